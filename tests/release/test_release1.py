@@ -1,0 +1,67 @@
+"""The two promises to users of the first release. record.py wrote the files, with that release."""
+
+import gzip
+import json
+import subprocess
+
+import pytest
+
+from tests.app.harness import POSTGRES_URL, ROOT, ended
+from tests.release.record import KINDS, PACKAGES, answers
+from tests.release.surface import surface
+
+FOLDER = ROOT / "tests" / "fixtures" / "release1"
+
+
+def recorded(database):
+    return json.loads((FOLDER / f"{database}.json").read_text())
+
+
+def assert_holds(now, then, tolerance, where="reply"):
+    """A reply may gain fields, but what it had stays."""
+    if isinstance(then, dict):
+        for name, value in then.items():
+            assert_holds(now[name], value, tolerance, f"{where}.{name}")
+    elif isinstance(then, list):
+        assert len(now) == len(then), where
+        for place, pair in enumerate(zip(now, then, strict=True)):
+            assert_holds(*pair, tolerance, f"{where}[{place}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=tolerance, abs=1e-3 * tolerance), where
+    else:
+        assert now == then, where
+
+
+def restore(site):
+    if not POSTGRES_URL:
+        site.file.parent.mkdir()
+        site.file.write_bytes(gzip.decompress((FOLDER / "hetgp.sqlite3.gz").read_bytes()))
+        return recorded("sqlite")
+    lines = gzip.decompress((FOLDER / "postgresql.sql.gz").read_bytes()).splitlines(keepends=True)
+    dump = b"".join(line for line in lines if not line.startswith(b"\\"))  # for an older psql
+    url = site.database_url.set(drivername="postgresql").render_as_string(False)
+    subprocess.run(["psql", "-q", "-v", "ON_ERROR_STOP=1", url], input=dump, check=True)
+    return recorded("postgresql")
+
+
+def test_no_route_field_flag_setting_or_python_name_has_gone():
+    released = set((FOLDER / "surface.txt").read_text().splitlines())
+    assert released - surface(PACKAGES) == set()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_exported_model_answers_as_it_did(client, kind):
+    model = client.post("/models/import", content=(FOLDER / f"{kind}.hetgp").read_bytes()).json()
+    assert_holds(answers(client, model["id"]), recorded("sqlite")["stored"][kind], 1e-6)
+
+
+def test_the_database_opens_whole_and_its_queued_jobs_give_the_same_models(site):
+    then = restore(site)
+    client = site.serve().client
+    assert_holds(client.get(f"/datasets/{then['dataset']['id']}").json(), then["dataset"], 1e-12)
+    for name, replies in then["stored"].items():
+        assert_holds(answers(client, f"{name}@1"), replies, 1e-6)
+    for model, job in then["jobs"].items():
+        assert ended(client, job)["status"] == "succeeded"
+        # A fit's last digits depend on the processor.
+        assert_holds(answers(client, model), then["queued"][model], 1e-3)
