@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml README.md ./
 COPY hetgp_core hetgp_core
+COPY hetgp hetgp
 COPY app app
 COPY examples examples
 RUN python -m venv /opt/hetgp \

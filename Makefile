@@ -19,7 +19,7 @@ test-slow: $(VENV)/.has-test
 # All service tests again, on the server in HETGP_TEST_POSTGRES_URL.
 test-postgres: $(VENV)/.has-test
 	@test -n "$$HETGP_TEST_POSTGRES_URL" || { echo "Set HETGP_TEST_POSTGRES_URL."; exit 1; }
-	$(PYTEST) tests/app tests/release $(ARGS)
+	$(PYTEST) tests/app tests/release --ignore tests/app/web $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

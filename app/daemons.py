@@ -11,7 +11,7 @@ from types import FrameType
 import uvicorn
 
 from app import logs, processes, startup
-from app.api.access import is_loopback
+from app.api.http.access import is_loopback
 from app.errors import StartupError
 from app.factory import create_app
 from app.jobs.worker import Worker

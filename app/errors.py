@@ -1,4 +1,4 @@
-"""The refusals that the service states on purpose. `app.api.problems` turns them into replies."""
+"""The refusals that the service states on purpose. `api.http.problems` makes them replies."""
 
 
 class Problem(Exception):

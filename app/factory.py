@@ -10,25 +10,25 @@ from fastapi_offline import FastAPIOffline
 from threadpoolctl import threadpool_limits
 
 from app import logs, startup, web
-from app.api import (
-    acting,
+from app.api.batching import Batcher
+from app.api.http import openapi, problems
+from app.api.http.metrics import Metrics
+from app.api.middleware import Middleware
+from app.api.routes import (
     datasets,
     diagnostics,
     feed,
     fit,
     jobs,
     models,
-    openapi,
     operations,
     predict,
-    problems,
+    sample,
+    score,
     suggest,
 )
-from app.api.batching import Batcher
-from app.api.gate import Gate
-from app.api.metrics import Metrics
 from app.jobs.worker import Worker
-from app.service import Service
+from app.service import VERSION, Service
 from app.settings import Settings
 
 _ROUTERS = (
@@ -39,7 +39,8 @@ _ROUTERS = (
     models.router,
     datasets.router,
     diagnostics.router,
-    acting.router,
+    score.router,
+    sample.router,
     suggest.router,
     operations.router,
     web.router,
@@ -56,7 +57,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
     app = FastAPIOffline(
         title="hetgp",
-        version=operations.VERSION,
+        version=VERSION,
         description=_DESCRIPTION,
         redoc_url=None,
         static_url="/docs-static",
@@ -73,7 +74,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router)
     problems.install(app)
     openapi.install(app)
-    app.add_middleware(Gate, settings=settings, metrics=app.state.metrics)
+    app.add_middleware(Middleware, settings=settings, metrics=app.state.metrics)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -22,7 +22,7 @@ def context() -> Any:
     from multiprocessing import forkserver
 
     # Every child runs the main script's imports again, unless the fork server has them already.
-    launchers = [name for name in ("app.cli", "uvicorn") if name in sys.modules]
+    launchers = [name for name in ("hetgp.cli", "uvicorn") if name in sys.modules]
     forkserver.set_forkserver_preload([*launchers, "app.jobs.preload"])
     forkserver.ensure_running()
     return multiprocessing.get_context("forkserver")

@@ -3,14 +3,16 @@
 import os
 import threading
 import time
+from importlib.metadata import version
 
 from anyio import CapacityLimiter
 
 from app.jobs.queue import JobQueue
-from app.limits import limits_from
 from app.settings import MEGABYTE, Settings
 from app.store.cache import ModelCache
 from app.store.database import Database
+
+VERSION = version("hetgp")
 
 
 class Service:
@@ -18,7 +20,7 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.limits = limits_from(settings)
+        self.limits = settings.limits
         self.prediction_limits = self.limits.for_prediction()
         self.database = Database(settings)
         self.queue = JobQueue(self.database, settings)

@@ -10,12 +10,13 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     SecretStr,
-    ValidationError,
     field_validator,
 )
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic_settings import NoDecode
 
 from app.errors import StartupError
+from hetgp.limits import LimitSettings
+from hetgp_core import InputError
 
 MEGABYTE = 2**20
 
@@ -39,29 +40,19 @@ Keys = Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_on_commas)]
 Words = Annotated[list[str], NoDecode, BeforeValidator(_split_on_commas)]
 
 
-class Settings(BaseSettings):
+class Settings(LimitSettings):
     """docs/deployment.md describes each field."""
-
-    model_config = SettingsConfigDict(
-        env_prefix="HETGP_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
-    )
 
     data_dir: Path = Path("hetgp-data")
     database_url: SecretStr | None = None
     database_timeout_seconds: PositiveFloat = 15
 
-    api_keys: Keys = []
-    read_keys: Keys = []
+    api_keys: Keys = Field(default=[])
+    read_keys: Keys = Field(default=[])
     allow_anonymous: bool = False
-    allowed_hosts: Words = []
-    cors_origins: Words = []
+    allowed_hosts: Words = Field(default=[])
+    cors_origins: Words = Field(default=[])
 
-    max_body_mb: PositiveFloat = 256
-    max_rows: PositiveInt = 1_000_000
-    max_columns: PositiveInt = 2000
-    max_features: PositiveInt = 100
-    max_prediction_rows: PositiveInt = 100_000
-    max_json_depth: int = Field(default=32, ge=4, le=200)
     max_model_mb: PositiveFloat = 2048
     max_queued_jobs: PositiveInt = 100
     model_cache_mb: PositiveFloat = 1024
@@ -102,10 +93,6 @@ class Settings(BaseSettings):
         return bool(self.api_keys or self.read_keys)
 
     @property
-    def max_body_bytes(self) -> int:
-        return int(self.max_body_mb * MEGABYTE)
-
-    @property
     def max_model_bytes(self) -> int:
         return int(self.max_model_mb * MEGABYTE)
 
@@ -113,8 +100,6 @@ class Settings(BaseSettings):
 def load_settings() -> Settings:
     """Raises StartupError, naming the variable, if one is bad."""
     try:
-        return Settings()
-    except ValidationError as error:
-        fault = error.errors()[0]
-        reason = fault["msg"].removeprefix("Value error, ")
-        raise StartupError(f"Bad HETGP_{str(fault['loc'][0]).upper()}: {reason}.") from None
+        return Settings.load()
+    except InputError as error:
+        raise StartupError(str(error)) from None

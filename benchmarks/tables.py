@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from app.tables import Encoding, read_table, training_data
+from hetgp.tables import Encoding, encode_json, read_table, training_data
 
 WARM_UP_ROWS = 200
 REPEATS = 2
@@ -120,7 +120,7 @@ def main(rows):
             )
             passed &= max(growth) <= 12
     encoding = Encoding.default(["x"])
-    one_row = min(timeit.repeat(lambda: encoding.encode_json(x=[1.5]), number=2000)) / 2000
+    one_row = min(timeit.repeat(lambda: encode_json(encoding, x=[1.5]), number=2000)) / 2000
     print(f"\nEncoding a one-row JSON request: {one_row * 1e6:.0f} µs")
     return 0 if passed else 1
 

@@ -13,8 +13,8 @@ change in any release.
 
 from .analysis.scores import Scores
 from .analysis.suggestions import Suggestions
-from .entry import fit, load
 from .errors import FitError, InputError, ModelFileError
+from .functions import fit, load
 from .model import Model
 from .options import Options
 from .prediction import Prediction

@@ -4,25 +4,27 @@ import copy
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import archive
 from .analysis import diagnostics, gradient, joint, suggestions
 from .analysis.arguments import generator, whole_number
 from .analysis.region import Choices
 from .analysis.scores import Scores, score
-from .arrays import as_inputs, as_noise_sd
+from .data.arrays import as_inputs, as_noise_sd, column_names, default_names, in_order
+from .data.rows import TrainingRows
 from .errors import InputError
-from .fitted import Fitted
-from .given import describe
-from .linalg import Array
+from .fit_result import FitResult
+from .fitting.update import update_rows
+from .numerics.linalg import Array
 from .prediction import Prediction
 from .progress import Progress, ProgressCallback
-from .training import TrainingRows
-from .updating import update_rows
+from .sampling.run import infer
+from .storage import model_file
+from .tuning.user_hyperparameters import describe
 
 _MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a warning
 
@@ -30,7 +32,7 @@ _MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a
 class Model:
     """Made by `fit` or `load`. Safe to share between threads."""
 
-    def __init__(self, fitted: Fitted, metadata: str = "{}") -> None:
+    def __init__(self, fitted: FitResult, metadata: str = "{}") -> None:
         self._fitted, self._metadata = fitted, metadata
         low, high = fitted.rows.x.min(axis=0), fitted.rows.x.max(axis=0)
         self._covered = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
@@ -116,7 +118,7 @@ class Model:
         """
         sd = float(as_noise_sd(known_noise_sd, 1)[0])
         search = suggestions.Search(self._fitted, goal, count, risk_aversion, sd, generator(seed))
-        x, gain = search.run(bounds, choices, candidates)
+        x, gain = search.run(bounds, choices, in_order(candidates, self.input_names))
         found = self.predict(x, sd)
         return suggestions.Suggestions(x, gain, found, search.warnings + found.warnings)
 
@@ -139,21 +141,23 @@ class Model:
         """
         if keep_last is not None:
             keep_last = whole_number("keep_last", keep_last, least=2)
+        x = in_order(x, self.input_names, extra=True)
         inputs = as_inputs(x)
         if row_numbers is None:
             row_numbers = self.row_numbers.max() + 1 + np.arange(len(inputs))
         if input_names is None:
-            extra = [f"x{index}" for index in range(len(self.input_names), inputs.shape[1])]
+            extra = (column_names(x) or default_names(inputs.shape[1]))[len(self.input_names) :]
             input_names = [*self.input_names, *extra][: inputs.shape[1]]
         new = TrainingRows.of(inputs, y, known_noise_sd, row_numbers, input_names)
         tracker = Progress(progress)
-        fitted = update_rows(self._fitted, new, keep_last, optimize, tracker)
+        by_ep = partial(update_rows, self._fitted, new, keep_last, optimize)
+        fitted = infer(self._fitted.options, by_ep, tracker)
         tracker.finish()
         return Model(fitted, self._metadata)
 
-    def save(self, file: archive.File) -> None:
+    def save(self, file: model_file.File) -> None:
         """Write to a path or a binary file. The training rows are part of the model."""
-        archive.write(file, self._fitted, self._metadata)
+        model_file.write(file, self._fitted, self._metadata)
 
     def describe(self) -> dict[str, Any]:
         """The options as resolved and the account of the fit, ready for JSON."""
@@ -171,7 +175,7 @@ class Model:
             "converged": self.converged,
             "warnings": list(self.warnings),
             "candidates": copy.deepcopy(list(fitted.report.candidates)),
-            "rank": len(fitted.fields.function.centres),
+            "rank": len(fitted.latents.function.centres),
             "sampling": copy.deepcopy(fitted.report.sampling),
         }
 
@@ -243,10 +247,10 @@ class Model:
     @property
     def nbytes(self) -> int:
         """The memory that the model's arrays take."""
-        return archive.footprint(self._fitted)
+        return model_file.footprint(self._fitted)
 
     def _inputs(self, x: ArrayLike) -> Array:
-        return as_inputs(x, self.x.shape[1])
+        return as_inputs(in_order(x, self.input_names), self.x.shape[1])
 
     def _extrapolation(self, x: Array) -> tuple[str, ...]:
         outside = (x < self._covered[0]) | (x > self._covered[1])

@@ -6,11 +6,16 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .data.rows import TrainingRows
 from .errors import InputError
-from .given import GivenHyperparameters, check_complete, check_inputs, parse_given
-from .kernels import SHAPES
-from .sampling.limits import SAMPLERS, check_size
-from .training import TrainingRows
+from .gp.kernels import SHAPES
+from .sampler_limits import SAMPLERS, check_size
+from .tuning.user_hyperparameters import (
+    GivenHyperparameters,
+    check_complete,
+    check_inputs,
+    parse_given,
+)
 
 _VARIANCE_MODES = ("auto", "varying", "constant", "integrated")
 _CHOICES = {

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import as_column, as_probability
-from .linalg import Array, Indices
-from .mixture import Mixture
-from .predictive import Predictive
-from .scaling import Scaling
+from .data.arrays import as_column, as_probability
+from .data.scaling import Scaling
+from .numerics.linalg import Array, Indices
+from .predictive.gaussian import Predictive
+from .predictive.mixture import Mixture
 
 
 class Prediction:

@@ -14,11 +14,11 @@ except ImportError as error:
         "hetgp_core.sklearn needs scikit-learn: pip install 'scikit-learn>=1.6'"
     ) from error
 
-from .entry import fit
-from .given import GivenHyperparameters
-from .linalg import Array
+from .functions import fit
+from .numerics.linalg import Array
 from .options import Options
 from .prediction import Prediction
+from .tuning.user_hyperparameters import GivenHyperparameters
 
 __all__ = ["HetGPRegressor"]
 

@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from app import flat
-from app.api.dependencies import compute
-from app.flat import Floats
+from app.api.requests.dependencies import compute
 from app.service import Service
 from app.store.cache import ServedModel
+from hetgp.answers.flat import Floats
+from hetgp.answers.predictions import Predicted
+from hetgp.tables import Inputs
 
 MAX_ROWS = 16  # in a request that may join a batch
 
 _MAX_REQUESTS = 256
 # Up to this many rows of a model this small, a thread would cost more than it saves.
 _INLINE_ROWS, _INLINE_MODEL_BYTES = 64, 500_000
-_MOMENTS = ("mean", "variance", "latent_variance", "noise_variance")
 
 Reply = dict[str, Any]
 _Waiting = list[tuple[Floats, "asyncio.Future[Reply]"]]
@@ -85,28 +85,31 @@ async def _gather(waiting: _Waiting) -> None:
 
 
 def _replies(served: ServedModel, levels: Sequence[float], parts: list[Floats]) -> list[Reply]:
-    prediction = served.model.predict(np.concatenate(parts))
-    moments = {name: getattr(prediction, name).tolist() for name in _MOMENTS}
-    bands = [
-        (level, {name: ends.tolist() for name, ends in flat.bands(prediction, level).items()})
-        for level in levels
-    ]
-    replies, end = [], 0
+    def predict(x: Floats) -> Predicted:
+        found: Predicted = served.model.predict(Inputs.of(x), levels=levels)
+        return found
+
+    whole = predict(np.concatenate(parts))
+    moments = whole.by_column()
+    bands = [(band.pop("level"), _listed(band)) for band in moments.pop("intervals")]
+    moments, replies, end = _listed(moments), [], 0
     for x in parts:
         rows = slice(end, end := end + len(x))
-        warnings = prediction.warnings
-        if warnings and len(parts) > 1:  # they may be about another request's rows
-            warnings = served.model.predict(x).warnings
-        intervals = [{"level": level, **_cut(band, rows)} for level, band in bands]
+        # The warnings of a batch may be about another request's rows.
+        own = predict(x) if len(parts) > 1 and whole.prediction.warnings else whole
         replies.append(
             {
                 "model_id": served.record.id,
                 **_cut(moments, rows),
-                "intervals": intervals,
-                "warnings": warnings,
+                "intervals": [{"level": level, **_cut(band, rows)} for level, band in bands],
+                "warnings": own.prediction.warnings,
             }
         )
     return replies
+
+
+def _listed(columns: dict[str, Floats]) -> dict[str, list[float]]:
+    return {name: values.tolist() for name, values in columns.items()}
 
 
 def _cut(columns: dict[str, list[float]], rows: slice) -> dict[str, list[float]]:

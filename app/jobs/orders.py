@@ -13,13 +13,12 @@ import sqlalchemy as sa
 
 from app.errors import Conflict
 from app.jobs.tasks import Task
-from app.modelfile import metadata_for
 from app.store import models
 from app.store.jobs import JobRecord, Kind
 from app.store.models import ModelRecord
-from app.tables import Encoding, Limits, Table, TrainingData, update_data
-
-NoiseColumn = str | float | list[float] | None
+from hetgp.options import UpdateOptions
+from hetgp.plans import Plan, plan_update, update_arguments
+from hetgp.tables import Encoding, KnownNoise, Limits, Table
 
 
 @dataclass(frozen=True)
@@ -32,34 +31,27 @@ class Order:
     warnings: list[str]
 
 
-def fit_order(name: str | None, training: TrainingData, options: dict[str, Any]) -> Order:
-    spec = {
-        "arguments": options | {"input_names": training.input_names},
-        "metadata": metadata_for(training),
-    }
-    rows = _pack(
-        x=training.x,
-        y=training.y,
-        known_noise_sd=training.known_noise_sd,
-        row_numbers=training.row_numbers,
-    )
-    values = _values(training.x.size, options.get("inference"))
-    return Order("fit", name, spec, rows, values, list(training.warnings))
+def fit_order(name: str | None, plan: Plan) -> Order:
+    arrays = {key: value for key, value in plan.arguments.items() if isinstance(value, np.ndarray)}
+    arguments = {key: value for key, value in plan.arguments.items() if key not in arrays}
+    spec = {"arguments": arguments, "metadata": plan.metadata}
+    values = _values(plan.x.size, arguments.get("inference"))
+    return Order("fit", name, spec, _pack(x=plan.x, y=plan.y, **arrays), values, plan.warnings)
 
 
 def update_order(
     base: ModelRecord,
     table: Table,
-    training: TrainingData,
-    options: dict[str, Any],
+    plan: Plan,
+    asked: UpdateOptions,
     *,
-    known_noise_sd: NoiseColumn,
+    known_noise_sd: KnownNoise,
     is_newest: bool,
 ) -> Order:
     """The table is stored unencoded: an update ahead in the queue may add categories."""
     per_row = isinstance(known_noise_sd, list)
     spec = {
-        "arguments": options,
+        "arguments": update_arguments(asked),
         "base_id": base.id,
         "base_version": base.version,
         "follows_newest": is_newest,
@@ -69,13 +61,13 @@ def update_order(
         table=np.frombuffer(table.to_bytes(), dtype=np.uint8),
         known_noise_sd=np.array(known_noise_sd, dtype=float) if per_row else None,
     )
-    warnings = list(training.warnings)
+    warnings = plan.warnings
     if not is_newest:
         warnings.append(
             f"This update starts from version {base.version}, which is not the newest, so it "
             "lacks the rows that later versions added."
         )
-    size = (base.description["rows"] + len(training.y)) * training.x.shape[1]
+    size = (base.description["rows"] + len(plan.y)) * plan.x.shape[1]
     values = _values(size, base.description["inference"])
     return Order("update", base.series, spec, rows, values, warnings)
 
@@ -96,7 +88,7 @@ def base_of(connection: sa.Connection, job: JobRecord) -> ModelRecord | None:
 def fit_task(job: JobRecord, rows: bytes) -> Task:
     arrays = _unpack(rows)
     x, y = arrays.pop("x"), arrays.pop("y")
-    return Task(x, y, job.spec["arguments"] | arrays, job.spec["metadata"])
+    return Task(Plan(x, y, job.spec["arguments"] | arrays, job.spec["metadata"]))
 
 
 def update_task(
@@ -104,15 +96,15 @@ def update_task(
 ) -> Task:
     arrays = _unpack(rows)
     per_row = arrays.get("known_noise_sd")
-    training = update_data(
+    plan = plan_update(
         Encoding.from_json(base.encoding),
+        base.description["rows"],
         Table.from_bytes(arrays["table"].tobytes()),
+        UpdateOptions(**job.spec["arguments"]),
         job.spec["known_noise_sd"] if per_row is None else per_row.tolist(),
         limits,
     )
-    extra = {"known_noise_sd": training.known_noise_sd, "input_names": training.input_names}
-    arguments = job.spec["arguments"] | extra
-    return Task(training.x, training.y, arguments, metadata_for(training), base_file)
+    return Task(plan, base_file)
 
 
 def _values(size: int, inference: str | None) -> float:

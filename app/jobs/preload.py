@@ -9,15 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from app.jobs import child  # noqa: F401
 from app.jobs.tasks import Task
+from hetgp.plans import Plan
 
 
 def _rehearse() -> None:
-    """A process's first fit pays for lazy imports and quadrature rules. Pay once, here."""
+    """A process's first fit pays for lazy imports and quadrature rules. Pay once, here.
+
+    It reads no table: the threads that Polars would start do not survive a fork.
+    """
     x = np.linspace(0, 1, 40)
     y = np.sin(6 * x) + x * np.random.default_rng(0).standard_normal(len(x))
     options = {"noise": "varying", "signal": "constant", "kernel": "squared_exponential"}
     with threadpool_limits(limits=1), suppress(Exception):
-        Task(x[:, None], y, options, {}).run(lambda _fraction, _stage: None)
+        Task(Plan(x[:, None], y, options, {})).run(lambda _fraction, _stage: None)
 
 
 if sys.platform == "linux":  # macOS's BLAS does not survive a fork once it has been used

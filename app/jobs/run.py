@@ -7,19 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeVar
 
-from app import logs, modelfile
+from app import logs
 from app.errors import Conflict, NotFound, Unavailable
 from app.jobs import orders
 from app.jobs.queue import MAX_TRIES, JobQueue
 from app.jobs.supervisor import supervise
 from app.jobs.tasks import Died, Failed, Fitted, Progress, Task
-from app.limits import limits_from
 from app.settings import Settings
 from app.store import blobs, jobs, models
 from app.store.database import Database
 from app.store.jobs import JobRecord
 from app.store.models import ModelRecord
-from app.tables import Encoding, TableError
+from hetgp_core import InputError
 
 T = TypeVar("T")
 
@@ -63,7 +62,7 @@ class Runner:
             logs.info("job was cancelled or taken over")
         except _Stopping:
             self.queue.hand_back(job)
-        except (Conflict, TableError, Unavailable) as error:
+        except (Conflict, InputError, Unavailable) as error:
             self._fail(job, Failed(str(error)))
         except Exception as error:
             logs.exception("job crashed")
@@ -110,7 +109,7 @@ class Runner:
             raise _Lost
         if base is None:
             return orders.fit_task(job, rows), None
-        return orders.update_task(job, rows, base, base_file, limits_from(self.settings)), base
+        return orders.update_task(job, rows, base, base_file, self.settings.limits), base
 
     def _report(self, job: JobRecord, progress: Progress) -> None:
         if self.stopping.is_set():
@@ -126,10 +125,6 @@ class Runner:
         return changed
 
     def _store(self, job: JobRecord, task: Task, base: ModelRecord | None, fitted: Fitted) -> bool:
-        encoding = task.metadata["encoding"]
-        description = modelfile.description(
-            fitted.description, task.metadata, Encoding.from_json(encoding)
-        )
         with self.database.write() as connection:
             if job.series:
                 models.lock_series(connection, job.series)
@@ -142,8 +137,8 @@ class Runner:
                 connection,
                 job.series,
                 fitted.file,
-                description=description,
-                encoding=encoding,
+                description=fitted.description,
+                encoding=task.plan.metadata["encoding"],
                 job_id=job.id,
                 parent_id=base.id if base else None,
             )
@@ -151,7 +146,7 @@ class Runner:
                 "model_id": model.id,
                 "fraction": 1.0,
                 "fell_back": fitted.fell_back,
-                "warnings": list(dict.fromkeys(job.warnings + description["warnings"])),
+                "warnings": list(dict.fromkeys(job.warnings + fitted.description["warnings"])),
             }
             jobs.finish(connection, job, "succeeded", **ending)
         logs.info("job succeeded", model_id=model.id)

@@ -13,10 +13,10 @@ from app import logs, processes
 from app.jobs import child
 from app.jobs.tasks import Died, Failed, Fitted, Progress, Task
 from app.settings import MEGABYTE, Settings
+from hetgp.model import ONE_THREAD_BELOW_ROWS
 
 _CHECK_SECONDS = 0.05
 _TICK_SECONDS = 0.25
-_ONE_THREAD_BELOW_ROWS = 1000  # more threads only slow a small fit down
 
 
 def supervise(
@@ -24,7 +24,7 @@ def supervise(
 ) -> Fitted | Failed | Died:
     """`tick` is called four times a second, and may raise to stop the fit."""
     context = processes.context()
-    small = task.base is None and len(task.y) < _ONE_THREAD_BELOW_ROWS
+    small = task.base is None and len(task.plan.y) < ONE_THREAD_BELOW_ROWS
     threads = 1 if small else settings.fit_threads
     pipe, their_end = context.Pipe(duplex=False)
     process = context.Process(

@@ -5,31 +5,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-import hetgp_core
+from hetgp.model import Model, load
+from hetgp.plans import Plan
 
 Report = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)
 class Task:
-    x: NDArray[np.float64]
-    y: NDArray[np.float64]
-    arguments: dict[str, Any]  # of hetgp_core.fit, or of Model.update
-    metadata: dict[str, Any]
+    plan: Plan
     base: bytes | None = None  # the model file to update
 
     def run(self, progress: Report) -> "Fitted":
-        if self.base is None:
-            model = hetgp_core.fit(self.x, self.y, progress=progress, **self.arguments)
-        else:
-            base = hetgp_core.load(io.BytesIO(self.base))
-            model = base.update(self.x, self.y, progress=progress, **self.arguments)
-        file = io.BytesIO()
-        model.with_metadata({**model.metadata, **self.metadata}).save(file)
-        return Fitted(file.getvalue(), model.describe(), model.fell_back)
+        base = None if self.base is None else load(io.BytesIO(self.base))
+        model, file = Model.from_plan(self.plan, base, progress), io.BytesIO()
+        model.save(file)
+        return Fitted(file.getvalue(), model.describe(), model.core.fell_back)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,10 @@ from dataclasses import dataclass
 
 from cachetools import LRUCache
 
-import hetgp_core
-from app.modelfile import encoding_of
 from app.store import models
 from app.store.database import Database
 from app.store.models import ModelRecord
-from app.tables import Encoding
+from hetgp.model import Model, load
 
 # Another process may add or delete a version, which must show here within a second.
 _REFRESH_SECONDS = 0.5
@@ -24,8 +22,7 @@ _OVERHEAD_BYTES = 16_384  # a model's description, encoding and Python objects
 @dataclass(frozen=True)
 class ServedModel:
     record: ModelRecord
-    model: hetgp_core.Model
-    encoding: Encoding
+    model: Model
     nbytes: int
 
 
@@ -91,8 +88,8 @@ class ModelCache:
                 return served
             with self._database.read() as connection:
                 content = models.content(connection, record.id)
-            model = hetgp_core.load(io.BytesIO(content))
-            served = ServedModel(record, model, encoding_of(model), model.nbytes + _OVERHEAD_BYTES)
+            model = load(io.BytesIO(content))
+            served = ServedModel(record, model, model.core.nbytes + _OVERHEAD_BYTES)
             if served.nbytes <= self._models.maxsize:
                 with self._lock:
                     self._models[record.id] = served

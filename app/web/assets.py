@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 
-from app.api import etags
+from app.api.http import etags
 from app.errors import NotFound, quoted
 
 router = APIRouter()

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 import hetgp_core
-from hetgp_core import ep
-from hetgp_core.gaussians import PHI, THETA, F, Sites
-from hetgp_core.prior import Design, Layout, Ranks
-from hetgp_core.problem import Problem
+from hetgp_core.ep import algorithm
+from hetgp_core.ep.prior import Design, Layout, Ranks
+from hetgp_core.ep.sites import PHI, THETA, F, Sites
+from hetgp_core.fitting.problem import Problem
 
 from .experiments import EXPERIMENTS, METHODS, PAPER_KERNEL
 
@@ -33,14 +33,17 @@ def _state(fitted, problem, sites, **change):
     hyperparameters = fitted.hyperparameters
     changed = replace(hyperparameters, structure=replace(hyperparameters.structure, **change))
     prior = Layout(Design.of(problem.x), Ranks(tolerance=1e-6)).prior(changed, sites)
-    return ep.approximate(prior, problem.likelihood, sites)
+    return algorithm.approximate(prior, problem.likelihood, sites)
 
 
 def _start(fitted, problem, factorized):
     """At the fitted hyperparameters: EP (n), with exp(phi / 2) f linearised about phi = 0."""
     likelihood, cavities = problem.likelihood, fitted.cavities[problem.source]
     tilted = likelihood.match_moments(cavities).moments
-    sites, fitted_sites = ep.gaussian_sites(likelihood, tilted.mean[THETA]), tilted / cavities
+    sites, fitted_sites = (
+        algorithm.gaussian_sites(likelihood, tilted.mean[THETA]),
+        tilted / cavities,
+    )
     sites.shift[THETA], sites.precision[THETA] = (
         part[THETA] for part in (fitted_sites.shift, fitted_sites.precision)
     )
@@ -55,8 +58,12 @@ def _start(fitted, problem, factorized):
 def _converge(fitted, problem, variant):
     factorized, slide = VARIANTS[variant]
     start, trace = _start(fitted, problem, factorized), []
-    outcome = ep.converge(
-        start, 1e-6, MOST_SWEEPS, ep.Pace(slide=slide), lambda state: trace.append(state.log_z)
+    outcome = algorithm.converge(
+        start,
+        1e-6,
+        MOST_SWEEPS,
+        algorithm.Pace(slide=slide),
+        lambda state: trace.append(state.log_z),
     )
     return outcome.state, [start.log_z, *trace]
 

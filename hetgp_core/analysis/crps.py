@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import erf
 
-from ..linalg import Array
-from ..mixture import Mixture
+from ..numerics.linalg import Array
+from ..predictive.mixture import Mixture
 
 _NODES = 32
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..fitted import Fitted
-from ..linalg import Array, Indices
+from ..fit_result import FitResult
+from ..numerics.linalg import Array, Indices
 from ..prediction import Prediction
-from ..predictive import Predictive
+from ..predictive.gaussian import Predictive
 from .crps import crps
 from .relevance import relevance
 from .verdict import coverage, verdict
@@ -24,7 +24,7 @@ _SUSPECTS = 1000
 _LISTED = 10
 
 
-def diagnose(fitted: Fitted, features: Features | None) -> dict[str, Any]:
+def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
     """docs/diagnostics.md describes the result."""
     features = _checked_features(fitted.rows.input_names, features)
     rows, checked = _rows_to_read(fitted)
@@ -62,7 +62,7 @@ def _checked_features(names: tuple[str, ...], features: Features | None) -> Feat
     return features
 
 
-def _rows_to_read(fitted: Fitted) -> tuple[Indices, Indices]:
+def _rows_to_read(fitted: FitResult) -> tuple[Indices, Indices]:
     """The rows, and the places among them of those that the figures rest on.
 
     Of a large table, these are a random sample and the rows that may be the most surprising.
@@ -79,7 +79,7 @@ def _rows_to_read(fitted: Fitted) -> tuple[Indices, Indices]:
 
 
 def _errors(
-    fitted: Fitted, predictive: Predictive, rows: Indices, checked: Indices
+    fitted: FitResult, predictive: Predictive, rows: Indices, checked: Indices
 ) -> dict[str, float | None]:
     scaling = fitted.scaling
     y, scores = scaling.target(fitted.rows.y[rows]), np.empty(len(rows))
@@ -105,7 +105,7 @@ def _histogram(pit: Array) -> dict[str, Any]:
 
 
 def _surprising(
-    fitted: Fitted, rows: Indices, prediction: Prediction, log_density: Array
+    fitted: FitResult, rows: Indices, prediction: Prediction, log_density: Array
 ) -> list[dict[str, Any]]:
     y, used = fitted.rows.y[rows], fitted.used[rows]
     p_value = prediction.p_value(y)

@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from ..field import Field, Fields
-from ..fitted import Fitted
-from ..linalg import Array, row_blocks, row_dots
+from ..ep.latents import Latents
+from ..fit_result import FitResult
+from ..gp.conditioned import Conditioned
+from ..numerics.linalg import Array, row_blocks, row_dots
 from .joint import components
 
 
-def mean_gradient(fitted: Fitted, x: Array) -> Array:
+def mean_gradient(fitted: FitResult, x: Array) -> Array:
     """(rows, inputs), in the user's units."""
     scaling, (parts, count) = fitted.scaling, components(fitted)
     x, total = scaling.inputs(x), np.zeros(x.shape)
-    for fields in parts:
-        for rows in row_blocks(len(x), len(fields.function.centres)):
-            total[rows] += _gradient(fields, x[rows])
+    for latents in parts:
+        for rows in row_blocks(len(x), len(latents.function.centres)):
+            total[rows] += _gradient(latents, x[rows])
     with np.errstate(over="ignore"):
         return np.clip(total * (scaling.y_scale / count) / scaling.x_scale, -1e307, 1e307)
 
 
-def _gradient(fields: Fields, x: Array) -> Array:
-    """E[g] = exp(mp / 2 + vp / 8) (mf + k / 2), differentiated back to each field's kernel row."""
-    f, phi = fields.function, fields.log_signal
+def _gradient(latents: Latents, x: Array) -> Array:
+    """E[g] = exp(mp / 2 + vp / 8) (mf + k / 2), differentiated back to each kernel row."""
+    f, phi = latents.function, latents.log_signal
     if not len(phi.centres):
         return _through_kernel(f, x, f.weights)
     coupled = f.spread[:, f.spread.shape[1] - phi.spread.shape[1] :]
@@ -40,11 +41,13 @@ def _gradient(fields: Fields, x: Array) -> Array:
     return result
 
 
-def _through_kernel(field: Field, x: Array, weights: Array) -> Array:
+def _through_kernel(conditioned: Conditioned, x: Array, weights: Array) -> Array:
     """The gradient of (weights * kernel(x, centres)).sum(axis=1), with the weights held."""
-    kernel = field.kernel
-    slope = kernel.slope(x, field.centres)
+    kernel = conditioned.kernel
+    slope = kernel.slope(x, conditioned.centres)
     slope[slope < 1e-60 * kernel.variance] = 0.0  # the kernel's floor, times a huge distance
     slope *= weights
-    result: Array = (slope @ field.centres - x * slope.sum(axis=1)[:, None]) / kernel.lengthscale**2
+    result: Array = (
+        slope @ conditioned.centres - x * slope.sum(axis=1)[:, None]
+    ) / kernel.lengthscale**2
     return result

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, logsumexp, ndtr
 
-from ..fitted import Fitted
-from ..likelihood import LOG_2PI
-from ..linalg import Array, Indices, Mask
-from ..predictive import Predictive
+from ..ep.likelihood import LOG_2PI
+from ..fit_result import FitResult
+from ..numerics.linalg import Array, Indices, Mask
+from ..predictive.gaussian import Predictive
 from .joint import Joint
 
 _DRAWS = 1024
@@ -23,7 +23,7 @@ _LEADERS = 128
 
 @dataclass(frozen=True)
 class Objective:
-    fitted: Fitted
+    fitted: FitResult
     sign: float
     risk_aversion: float
 
@@ -58,7 +58,7 @@ class Improvement:
     def choose(self, x: Array, count: int) -> tuple[Indices, Array]:
         """Rows of `x`, and the expected improvement of each alone, in the user's units."""
         fitted = self.objective.fitted
-        joint = Joint(fitted.fields, fitted.calibration, fitted.scaling.inputs(x))
+        joint = Joint(fitted.latents, fitted.calibration, fitted.scaling.inputs(x))
         alone = self._log_improvement(joint.predictive)
         picks = [int(alone.argmax())]
         if count > 1:

@@ -5,27 +5,32 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..calibration import CalibratedPredictive, Calibration
-from ..field import Field, Fields
-from ..fitted import Fitted
-from ..gaussians import Moments
-from ..linalg import Array, Indices, row_dots
+from ..ep.latents import Latents
+from ..ep.sites import Moments
+from ..fit_result import FitResult
+from ..gp.conditioned import Conditioned
+from ..numerics.linalg import Array, Indices, row_dots
+from ..predictive.calibration import CalibratedPredictive, Calibration
 
 _LARGEST_LOG = 300.0
 _DROPPED = 1e-8  # of the smallest variance: what a draw may leave out
 
 
 class _Process:
-    """One Gaussian process at the inputs `x`; see `Field` for the terms."""
+    """One Gaussian process at the inputs `x`; see `Conditioned` for the terms."""
 
-    def __init__(self, field: Field, x: Array) -> None:
-        self.kernel, self.x = field.kernel, x
-        k = field.kernel(x, field.centres) if len(field.centres) else np.empty((len(x), 0))
-        self.mean: Array = field.offset + k @ field.weights
-        self.explained: Array = k @ field.explained
-        self.spread: Array = k @ field.spread
+    def __init__(self, conditioned: Conditioned, x: Array) -> None:
+        self.kernel, self.x = conditioned.kernel, x
+        k = (
+            conditioned.kernel(x, conditioned.centres)
+            if len(conditioned.centres)
+            else np.empty((len(x), 0))
+        )
+        self.mean: Array = conditioned.offset + k @ conditioned.weights
+        self.explained: Array = k @ conditioned.explained
+        self.spread: Array = k @ conditioned.spread
         unexplained = self.kernel.variance - row_dots(self.explained, self.explained)
-        kept = np.maximum(unexplained - field.slack, 1e-15 * self.kernel.variance)
+        kept = np.maximum(unexplained - conditioned.slack, 1e-15 * self.kernel.variance)
         # Scaling the unexplained part, not just its diagonal, takes out the slack and stays valid.
         self.shrink: Array = np.sqrt(kept / np.maximum(unexplained, kept + 1e-300))
         self.variance: Array = kept + row_dots(self.spread, self.spread)
@@ -56,9 +61,11 @@ class _Process:
 class Joint:
     """In standardised units. `mean` and `variance` are of g; `noise` is the mean of exp(theta)."""
 
-    def __init__(self, fields: Fields, calibration: Calibration, x: Array) -> None:
+    def __init__(self, latents: Latents, calibration: Calibration, x: Array) -> None:
         self._calibration = calibration
-        processes = [_Process(f, x) for f in (fields.function, fields.log_signal, fields.log_noise)]
+        processes = [
+            _Process(f, x) for f in (latents.function, latents.log_signal, latents.log_noise)
+        ]
         self._f, self._phi, self._theta = f, phi, _ = processes
         self._coupled = f.spread[:, f.spread.shape[1] - phi.spread.shape[1] :]
         latent = Moments(
@@ -107,20 +114,20 @@ class Joint:
         return self._calibration.widening * _exp(log_variance)
 
 
-def components(fitted: Fitted) -> tuple[Iterable[Fields], int]:
+def components(fitted: FitResult) -> tuple[Iterable[Latents], int]:
     """The posterior as an equal mixture, and its size: EP's one Gaussian, or one for each draw."""
-    return ([fitted.fields], 1) if fitted.draws is None else (fitted.draws, len(fitted.draws))
+    return ([fitted.latents], 1) if fitted.draws is None else (fitted.draws, len(fitted.draws))
 
 
-def covariance(fitted: Fitted, x: Array) -> Array:
+def covariance(fitted: FitResult, x: Array) -> Array:
     """Of g, in the user's units."""
     if not len(x):
         return np.empty((0, 0))
     distinct, place = _distinct(fitted.scaling.inputs(x))
     parts, count = components(fitted)
     matrix, means = np.zeros((len(distinct), len(distinct))), np.empty((count, len(distinct)))
-    for index, fields in enumerate(parts):
-        joint = Joint(fields, fitted.calibration, distinct)
+    for index, latents in enumerate(parts):
+        joint = Joint(latents, fitted.calibration, distinct)
         matrix += joint.covariance(joint)
         means[index] = joint.mean
     means -= means.mean(axis=0)
@@ -132,7 +139,11 @@ def covariance(fitted: Fitted, x: Array) -> Array:
 
 
 def sample(
-    fitted: Fitted, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+    fitted: FitResult,
+    x: Array,
+    draws: int,
+    random: np.random.Generator,
+    known_noise_sd: Array | None,
 ) -> Array:
     """(draws, rows) of y, or of g for None, in the user's units.
 
@@ -144,10 +155,10 @@ def sample(
     distinct, place = _distinct(fitted.scaling.inputs(x))
     parts, count = components(fitted)
     source = random.integers(count, size=draws)
-    for index, fields in enumerate(parts):
+    for index, latents in enumerate(parts):
         if not len(these := np.flatnonzero(source == index)):
             continue
-        joint = Joint(fields, fitted.calibration, distinct)
+        joint = Joint(latents, fitted.calibration, distinct)
         result[these] = joint.draw_function(len(these), random)[:, place]
         if known_noise_sd is not None:
             variance = joint.draw_noise_variance(len(these), place, random)

@@ -6,15 +6,15 @@ value. So a batch is built one site at a time, each given the ones before it.
 
 import numpy as np
 
-from ..fitted import Fitted
-from ..linalg import Array, Indices, row_dots
+from ..fit_result import FitResult
+from ..numerics.linalg import Array, Indices, row_dots
 from .joint import Joint
 
 
 class Learning:
     """`reference` stands for the region, and each measurement has `known_noise_sd` too."""
 
-    def __init__(self, fitted: Fitted, reference: Array, known_noise_sd: float) -> None:
+    def __init__(self, fitted: FitResult, reference: Array, known_noise_sd: float) -> None:
         self._fitted = fitted
         self._known_noise = fitted.scaling.noise_variance(np.array(known_noise_sd))
         self._reference = self._at(reference)
@@ -43,9 +43,9 @@ class Learning:
 
     def _observed_variance(self, joint: Joint) -> Array:
         # With next to no noise, rounding would otherwise promise a gain from a known site.
-        floor = 1e-12 * self._fitted.fields.function.kernel.variance + 1e-9 * joint.variance
+        floor = 1e-12 * self._fitted.latents.function.kernel.variance + 1e-9 * joint.variance
         return joint.variance + np.maximum(joint.noise + self._known_noise, floor)
 
     def _at(self, x: Array) -> Joint:
         fitted = self._fitted
-        return Joint(fitted.fields, fitted.calibration, fitted.scaling.inputs(x))
+        return Joint(fitted.latents, fitted.calibration, fitted.scaling.inputs(x))

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import LARGEST, as_numbers
+from ..data.arrays import LARGEST, as_numbers
 from ..errors import InputError
-from ..linalg import Array, Mask
+from ..numerics.linalg import Array, Mask
 
 Choices = Mapping[tuple[int, ...], ArrayLike]
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
-from ..arrays import as_probability
-from ..linalg import Array, Mask
+from ..data.arrays import as_probability
+from ..numerics.linalg import Array, Mask
 from ..prediction import Prediction
 
 _DRIFT_CHANCE = 1e-3

@@ -9,10 +9,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import LARGEST, as_inputs
+from ..data.arrays import LARGEST, as_inputs
 from ..errors import InputError
-from ..fitted import Fitted
-from ..linalg import Array, Indices, Mask
+from ..fit_result import FitResult
+from ..numerics.linalg import Array, Indices, Mask
 from ..prediction import Prediction
 from .arguments import whole_number
 from .improvement import Improvement, Objective
@@ -54,7 +54,7 @@ class Criterion(Protocol):
 
 @dataclass(frozen=True)
 class Search:
-    fitted: Fitted
+    fitted: FitResult
     goal: str
     count: int
     risk_aversion: float

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, chdtrc
 
-from ..fitted import Fitted
-from ..linalg import Array, Indices, Mask
+from ..fit_result import FitResult
+from ..numerics.linalg import Array, Indices, Mask
 
 _FEW_ROWS = 30
 _CHANCE = 0.002  # for each comparison
 _MATTERS = {0.5: 0.06, 0.8: 0.04, 0.95: 0.02, 0.99: 0.01}  # gaps in coverage
 _UNEVEN_LEVEL, _UNEVEN_GAP = 0.8, 0.15
 _PARTS, _PART_ROWS = 5, 20
+_NO_SIGNAL = 0.05  # R2
+_NOTABLE_GAIN = 0.05  # nats a row
 
 
 def coverage(pit: Array, level: float) -> dict[str, float]:
@@ -29,16 +31,16 @@ def coverage(pit: Array, level: float) -> dict[str, float]:
 
 
 def verdict(
-    found: Mapping[str, Any], pit: Array, along: Mapping[str, Array], fitted: Fitted
+    found: Mapping[str, Any], pit: Array, along: Mapping[str, Array], fitted: FitResult
 ) -> dict[str, str]:
     """`along` holds each feature's columns, for the same rows as `pit`."""
     status, text = _judge(pit, along)
     if not fitted.report.converged:
         status, text = "not_converged", "The fit did not converge, so do not rely on these bands."
     sentences = [text]
-    if found["r2"] is not None and found["r2"] < 0.05 and len(pit) >= _FEW_ROWS:
+    if found["r2"] is not None and found["r2"] < _NO_SIGNAL and len(pit) >= _FEW_ROWS:
         sentences.append("The inputs say little about the target's mean.")
-    if found["gain_over_constant"] >= 0.05:
+    if found["gain_over_constant"] >= _NOTABLE_GAIN:
         ratio = np.exp(min(found["gain_over_constant"], 100.0))
         sentences.append(
             f"A held-out row is typically {ratio:,.2f} times as likely under this model as under "

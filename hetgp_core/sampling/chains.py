@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import FitError
-from ..linalg import Array
+from ..numerics.linalg import Array
 from .target import State, Target
 
 CHAINS = 4

@@ -9,11 +9,19 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..kernels import Kernel
-from ..likelihood import LOG_2PI, Likelihood
-from ..linalg import Array, Indices, invert_lower, product, row_dots, times_lower
-from ..prior import Design
-from .features import Features, jittered_factor, through_lengthscales
+from ..ep.likelihood import LOG_2PI, Likelihood
+from ..ep.prior import Design
+from ..gp.kernels import Kernel
+from ..numerics.linalg import (
+    Array,
+    Indices,
+    invert_lower,
+    jittered_factor,
+    product,
+    row_dots,
+    times_lower,
+)
+from .features import Features, through_lengthscales
 
 _JITTER = 1e-12
 _MOST_NEGLECTED = 0.02  # leftover variance times site precision, summed: about twice the nats lost

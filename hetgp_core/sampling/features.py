@@ -6,10 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..kernels import Kernel
-from ..linalg import Array, Indices, cholesky, over_lower, product
-
-VARIANCE_JITTER = 1e-8  # for phi and theta, as a share of the kernel's variance
+from ..gp.kernels import Kernel
+from ..numerics.linalg import Array, Indices, jittered_factor, over_lower, product
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,12 +49,6 @@ def through_lengthscales(
     result: Array = adjoint.sum(axis=1) @ (a * a) + adjoint.sum(axis=0) @ (b * b)
     result -= 2.0 * (a * product(adjoint, b)).sum(axis=0)
     return result
-
-
-def jittered_factor(matrix: Array, jitter: float) -> Array:
-    """The Cholesky factor of matrix + jitter I. It overwrites the matrix."""
-    matrix.flat[:: len(matrix) + 1] += jitter
-    return cholesky(matrix)
 
 
 @cache

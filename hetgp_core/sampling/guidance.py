@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basis import build_basis
-from ..gaussians import PHI, THETA, F, Moments, Sites
-from ..hyperparameters import Hyperparameters
-from ..hyperprior import Hyperprior
-from ..kernels import Kernel
-from ..linalg import Array, Indices, cholesky, over_lower, product
-from ..prior import Design
-from ..problem import Problem
-from .limits import MOST_CENTRES
-from .target import LEVELS, Target, kernel_of
+from ..ep.hyperparameters import Hyperparameters
+from ..ep.prior import Design
+from ..ep.sites import PHI, THETA, F, Moments, Sites
+from ..fitting.problem import Problem
+from ..gp.basis import build_basis
+from ..gp.kernels import Kernel
+from ..numerics.linalg import Array, Indices, cholesky, over_lower, product
+from ..sampler_limits import MOST_CENTRES
+from ..tuning.hyperprior import Hyperprior
+from .target import LEVELS, Target
 from .transport import Guide
 
 _LEVEL_SD = 2.5  # roughly that of the levels' hyperpriors
@@ -36,13 +36,13 @@ def build_target(
         level = float(start.vector[LEVELS[latent]])
         precision = np.maximum(sites.precision[THETA], 0.0)
         if latent == PHI:
-            precision = _signal_precision(kernel_of(start, F), design.x, sites, mean)
+            precision = _signal_precision(start.varying_kernel(F), design.x, sites, mean)
         pivots = _variance_pivots(kernel, design.x, hyperparameters_move)
         level_sd = _LEVEL_SD * hyperparameters_move
         guide = Guide(design.x, pivots, precision, sites.pull(mean)[latent], level, level_sd)
         centred = mean[latent, :, None] - level * (latent == THETA)
         guides[latent] = replace(guide, shift=guide.shift + guide.weigh(centred)[:, 0])
-    pivots_of_f = _function_pivots(kernel_of(start, F), design.x, sites, hyperparameters_move)
+    pivots_of_f = _function_pivots(start.varying_kernel(F), design.x, sites, hyperparameters_move)
     hyperprior = Hyperprior.of(start.structure, len(problem), start.inputs)
     return Target(
         likelihood, design, start, guides, pivots_of_f, hyperprior if hyperparameters_move else None

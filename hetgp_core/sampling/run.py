@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..fitted import Fitted
-from ..given import describe
-from ..hyperparameters import Hyperparameters
-from ..linalg import Array
+from ..ep.hyperparameters import Hyperparameters
+from ..fit_result import FitResult
+from ..fitting.problem import Problem
+from ..numerics.linalg import Array
 from ..options import Options
-from ..problem import Problem
+from ..predictive.draws import CACHE_BYTES, Draws, Observations
 from ..progress import Progress
+from ..sampler_limits import MOST_DRAWS, SAMPLERS
+from ..tuning.user_hyperparameters import describe
 from .chains import CHAINS, Chains
 from .convergence import Convergence
-from .draws import CACHE_BYTES, Draws, Observations
 from .guidance import build_target
-from .limits import MOST_DRAWS, SAMPLERS
 from .target import State, Target
 
 _WANTED_SIZE, _WANTED_R_HAT = 400.0, 1.02
@@ -38,7 +38,9 @@ class Schedule:
 SCHEDULES = {"ep_mc": Schedule((25,)), "mcmc": Schedule((20, 40, 20))}
 
 
-def infer(options: Options, by_ep: Callable[[Progress], Fitted], progress: Progress) -> Fitted:
+def infer(
+    options: Options, by_ep: Callable[[Progress], FitResult], progress: Progress
+) -> FitResult:
     """Fit by EP, and go on to sample if the options ask for it."""
     if options.inference not in SAMPLERS:
         return by_ep(progress)
@@ -50,7 +52,7 @@ def infer(options: Options, by_ep: Callable[[Progress], Fitted], progress: Progr
     return sample(by_ep(Progress(creep)), SCHEDULES[options.inference], progress)
 
 
-def sample(fitted: Fitted, schedule: Schedule, progress: Progress) -> Fitted:
+def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResult:
     report, moving = fitted.report, fitted.options.inference == "mcmc"
     if fitted.hyperparameters.structure.is_plain and not moving:
         note = (
@@ -109,9 +111,9 @@ def _watched(states: list[State]) -> list[Array]:
     return [np.append(state.vector, state.watched) for state in states]
 
 
-def _keep(fitted: Fitted, target: Target, states: list[State]) -> Draws:
+def _keep(fitted: FitResult, target: Target, states: list[State]) -> Draws:
     """Evenly thinned, and further where f's rank makes each draw dear to predict from."""
-    affordable = CACHE_BYTES // (8 * len(fitted.fields.function.centres) ** 2)
+    affordable = CACHE_BYTES // (8 * len(fitted.latents.function.centres) ** 2)
     count = min(max(affordable, _FEWEST_DRAWS), MOST_DRAWS, len(states))
     kept = [states[index * len(states) // count] for index in range(count)]
     return Draws(
@@ -123,7 +125,7 @@ def _keep(fitted: Fitted, target: Target, states: list[State]) -> Draws:
     )
 
 
-def _quantiles(fitted: Fitted, states: list[State]) -> dict[str, Any]:
+def _quantiles(fitted: FitResult, states: list[State]) -> dict[str, Any]:
     """The hyperparameters' posterior medians and central 90% intervals."""
     vectors = np.quantile([state.vector for state in states], [0.05, 0.5, 0.95], axis=0)
     return {

@@ -9,14 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from ..ep.likelihood import Likelihood
+from ..ep.prior import Design
+from ..ep.sites import PHI, THETA, F
 from ..errors import ImproperError
-from ..gaussians import PHI, THETA, F
-from ..hyperparameters import NOISE_MEAN, Hyperparameters
-from ..hyperprior import Hyperprior
-from ..kernels import Kernel
-from ..likelihood import Likelihood
-from ..linalg import Array, Indices
-from ..prior import Design
+from ..numerics.linalg import Array, Indices
+from ..tuning.hyperprior import Hyperprior
 from .collapsed import FunctionPrior, collapse
 from .transport import Guide, Transport
 
@@ -113,14 +112,8 @@ class Target:
         return State(position, log_density, gradient, allowed, vector, weights, watched)
 
     def _priors(self, at: Hyperparameters) -> tuple[FunctionPrior, dict[int, Transport]]:
-        unit = replace(kernel_of(at, F), variance=1.0)
+        unit = replace(at.varying_kernel(F), variance=1.0)
         return FunctionPrior(unit, self.design.x, self._function_pivots), {
-            latent: Transport(guide, kernel_of(at, latent)) for latent, guide in self.guides.items()
+            latent: Transport(guide, at.varying_kernel(latent))
+            for latent, guide in self.guides.items()
         }
-
-
-def kernel_of(hyperparameters: Hyperparameters, latent: int) -> Kernel:
-    """Of a process that is not constant."""
-    kernel = hyperparameters.kernel(latent)
-    assert kernel is not None
-    return kernel

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from ..kernels import Kernel
-from ..linalg import Array, Indices, invert_lower, product, times_lower
-from .features import VARIANCE_JITTER, Features, half_lower, jittered_factor
+from ..gp.kernels import VARIANCE_JITTER, Kernel
+from ..numerics.linalg import Array, Indices, invert_lower, jittered_factor, product, times_lower
+from .features import Features, half_lower
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,11 @@ def is_gone(pid):
         return True
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
 def connect(url):
     return httpx.Client(base_url=url, timeout=PATIENCE + 10, trust_env=False)
 

@@ -8,8 +8,8 @@ import os
 import time
 from pathlib import Path
 
-from app.cli import main
 from app.jobs.tasks import Task
+from hetgp.cli import main
 from hetgp_core import FitError
 
 run = Task.run
@@ -17,7 +17,7 @@ run = Task.run
 
 def steered_run(task, progress):
     def asked(what):
-        which = task.arguments.get("seed", "update")
+        which = task.plan.arguments.get("seed", "update")
         return (Path(os.environ["HETGP_DATA_DIR"]).parent / f"{what}-{which}").exists()
 
     if asked("fail"):

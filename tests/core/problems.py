@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hetgp_core.ep import converge, gaussian_sites
-from hetgp_core.gaussians import THETA
-from hetgp_core.hyperparameters import Hyperparameters
-from hetgp_core.likelihood import Likelihood
-from hetgp_core.point import Point
-from hetgp_core.prior import Design, Layout, Ranks
+from hetgp_core.ep.algorithm import converge, gaussian_sites
+from hetgp_core.ep.checkpoint import Checkpoint
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.prior import Design, Layout, Ranks
+from hetgp_core.ep.sites import THETA
 
 PLAIN = {"noise": "constant", "signal": "constant"}
 EP_N = {"noise": "varying", "signal": "constant", "kernel": "squared_exponential"}
@@ -48,7 +48,9 @@ def small_point(structure, ranks):
     sites = gaussian_sites(likelihood, vector[-1])
     if structure.noise != "constant":
         sites.precision[THETA], sites.shift[THETA] = 0.3, 0.3 * vector[-1]
-    return Point(Hyperparameters(structure, vector), Layout(Design.of(x), ranks), likelihood, sites)
+    return Checkpoint(
+        Hyperparameters(structure, vector), Layout(Design.of(x), ranks), likelihood, sites
+    )
 
 
 def fixed_point(point):

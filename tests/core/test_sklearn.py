@@ -10,7 +10,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import hetgp_core
 from hetgp_core.sklearn import HetGPRegressor
-from tests.core.acting import NOISY, PLAIN, rows
+from tests.core.fitted_models import NOISY, PLAIN, rows
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")

@@ -5,7 +5,7 @@ from unittest.mock import patch
 import numpy as np
 
 import hetgp_core
-from hetgp_core.problem import Problem
+from hetgp_core.fitting.problem import Problem
 from hetgp_core.sampling import run
 from hetgp_core.sampling.guidance import build_target
 

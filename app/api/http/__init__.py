@@ -1,0 +1,1 @@
+"""What all routes share: keys, errors, replies, ETags, metrics and the OpenAPI document."""

@@ -1,0 +1,1 @@
+"""Options and rows out of a request."""

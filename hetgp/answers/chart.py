@@ -1,0 +1,76 @@
+"""All that one chart needs: nested bands along an input, and the training rows, thinned."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetgp.answers import sweep
+from hetgp.answers.flat import Floats
+from hetgp.tables import Encoding
+from hetgp_core import Model
+
+MAX_DRAWN_ROWS = 2000
+_INNER_LEVELS = (0.8, 0.5)
+
+
+def chart(
+    core: Model, encoding: Encoding, line: sweep.Sweep, asked: sweep.SweepQuery
+) -> dict[str, Any]:
+    prediction = core.predict(line.x, asked.known_noise_sd)
+    levels = [asked.level, *(level for level in _INNER_LEVELS if level < asked.level)]
+    return {
+        "target": encoding.target,
+        "along": line.axis.name,
+        "inputs": _inputs(core, encoding, line),
+        "x": line.values(),
+        "mean": prediction.mean,
+        "bands": [{"level": level, "ends": prediction.interval(level)} for level in levels],
+        "latent": prediction.latent_interval(asked.level),
+        "noise": {"sd": prediction.noise_sd, "ends": prediction.noise_sd_interval(asked.level)},
+        "signal": {"sd": prediction.signal_sd, "ends": prediction.signal_sd_interval(asked.level)},
+        "rows": _rows(core, encoding, line),
+        "warnings": prediction.warnings,
+    }
+
+
+def _inputs(core: Model, encoding: Encoding, line: sweep.Sweep) -> list[dict[str, Any]]:
+    extent = sweep.extent_of(core, encoding)
+    landmarks = np.array([extent.low, extent.high, extent.typical, line.x[0]])
+    return [
+        {"name": feature.name, "type": feature.type, "categories": feature.categories}
+        | dict(zip(("low", "high", "typical", "held"), feature.decode(landmarks), strict=True))
+        for feature in encoding.features
+    ]
+
+
+def _rows(core: Model, encoding: Encoding, line: sweep.Sweep) -> dict[str, Any]:
+    drawn = in_view = np.arange(len(core.y))
+    if line.axis.is_continuous:
+        column = line.axis.columns[0]
+        margin = 1e-3 if line.axis.type == "timestamp" else 0  # a sweep's times are rounded
+        first, last = line.x[0, column] - margin, line.x[-1, column] + margin
+        values = core.x[:, column]
+        drawn = in_view = np.flatnonzero((first <= values) & (values <= last))
+    if len(in_view) > MAX_DRAWN_ROWS:
+        # At random, so that the share of dots outside a band stays what it is in the data.
+        drawn = np.sort(np.random.default_rng(0).choice(in_view, MAX_DRAWN_ROWS, replace=False))
+    has_others = len(encoding.features) > 1
+    return {
+        "total": len(in_view),
+        "numbers": core.row_numbers[drawn],
+        "x": line.axis.decode(core.x[drawn]),
+        "y": core.y[drawn],
+        "adjusted": _adjusted(core, drawn, line) if has_others and len(drawn) else None,
+    }
+
+
+def _adjusted(core: Model, rows: NDArray[np.intp], line: sweep.Sweep) -> Floats:
+    """Each row moved to the held values, as many noise sds from the mean as it was before."""
+    x, axis = core.x[rows], list(line.axis.columns)
+    moved = np.tile(line.x[0], (len(rows), 1))
+    moved[:, axis] = x[:, axis]
+    known = None if core.known_noise_sd is None else core.known_noise_sd[rows]
+    before, after = core.predict(x, known), core.predict(moved, known)
+    with np.errstate(all="ignore"):  # what is not finite is not drawn
+        return after.mean + (core.y[rows] - before.mean) * (after.noise_sd / before.noise_sd)

@@ -1,0 +1,17 @@
+"""The fit checks, by the table's columns."""
+
+from typing import Any
+
+import numpy as np
+
+from hetgp.tables import Encoding
+from hetgp_core import Model
+
+
+def diagnose(core: Model, encoding: Encoding) -> dict[str, Any]:
+    found = core.diagnostics(features={f.name: f.columns for f in encoding.features})
+    for row in found["surprising"]:
+        row["inputs"] = {
+            name: values[0] for name, values in encoding.decode(np.array([row["x"]])).items()
+        }
+    return found

@@ -1,0 +1,91 @@
+"""Predictions, by columns or as flat rows, with the slopes and covariance if asked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hetgp.answers import flat
+from hetgp.answers.flat import Column, Floats
+from hetgp.tables import Encoding, Inputs
+from hetgp_core import Model, Prediction
+
+_MOMENTS = ("mean", "variance", "latent_variance", "noise_variance")
+_SPREADS = ("noise_sd", "signal_sd", *_MOMENTS[1:])
+
+
+@dataclass(frozen=True)
+class Predicted:
+    core: Model
+    encoding: Encoding
+    inputs: Inputs
+    levels: Sequence[float]
+    quantiles: Sequence[float] | None
+    gradient: bool
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return self.core.predict(self.inputs.x, self.inputs.known_noise_sd)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.inputs.warnings, *self.prediction.warnings]
+
+    def by_column(self) -> dict[str, Any]:
+        expand, prediction = self.inputs.expand, self.prediction
+        columns: dict[str, Any] = {name: expand(getattr(prediction, name)) for name in _MOMENTS}
+        columns["intervals"] = [{"level": level} | self._bands(level) for level in self.levels]
+        if self.quantiles is not None:
+            columns["quantiles"] = [
+                {"level": level, "values": expand(prediction.quantile(level))}
+                for level in self.quantiles
+            ]
+        columns |= self._log_density()
+        if self.gradient:
+            columns["gradient"] = self._slopes()
+        return columns | ({"keep": self.inputs.kept} if self.inputs.kept else {})
+
+    def outputs(self) -> dict[str, Column]:
+        expand, prediction = self.inputs.expand, self.prediction
+        outputs: dict[str, Column] = {"mean": expand(prediction.mean)}
+        for level in self.levels:
+            suffix = f"_{level}" if len(self.levels) > 1 else ""
+            outputs |= {name + suffix: ends for name, ends in self._bands(level).items()}
+        outputs |= {name: expand(getattr(prediction, name)) for name in _SPREADS}
+        outputs |= {f"quantile_{p}": expand(prediction.quantile(p)) for p in self.quantiles or ()}
+        outputs |= self._log_density()
+        if self.gradient:
+            outputs |= {f"gradient_{name}": slope for name, slope in self._slopes().items()}
+        return outputs
+
+    def rows(self) -> dict[str, Column]:
+        return flat.rows(self.encoding, self.inputs, self.outputs())
+
+    def _bands(self, level: float) -> dict[str, Floats]:
+        bands = flat.bands(self.prediction, level)
+        return {name: self.inputs.expand(ends) for name, ends in bands.items()}
+
+    def _log_density(self) -> dict[str, Floats]:
+        """NaN for the rows that have no y."""
+        if (y := self.inputs.y) is None:
+            return {}
+        missing = np.isnan(y)
+        density = self.prediction.log_density(np.where(missing, self.prediction.mean, y))
+        return {"log_density": self.inputs.expand(np.where(missing, np.nan, density))}
+
+    def _slopes(self) -> dict[str, Floats]:
+        """Along each number and time. A category or a boolean has no slope."""
+        slopes = self.core.gradient(self.inputs.x)
+        return {
+            feature.name: self.inputs.expand(slopes[:, feature.columns[0]])
+            for feature in self.encoding.features
+            if feature.is_continuous
+        }
+
+
+def covariance(core: Model, inputs: Inputs) -> Floats:
+    matrix = np.full((inputs.rows, inputs.rows), np.nan)
+    matrix[np.ix_(inputs.complete, inputs.complete)] = core.covariance(inputs.x)
+    return matrix

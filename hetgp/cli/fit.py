@@ -1,0 +1,93 @@
+"""``hetgp fit``: what POST /fit does, with no server."""
+
+import json
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hetgp.cli import reading, terminal
+from hetgp.printing import printable
+
+if TYPE_CHECKING:
+    pass
+
+_MODES = "auto, varying, constant or integrated."
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="The model")
+
+
+def fit(
+    context: typer.Context,
+    file: reading.File,
+    out: Annotated[Path, typer.Option(metavar="MODEL", help="The model file to write.")],
+    target: Annotated[str | None, typer.Option(help="The column to predict. Default: y.")] = None,
+    features: Annotated[
+        list[str] | None,
+        typer.Option(help="The inputs, with commas or repeated. Default: all other columns."),
+    ] = None,
+    known_noise_sd: reading.KnownNoiseSd = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    noise: Annotated[str, _option(f"The noise variance: {_MODES}")] = "auto",
+    signal: Annotated[str, _option(f"The signal variance: {_MODES}")] = "auto",
+    kernel: Annotated[str, _option("auto, squared_exponential, matern52 or matern32.")] = "auto",
+    ard: Annotated[bool, _option("One length-scale for each input.")] = True,
+    inference: Annotated[str, _option("ep, ep_factorized, ep_mc or mcmc.")] = "ep",
+    hyperparameters: Annotated[str | None, _option("Starting values.", "JSON|FILE")] = None,
+    optimize: Annotated[bool, _option("Or keep the hyperparameters as given.")] = True,
+    seed: Annotated[int, _option("The same seed gives the same model.")] = 0,
+    sheet: reading.Sheet = None,
+    types: reading.Types = None,
+    delimiter: reading.Delimiter = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.TextEncoding = None,
+    date_order: reading.DateOrder = None,
+    header: reading.Header = None,
+    skip_rows: reading.SkipRows = None,
+) -> None:
+    """Fit a model to a table, save it, and say how far its bands can be trusted."""
+    from hetgp import atomic, summary
+    from hetgp.model import Model, threads_for
+    from hetgp.options import FitOptions
+    from hetgp.plans import plan_fit
+
+    limits = reading.load_limits()
+    table = reading.read_table(file, context, limits)
+    given = {
+        "features": reading.names(features, table),
+        "hyperparameters": _json_or_file(hyperparameters),
+    }
+    asked = reading.options_of(FitOptions, context, **given)
+    plan = plan_fit(table, asked, reading.column_or_number(known_noise_sd, table), limits)
+    if out.exists() and file.exists() and out.samefile(file):
+        terminal.fail("--out is the table itself. Name another file for the model.")
+
+    started = time.monotonic()
+    # Opened first, so that a bad path wastes no fit.
+    with atomic.replacing(out) as sink:
+        with terminal.progress(quiet=quiet) as progress, threads_for(plan):
+            model = Model.from_plan(plan, None, progress)
+        model.save(sink)
+    seconds = time.monotonic() - started
+
+    description, checks = model.describe(), model.diagnostics()
+    terminal.warn(description["warnings"])
+    if as_json:
+        typer.echo(json.dumps(description | {"diagnostics": checks}, indent=2))
+    else:
+        saved = printable(str(out))
+        typer.echo(f"Fitted {description['rows']:,} rows in {seconds:.1f} s, and saved {saved}\n")
+        typer.echo(summary.of_fit(description, checks))
+
+
+def _json_or_file(given: str | None) -> Any:
+    if given is None:
+        return None
+    try:
+        return json.loads(given if given.lstrip().startswith("{") else Path(given).read_bytes())
+    except (ValueError, RecursionError) as error:
+        terminal.fail(f"--hyperparameters is not valid JSON: {error}.")

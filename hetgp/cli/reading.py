@@ -1,0 +1,92 @@
+"""The arguments that say which table to read and how, for ``fit`` and ``predict`` alike."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from hetgp.cli import terminal
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+    from hetgp.tables import Limits, Table
+
+OptionsT = TypeVar("OptionsT", bound="BaseModel")
+
+
+def _option(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Reading the table")
+
+
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="CSV, TSV, JSON, xlsx or Parquet, gzipped or not. - is standard input."
+    ),
+]
+KnownNoiseSd = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN|SD", help="Known noise: a column's name, or one number for all."),
+]
+Sheet = Annotated[str | None, _option("A workbook's sheet: its name, or its position from 1.")]
+Types = Annotated[str | None, _option("Column types, as in shift:category,day:timestamp.")]
+Delimiter = Annotated[str | None, _option("One character, tab or whitespace.")]
+Decimal = Annotated[str | None, _option("The decimal mark.", ".|,")]
+TextEncoding = Annotated[str | None, _option("Such as utf-8 or cp1250.")]
+DateOrder = Annotated[str | None, _option("How to read 01/02/2024.", "dmy|mdy|ymd")]
+Header = Annotated[bool | None, _option("Whether the first row holds the column names.")]
+SkipRows = Annotated[int | None, _option("Lines to skip above the table.")]
+
+
+def load_limits() -> "Limits":
+    from hetgp.limits import LimitSettings
+
+    return LimitSettings.load().limits
+
+
+def options_of(schema: type[OptionsT], context: typer.Context, **parsed: Any) -> OptionsT:
+    """From the flags that were typed, since naming an option can itself ask for something."""
+    from pydantic import ValidationError
+
+    typed = {
+        name: parsed.get(name, value)
+        for name, value in context.params.items()
+        if name in schema.model_fields
+        and getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
+    }
+    try:
+        return schema(**typed)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        flag, reason = str(fault["loc"][0]).replace("_", "-"), fault["msg"].rstrip(".")
+        terminal.fail(f"Bad --{flag}: {reason.removeprefix('Value error, ')}.")
+
+
+def read_table(
+    file: Path, context: typer.Context, limits: "Limits", expected: Sequence[str] = ()
+) -> "Table":
+    from hetgp import tables
+
+    options = options_of(tables.ReadOptions, context)
+    with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
+        body = source.read(limits.max_bytes + 1)
+    if len(body) > limits.max_bytes:
+        terminal.fail(f"{file} is over {limits.max_bytes:,} bytes. Raise HETGP_MAX_BODY_MB.")
+    return tables.read_table(body, options, limits, expected=expected)
+
+
+def column_or_number(text: str | None, table: "Table") -> str | float | None:
+    try:
+        return text if text is None or text in table.names else float(text)
+    except ValueError:
+        return text
+
+
+def names(given: list[str] | None, table: "Table") -> list[str] | None:
+    """A column's own name may hold a comma."""
+    lists = [[text] if text in table.names else text.split(",") for text in given or ()]
+    return [name for listed in lists for name in listed] or None

@@ -1,0 +1,161 @@
+"""A Python user's rows on the way in, and the same kind of frame on the way out."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from hetgp import tables
+from hetgp.answers import flat
+from hetgp.tables import Limits, ReadOptions, Table, TableError, names
+from hetgp.tables.files.frames import from_pandas, table_from_frame
+from hetgp.tables.values.cells import Integers
+from hetgp_core import InputError
+
+Library = Literal["pandas", "polars"]
+
+# Quoted text is the user's own, and is matched only to be passed over.
+_ROWS_IN_A_MESSAGE = re.compile(
+    r"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<=\brow )\d+|(?<=\brows )\d+(?:, \d+)*"""
+)
+_PACKAGE = str(Path(__file__).parent)
+
+
+class Rows:
+    """A pandas or Polars frame, a path, or a dictionary of columns or a list of records."""
+
+    def __init__(self, given: Any, library: Library | None = None) -> None:
+        """`library` is for the results, where the rows are no frame."""
+        pandas = sys.modules.get("pandas")
+        if (pandas and isinstance(given, pandas.Series)) or isinstance(given, pl.Series):
+            given = given.to_frame()
+        elif isinstance(given, pl.LazyFrame):
+            given = given.collect()
+        self.given, self.index = given, None
+        self.path = Path(given) if isinstance(given, str | os.PathLike) else None
+        self.library = library or default_library()
+        if pandas and isinstance(given, pandas.DataFrame):
+            self.library, self.index = "pandas", given.index
+        elif isinstance(given, pl.DataFrame):
+            self.library = "polars"
+        elif not (self.path or isinstance(given, Mapping | list)):
+            raise InputError(
+                "The rows must be a pandas or Polars frame, a path, a dictionary of columns or a "
+                f"list of records, not {type(given).__name__}. For arrays, use hetgp_core."
+            )
+
+    @property
+    def is_frame(self) -> bool:
+        return self.index is not None or isinstance(self.given, pl.DataFrame)
+
+    def polars(self, wanted: Collection[str]) -> pl.DataFrame:
+        """`wanted` names the columns that may be levels of a pandas index."""
+        if self.index is not None:
+            return from_pandas(self.given, wanted)
+        try:
+            if isinstance(self.given, list):
+                return pl.DataFrame(self.given, strict=False, infer_schema_length=None)
+            return pl.DataFrame(self.given, strict=False)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"The rows do not form a table: {error}") from None
+
+    def table(
+        self, options: ReadOptions, limits: Limits, wanted: Sequence[str], *, known: bool = False
+    ) -> Table:
+        """`known` says that the `wanted` names are a model's, which brings its own types."""
+        if self.path:
+            with self.path.expanduser().open("rb") as source:
+                body = source.read(limits.max_bytes + 1)
+            limits.check_bytes(len(body), f"{self.path} is")
+            return tables.read_table(body, options, limits, expected=wanted if known else ())
+        frame = self.polars(wanted)
+        numbers = np.arange(frame.height) if self._labels is None else self._labels
+        return table_from_frame(frame, numbers, options, limits)
+
+    def kept(self, keep: Sequence[str]) -> dict[str, Any]:
+        """A frame's own columns, with their types."""
+        labels = list(self.given.columns)
+        places = [names.find(name, list(map(str, labels)), "In `keep`,") for name in keep]
+        return {str(labels[place]): self.given[labels[place]] for place in places}
+
+    def frame(self, columns: Mapping[str, Any]) -> Any:
+        return to_frame(columns, self.library, self.index)
+
+    def warn(self, messages: Iterable[str]) -> None:
+        warn(map(self.labelled, messages))
+
+    @contextmanager
+    def naming_rows(self) -> Iterator[None]:
+        """Errors inside name a row by its label."""
+        try:
+            yield
+        except TableError as error:
+            error.args = (self.labelled(str(error)),)
+            raise
+
+    def labelled(self, message: str, *, counted_from_one: bool = False) -> str:
+        """With labels for the rows' numbers. The service counts a frame's rows from one."""
+        if not counted_from_one and (self.index is None or self._labels is not None):
+            return message
+
+        def label(number: str) -> str:
+            place = int(number) - counted_from_one
+            if self.index is None or not 0 <= place < len(self.index):
+                return str(place)
+            found = self.index[place]
+            return repr(found) if isinstance(found, str) else str(found)
+
+        def relabel(match: re.Match[str]) -> str:
+            text = match[0]
+            return ", ".join(map(label, text.split(", "))) if text[0].isdigit() else text
+
+        return _ROWS_IN_A_MESSAGE.sub(relabel, message)
+
+    @cached_property
+    def _labels(self) -> Integers | None:
+        """An index of whole numbers serves as the row numbers themselves."""
+        index = self.index
+        if index is None or index.dtype.kind not in "iu" or index.hasnans or not len(index):
+            return None
+        small = max(abs(int(index.min())), abs(int(index.max()))) < 2**52
+        return np.asarray(index, dtype=np.int64) if small else None
+
+
+def default_library() -> Library:
+    return "pandas" if find_spec("pandas") else "polars"
+
+
+def to_frame(
+    columns: Mapping[str, Any], library: Library, index: Any = None, times: Collection[str] = ()
+) -> Any:
+    """The columns named in `times` hold RFC 3339 text."""
+    if library == "polars":
+        frame = pl.DataFrame({name: flat.series(values) for name, values in columns.items()})
+        parsed = (frame[name].str.to_datetime(time_zone="UTC") for name in times if name in columns)
+        return frame.with_columns(parsed)
+    pandas = import_module("pandas")
+    own = {name: getattr(values, "array", values) for name, values in columns.items()}
+    for name in own.keys() & set(times):
+        own[name] = pandas.to_datetime(own[name], utc=True, format="ISO8601")
+    if any(isinstance(flag, bool) for flag in own.get("anomaly", ())):
+        own["anomaly"] = pandas.array(own["anomaly"], "boolean" if None in own["anomaly"] else bool)
+    return pandas.DataFrame(own, index=index)
+
+
+def warn(messages: Iterable[str]) -> None:
+    """As Python warnings, from the first line outside this package."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE + os.sep):
+        frame, depth = frame.f_back, depth + 1
+    for message in messages:
+        warnings.warn(message, stacklevel=depth)

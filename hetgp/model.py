@@ -1,0 +1,298 @@
+"""A model of a table: the one class that Python users, the commands and the service all call."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+from pathlib import Path
+from typing import IO, Any, Self
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import hetgp_core
+from hetgp import atomic, description, frames, plots, summary, tables
+from hetgp.answers import chart, diagnostics, flat, predictions, samples, scores, suggestions, sweep
+from hetgp.answers.sweep import Sweep, SweepQuery
+from hetgp.frames import Library, Rows
+from hetgp.limits import LimitSettings
+from hetgp.options import FitOptions, UpdateOptions, named_columns
+from hetgp.plans import Plan, plan_fit, plan_update
+from hetgp.progress import Report, reporter
+from hetgp.tables import Inputs, KnownNoise, ReadOptions
+from hetgp.validation import checked
+
+File = str | os.PathLike[str] | IO[bytes]
+
+ONE_THREAD_BELOW_ROWS = 1000  # more BLAS threads only slow a small fit down
+
+
+class Model:
+    """Made by `hetgp.fit` or `hetgp.load`. It never changes, and is safe to share between threads.
+
+    Methods take rows as a pandas or Polars frame, a path, a dictionary of columns or a list of
+    records, and give the same kind of frame back. Further keywords say how to read the rows.
+
+    The service passes `Inputs` that it has encoded itself, and gets the bare answer.
+    """
+
+    def __init__(self, core: hetgp_core.Model, library: Library | None = None) -> None:
+        self.core, self.encoding, self._library = core, description.encoding_of(core), library
+
+    @classmethod
+    def from_plan(
+        cls,
+        plan: Plan,
+        base: "Model | None",
+        progress: Report | None,
+        library: Library | None = None,
+    ) -> Self:
+        """Run a fit, or an update of `base`."""
+        run = hetgp_core.fit if base is None else base.core.update
+        core = run(plan.x, plan.y, progress=progress, **plan.arguments)
+        return cls(core.with_metadata(core.metadata | plan.metadata), library)
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    def predict(
+        self,
+        rows: Any,
+        *,
+        levels: float | Sequence[float] = 0.95,
+        quantiles: Sequence[float] | None = None,
+        gradient: bool = False,
+        known_noise_sd: Any = None,
+        keep: str | Sequence[str] = (),
+        **reading: Any,
+    ) -> Any:
+        """The mean, the intervals at `levels` and the variances. `keep` carries columns through."""
+        levels = [levels] if isinstance(levels, int | float) else levels
+
+        def answer(inputs: Inputs) -> predictions.Predicted:
+            return predictions.Predicted(
+                self.core, self.encoding, inputs, levels, quantiles, gradient
+            )
+
+        return self._ask(rows, answer, lambda found: found.outputs(), known_noise_sd, keep, reading)
+
+    def score(
+        self,
+        rows: Any,
+        *,
+        level: float = 0.95,
+        known_noise_sd: Any = None,
+        keep: str | Sequence[str] = (),
+        **reading: Any,
+    ) -> Any:
+        """How surprising each row's target is. Outside its interval at `level` is an anomaly."""
+
+        def answer(inputs: Inputs) -> scores.Scored:
+            return scores.score(self.core, self.encoding, inputs, level)
+
+        return self._ask(rows, answer, lambda found: found.outputs, known_noise_sd, keep, reading)
+
+    def sample(
+        self,
+        rows: Any,
+        draws: int = 1,
+        *,
+        of: str = "function",
+        seed: int = 0,
+        known_noise_sd: Any = None,
+        **reading: Any,
+    ) -> Any:
+        """A column for each draw of the `function` or of a new `observation`, joint across rows."""
+
+        def answer(inputs: Inputs) -> samples.Sampled:
+            return samples.sample(self.core, inputs, draws, of, seed)
+
+        def columns(found: samples.Sampled) -> dict[str, flat.Column]:
+            return {f"draw_{number}": draw for number, draw in enumerate(found.values)}
+
+        return self._ask(rows, answer, columns, known_noise_sd, (), reading)
+
+    def covariance(self, rows: Any, **reading: Any) -> flat.Floats:
+        """Of the function, as a (rows, rows) array."""
+        if not isinstance(rows, Inputs):
+            rows = self._encoded(Rows(rows), None, (), reading)
+        return predictions.covariance(self.core, rows)
+
+    def suggest(
+        self,
+        goal: str = "learn",
+        count: int = 1,
+        *,
+        bounds: Any = None,
+        candidates: Any = None,
+        risk_aversion: float = 0.0,
+        known_noise_sd: float = 0.0,
+        seed: int = 0,
+    ) -> Any:
+        """Where to measure next, to `learn`, `maximize` or `minimize` the function.
+
+        `bounds` gives, by input, a (lowest, highest) pair, a list of categories or a value to hold.
+        """
+        given = None if candidates is None else Rows(candidates, self._library)
+        found = self.suggested(
+            None if given is None else self._encoded(given, None, (), {}),
+            goal=goal,
+            count=count,
+            bounds=bounds,
+            risk_aversion=risk_aversion,
+            known_noise_sd=known_noise_sd,
+            seed=seed,
+        )
+        frames.warn(found.warnings)
+        return self._frame(found.columns, given.library if given else None)
+
+    def update(
+        self,
+        rows: Any,
+        *,
+        known_noise_sd: Any = None,
+        progress: bool | Report = True,
+        **options: Any,
+    ) -> "Model":
+        """A new model with these rows added. It takes `keep_last` and `optimize`."""
+        given, asked = Rows(rows, self._library), checked(UpdateOptions, options)
+        limits, noise = LimitSettings.load().limits, _known_noise(known_noise_sd)
+        with given.naming_rows():
+            table = given.table(asked, limits, self.encoding.names, known=True)
+            plan = plan_update(self.encoding, len(self.core.y), table, asked, noise, limits)
+        with reporter(progress) as report:
+            model = self.from_plan(plan, self, report, given.library)
+        given.warn(plan.warnings)
+        frames.warn(model.core.warnings)
+        return model
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Checks of the bands on held-out rows, and a verdict on them, ready for JSON."""
+        return diagnostics.diagnose(self.core, self.encoding)
+
+    def describe(self) -> dict[str, Any]:
+        """The columns, the options as resolved and the account of the fit, ready for JSON."""
+        return description.describe(self.core, self.encoding)
+
+    def plot(
+        self, along: str | None = None, *, at: Mapping[str, Any] | None = None, level: float = 0.95
+    ) -> Any:
+        """A plotly figure of the bands `along` one input, with others held `at` given values."""
+        asked = checked(SweepQuery, {"along": along, "level": level})
+        held = {name: str(value) for name, value in (at or {}).items()}
+        return plots.figure(self.chart(self.sweep(asked, held, asked.points), asked))
+
+    def save(self, file: File) -> None:
+        """Write the file that the service exports. An old one stays until the new one is whole."""
+        if isinstance(file, str | os.PathLike):
+            with atomic.replacing(Path(file).expanduser()) as sink:
+                self.core.save(sink)
+        else:
+            self.core.save(file)
+
+    # What follows is for the service and the commands.
+
+    def suggested(self, candidates: Inputs | None, **asked: Any) -> suggestions.Suggested:
+        return suggestions.suggest(self.core, self.encoding, candidates=candidates, **asked)
+
+    def sweep(self, asked: SweepQuery, at: Mapping[str, str], most: int) -> Sweep:
+        return sweep.plan(self.core, self.encoding, asked, at, most)
+
+    def swept(
+        self, line: Sweep, asked: SweepQuery
+    ) -> tuple[dict[str, flat.Column], tuple[str, ...]]:
+        return sweep.rows(self.core, line, asked)
+
+    def chart(self, line: Sweep, asked: SweepQuery) -> dict[str, Any]:
+        return chart.chart(self.core, self.encoding, line, asked)
+
+    @cached_property
+    def _summary(self) -> str:
+        described = self.describe()
+        lines = summary.of_fit(described, self.diagnostics())
+        return f"hetgp model of {described['rows']:,} rows\n{lines}"
+
+    def _ask(
+        self,
+        rows: Any,
+        answer: Callable[[Inputs], Any],
+        columns_of: Callable[[Any], Mapping[str, flat.Column]],
+        known_noise_sd: Any,
+        keep: str | Sequence[str],
+        reading: Mapping[str, Any],
+    ) -> Any:
+        if isinstance(rows, Inputs):
+            return answer(rows)
+        given, keep = Rows(rows, self._library), [keep] if isinstance(keep, str) else keep
+        inputs = self._encoded(given, known_noise_sd, () if given.is_frame else keep, reading)
+        kept, found = given.kept(keep) if given.is_frame else inputs.kept, answer(inputs)
+        given.warn(found.warnings)
+        return given.frame(flat.beside(kept, columns_of(found)))
+
+    def _encoded(
+        self, given: Rows, known_noise_sd: Any, keep: Sequence[str], reading: Mapping[str, Any]
+    ) -> Inputs:
+        asked, limits = checked(ReadOptions, reading), LimitSettings.load().limits
+        with given.naming_rows():
+            table = given.table(asked, limits, self.encoding.names, known=True)
+            noise = _known_noise(known_noise_sd)
+            return tables.encode(self.encoding, table, known_noise_sd=noise, keep=keep)
+
+    def _frame(self, columns: Mapping[str, flat.Column], library: Library | None = None) -> Any:
+        times = [feature.name for feature in self.encoding.features if feature.type == "timestamp"]
+        library = library or self._library or frames.default_library()
+        return frames.to_frame(columns, library, times=times)
+
+
+def fit(
+    rows: Any,
+    target: str | None = None,
+    *,
+    known_noise_sd: Any = None,
+    progress: bool | Report = True,
+    **options: Any,
+) -> Model:
+    """Fit a model to a pandas or Polars frame, or to a file.
+
+    Args:
+        rows: A frame, a path, a dictionary of columns or a list of records.
+        target: The column to predict. By default, `y`.
+        known_noise_sd: A column's name, one standard deviation for all rows, or one for each.
+        progress: Whether a long fit shows a bar; or a function of the fraction done and the stage.
+        **options: Those of POST /fit, such as `features`, `types` or `seed`.
+
+    Raises:
+        InputError: The rows or an option cannot be used. The message names the cause.
+    """
+    if isinstance(options.get("features"), str):
+        options["features"] = [options["features"]]
+    given, asked = Rows(rows), checked(FitOptions, {"target": target, **options})
+    limits, noise = LimitSettings.load().limits, _known_noise(known_noise_sd)
+    with given.naming_rows():
+        plan = plan_fit(
+            given.table(asked, limits, named_columns(dict(asked))), asked, noise, limits
+        )
+    with reporter(progress) as report, threads_for(plan):
+        model = Model.from_plan(plan, None, report, given.library)
+    given.warn(model.describe()["warnings"])
+    return model
+
+
+def load(file: File, *, max_bytes: int | None = None) -> Model:
+    """Open a model file, from `Model.save`, `hetgp fit`, the service or `hetgp_core`."""
+    source = Path(file).expanduser() if isinstance(file, str | os.PathLike) else file
+    return Model(hetgp_core.load(source, max_bytes=max_bytes))
+
+
+def threads_for(plan: Plan) -> AbstractContextManager[object]:
+    limit: AbstractContextManager[object]
+    limit = threadpool_limits(1 if len(plan.y) < ONE_THREAD_BELOW_ROWS else None)
+    return limit
+
+
+def _known_noise(given: Any) -> KnownNoise:
+    """NumPy's and the frames' own arrays as plain Python."""
+    plain: KnownNoise = (
+        given if given is None or isinstance(given, str) else np.asarray(given).tolist()
+    )
+    return plain

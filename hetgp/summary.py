@@ -1,0 +1,44 @@
+"""The account of a fit, for people to read."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from hetgp.printing import printable
+
+_WIDTH = 88
+_LABEL_WIDTH = 12
+
+
+def of_fit(model: Mapping[str, Any], checks: Mapping[str, Any]) -> str:
+    """`model` and `checks` are shaped as GET /models/{model} and its diagnostics are."""
+    r2 = "" if checks["r2"] is None else f", R2 {checks['r2']:.3f}"
+    lines = {
+        "Target": model["target"],
+        "Inputs": _inputs(checks["relevance"]),
+        "Model": f"{model['noise']} noise, {model['signal']} signal, {model['kernel']} kernel",
+        "Inference": f"{model['inference']}, {'' if model['converged'] else 'NOT '}converged",
+        "Held out": f"RMSE {checks['rmse']:.4g}, CRPS {checks['crps']:.4g}, "
+        f"log density {checks['log_density']:.3f}{r2}",
+        "Coverage": ", ".join(
+            f"{band['observed']:.1%} at {band['level']:.0%}" for band in checks["coverage"]
+        ),
+        "Verdict": checks["verdict"],
+    }
+    return "\n".join(_labelled(label, text) for label, text in lines.items())
+
+
+def _inputs(relevance: list[dict[str, Any]]) -> str:
+    if len(relevance) == 1:
+        return str(relevance[0]["name"])
+    return ", ".join(f"{entry['name']} ({entry['share']:.0%})" for entry in relevance)
+
+
+def _labelled(label: str, text: str) -> str:
+    return textwrap.fill(
+        printable(text),
+        _WIDTH,
+        initial_indent=label.ljust(_LABEL_WIDTH),
+        subsequent_indent=" " * _LABEL_WIDTH,
+        break_on_hyphens=False,
+    )

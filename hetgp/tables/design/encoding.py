@@ -1,0 +1,106 @@
+"""What a model remembers of its table, so that new rows are read as the old ones were."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import orjson
+from pydantic import ValidationError, model_validator
+
+from hetgp.tables import names
+from hetgp.tables.design.feature import Feature
+from hetgp.tables.errors import TableError, list_names, quote
+from hetgp.tables.values.cells import Floats
+from hetgp.tables.values.spelling import Spelling, Stored
+
+
+class Encoding(Stored):
+    version: Literal[1]
+    features: tuple[Feature, ...]
+    target: str
+    target_spelling: Spelling = Spelling()
+    known_noise: str | None = None
+    known_noise_spelling: Spelling = Spelling()
+    # For rows without names: the inputs as offered at fit, unused ones too, and the whole table.
+    offered: tuple[str, ...] = ()
+    table_columns: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        columns = sorted(column for feature in self.features for column in feature.columns)
+        if not columns or columns != list(range(len(columns))):
+            raise ValueError("the features must cover each encoded column once")
+        if not all(self.roles) or len(set(self.roles)) != len(self.roles):
+            raise ValueError("the features, the target and the known noise need distinct names")
+        if {self.target_spelling.type, self.known_noise_spelling.type} != {"number"}:
+            raise ValueError("the target and the known noise must be numbers")
+        for layout in (self.offered, self.table_columns):
+            if layout and not set(self.feature_names) <= set(layout):
+                raise ValueError("a list of columns lacks a feature")
+        return self
+
+    @classmethod
+    def default(cls, input_names: Sequence[str], target: str = "y") -> Self:
+        """Plain numeric inputs, for a model that was fitted on arrays."""
+        labels = [names.tidy(name) for name in input_names]
+        if not all(labels) or len(set(labels)) < len(labels):
+            labels = ["x"] if len(labels) == 1 else [f"x{i}" for i in range(len(labels))]
+        while target in labels:
+            target += "_"
+        features = tuple(Feature(name=name, columns=(i,)) for i, name in enumerate(labels))
+        return cls(version=1, features=features, target=target)
+
+    @classmethod
+    def from_json(cls, stored: object, width: int | None = None) -> Self:
+        """`width` is the number of inputs of the model that the encoding came with."""
+        problem = "The model's column encoding is damaged, or was written by a newer release"
+        try:
+            encoding = cls.model_validate_json(orjson.dumps(stored))
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = quote(".".join(map(str, first["loc"])) or "encoding")
+            raise TableError(f"{problem} ({place}: {first['msg']}).") from error
+        except TypeError as error:
+            raise TableError(f"{problem}.") from error
+        if width is not None and encoding.width != width:
+            raise TableError(f"{problem}: it has {encoding.width} inputs, and the model {width}.")
+        return encoding
+
+    def to_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    @cached_property
+    def width(self) -> int:
+        return sum(len(feature.columns) for feature in self.features)
+
+    @property
+    def feature_names(self) -> list[str]:
+        return [feature.name for feature in self.features]
+
+    @property
+    def input_names(self) -> list[str]:
+        named = (zip(f.columns, f.input_names, strict=True) for f in self.features)
+        return [name for _, name in sorted(pair for pairs in named for pair in pairs)]
+
+    @property
+    def roles(self) -> list[str]:
+        """The names of the columns that the model reads."""
+        noise = [] if self.known_noise is None else [self.known_noise]
+        return [*self.feature_names, self.target, *noise]
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys([*self.roles, *self.table_columns]))
+
+    def feature(self, name: str) -> Feature:
+        position = names.match([name], self.feature_names).get(name)
+        if position is None:
+            raise TableError(
+                f"The model has no input {quote(name)}. "
+                f"Its inputs are {list_names(self.feature_names)}.",
+                column=name,
+            )
+        return self.features[position]
+
+    def decode(self, x: Floats) -> dict[str, list[Any]]:
+        return {feature.name: feature.decode(x) for feature in self.features}

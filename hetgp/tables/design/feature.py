@@ -1,0 +1,183 @@
+"""One input of a model: how its values become encoded columns, and back."""
+
+import math
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from pydantic import model_validator
+
+from hetgp.tables.errors import CellError, TableError, list_names, quote
+from hetgp.tables.options import ColumnType
+from hetgp.tables.values.cells import (
+    MISSING,
+    Cells,
+    Floats,
+    Integers,
+    Mask,
+    not_null,
+    number_label,
+    to_floats,
+)
+from hetgp.tables.values.column import Column, locate, read_column
+from hetgp.tables.values.spelling import Hints, Spelling, Stored
+from hetgp.tables.values.times import (
+    EARLIEST,
+    LATEST,
+    from_milliseconds,
+    parse_rfc_3339,
+    to_rfc_3339,
+)
+
+
+class Feature(Stored):
+    """A category has a 0/1 column each, except that the first has none if there were two at fit."""
+
+    name: str
+    spelling: Spelling = Spelling()
+    columns: tuple[int, ...]
+    categories: tuple[str, ...] = ()
+    typical: float | None = None  # a time within the data, to tell seconds from milliseconds
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.type == "text" or not self.name or not self.columns:
+            raise ValueError("a feature needs a name, a usable type and a column")
+        if self.type != "category":
+            if len(self.columns) != 1 or self.categories:
+                raise ValueError(f"a {self.type} has one column and no categories")
+        elif len(self._codes) != len(self.categories) or self._baseline not in (0, 1):
+            raise ValueError("the categories must be distinct, and match the columns")
+        return self
+
+    @property
+    def type(self) -> ColumnType:
+        return self.spelling.type
+
+    @property
+    def is_continuous(self) -> bool:
+        return self.type in ("number", "timestamp")
+
+    @property
+    def input_names(self) -> list[str]:
+        if self.type != "category":
+            return [self.name]
+        return [f"{self.name}={category}" for category in self.categories[self._baseline :]]
+
+    def encode_value(self, value: object) -> Floats:
+        """One value as this feature's columns. For a time, a number is epoch milliseconds."""
+        if self.type == "timestamp" and (count := _as_number(value)) is not None:
+            seconds = from_milliseconds(count, self.typical or 1.7e9)
+            if not EARLIEST <= seconds <= LATEST:
+                raise TableError(f"{quote(value)} is not a time.", column=self.name)
+            return np.array([seconds])
+        if isinstance(value, list | dict):
+            raise TableError(f"Give one value for {quote(self.name)}.", column=self.name)
+        rows = np.ones(1, np.int64)
+        cells = Cells.of_values([value]).trimmed().without(MISSING.difference(self.categories))
+        column = read_column(self.name, cells, self.spelling, Hints(), rows, learning=False)
+        try:
+            column.check()
+            if not column.present[0]:
+                raise TableError(f"Give a value for {quote(self.name)}.")
+            encoded: Floats = self.encode(column, rows, np.ones(1, np.bool_))[0]
+        except TableError as error:
+            raise TableError(str(error).replace(", row 1:", ":", 1), column=self.name) from None
+        return encoded
+
+    def encode(self, column: Column, rows: Integers, keep: Mask) -> Floats:
+        """The kept rows, none of them missing, as a (rows, columns) block."""
+        if self.type != "category":
+            return column.floats()[keep, None]
+        labels = column.cells.labels
+        codes = {label: self.code(label) for label in labels.drop_nulls().unique().head(10_000)}
+        known = {label: code for label, code in codes.items() if code is not None} | self._codes
+        found = labels.replace_strict(known, default=None, return_dtype=pl.Int64)
+        unseen = keep & ~not_null(found)
+        if unseen.any():
+            complaint = (
+                f"is not a category the model knows. Those are {list_names(self.categories)}."
+            )
+            raise locate(CellError(int(unseen.argmax()), complaint), self.name, column.cells, rows)
+        levels = np.arange(self._baseline, len(self.categories))
+        return np.asarray(to_floats(found)[keep, None] == levels, dtype=np.float64)
+
+    def encode_plain(self, value: object, row: list[float], *, only_row: bool) -> bool:
+        """Put a cleanly written value into `row`. False if it needs the full reader."""
+        kind = self.spelling.type
+        if kind == "category":
+            code = self._codes.get(value) if isinstance(value, str) else None
+            if code is not None and code >= self._baseline:
+                row[self.columns[code - self._baseline]] = 1.0
+            return code is not None
+        if kind == "timestamp":
+            parsed = parse_rfc_3339(value) if isinstance(value, str) else None
+            # Offsets must be on all rows or none, and a missing one may need a warning.
+            if parsed is None or not (parsed[1] or (only_row and not self.spelling.offsets)):
+                return False
+            number: float | None = parsed[0]
+        elif kind == "boolean":
+            number = float(value) if isinstance(value, bool) else None
+        else:
+            number = plain_number(value)
+        if number is not None:
+            row[self.columns[0]] = number
+        return number is not None
+
+    def decode(self, x: Floats) -> list[Any]:
+        """This feature's value in each encoded row."""
+        block = np.asarray(x, dtype=np.float64)[:, list(self.columns)]
+        if self.type == "category":
+            if self._baseline:
+                block = np.column_stack([1 - block.sum(axis=1), block])
+            return [self.categories[code] for code in block.argmax(axis=1)]
+        values: list[float] = block[:, 0].tolist()
+        if self.type == "timestamp":
+            return [to_rfc_3339(value) for value in values]
+        return [value >= 0.5 for value in values] if self.type == "boolean" else values
+
+    def code(self, label: str) -> int | None:
+        """A category's position. `NIGHT` finds `night`, and 1 finds `01`, if only one fits."""
+        code = self._codes.get(label)
+        return code if code is not None else self._loose_codes.get(loose_label(label))
+
+    @cached_property
+    def _baseline(self) -> int:
+        return len(self.categories) - len(self.columns)
+
+    @cached_property
+    def _codes(self) -> dict[str, int]:
+        return {category: code for code, category in enumerate(self.categories)}
+
+    @cached_property
+    def _loose_codes(self) -> dict[str, int | None]:
+        codes: dict[str, int | None] = {}
+        for code, category in enumerate(self.categories):
+            key = loose_label(category)
+            codes[key] = None if key in codes else code
+        return codes
+
+
+def plain_number(value: object) -> float | None:
+    """A finite JSON number as a float; None for anything else, booleans included."""
+    if type(value) is float or (type(value) is int and abs(value) < 2**63):
+        return value + 0.0 if math.isfinite(value) else None
+    return None
+
+
+def loose_label(label: str) -> str:
+    number = _as_number(label)
+    return label.casefold() if number is None or abs(number) > 1e15 else number_label(number)
+
+
+def _as_number(value: object) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        return None
+    if isinstance(value, str) and "_" in value:
+        return None
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return number if math.isfinite(number) else None

@@ -1,0 +1,223 @@
+"""Rows to predict, as the arrays that a model takes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetgp.tables import names
+from hetgp.tables.design.encoding import Encoding
+from hetgp.tables.design.feature import Feature, plain_number
+from hetgp.tables.design.matching import find_columns
+from hetgp.tables.errors import CellError, TableError, count, list_names, list_rows, quote
+from hetgp.tables.files import json_tables
+from hetgp.tables.options import DEFAULT_LIMITS, NO_OPTIONS, Limits, ReadOptions
+from hetgp.tables.table import Source, Table
+from hetgp.tables.values.cells import MISSING, Floats, Integers, Mask
+from hetgp.tables.values.column import Column, locate, read_column
+from hetgp.tables.values.spelling import Hints, Spelling
+
+KnownNoise = str | float | Sequence[float | None] | None
+
+_PLAIN_CELLS = 2_000  # up to here a Python loop beats setting up columns
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`x`, `y` and `known_noise_sd` hold the complete rows only."""
+
+    x: Floats
+    complete: Mask
+    row_numbers: Integers
+    y: Floats | None = None
+    known_noise_sd: Floats | None = None
+    warnings: tuple[str, ...] = ()
+    kept: dict[str, list[Any]] = field(default_factory=dict)  # columns to hand back as they came
+
+    @classmethod
+    def of(cls, x: Floats, y: Floats | None = None) -> Self:
+        """Rows that are encoded already, and complete."""
+        return cls(x, np.ones(len(x), np.bool_), np.arange(1, len(x) + 1), y)
+
+    @property
+    def rows(self) -> int:
+        return len(self.complete)
+
+    def expand(self, values: ArrayLike) -> Floats:
+        """One result for each complete row, put back in its place with NaN in the others."""
+        results = np.asarray(values, dtype=np.float64)
+        if len(self.x) == self.rows:
+            return results
+        expanded = np.full((self.rows, *results.shape[1:]), np.nan)
+        expanded[self.complete] = results
+        return expanded
+
+
+def encode_json(
+    encoding: Encoding,
+    *,
+    x: Any = None,
+    data: Any = None,
+    y: Any = None,
+    known_noise_sd: KnownNoise = None,
+    keep: Sequence[str] = (),
+    options: ReadOptions = NO_OPTIONS,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Inputs:
+    if (x is None) == (data is None):
+        raise TableError("Give the rows in exactly one of `x` and `data`.")
+    may_be_plain = known_noise_sd is None and not keep
+    if may_be_plain and (plain := _from_plain_json(encoding, x, data, y, limits)):
+        return plain
+    limits = limits.for_prediction()
+    if data is None:
+        table = json_tables.from_arrays(x, None, options, limits)
+    else:
+        table = json_tables.from_data(data, options, limits, Source(format="json"))
+    return encode(encoding, table, y=y, known_noise_sd=known_noise_sd, keep=keep)
+
+
+def encode(
+    encoding: Encoding,
+    table: Table,
+    *,
+    y: Any = None,
+    known_noise_sd: KnownNoise = None,
+    keep: Sequence[str] = (),
+) -> Inputs:
+    found = find_columns(encoding, table)
+    columns, warnings = read_features(encoding, table, found)
+    target = None
+    if y is not None:
+        target = read_list(y, "y", table, encoding.target_spelling)
+    elif encoding.target in found:
+        target = table.read_as(found[encoding.target], encoding.target_spelling)
+    noise = read_known_noise(encoding, table, found, known_noise_sd)
+    complete, gaps = find_gaps([*columns, noise] if noise else columns, table)
+    if gaps:
+        warnings.append(f"No prediction for {gaps}.")
+    return Inputs(
+        design_matrix(encoding.features, columns, table.row_numbers, complete),
+        complete,
+        table.row_numbers,
+        target.floats()[complete] if target else None,
+        noise.floats()[complete] if noise else None,
+        tuple(warnings),
+        dict(table.as_sent(name) for name in keep),
+    )
+
+
+def read_features(
+    encoding: Encoding, table: Table, found: dict[str, int]
+) -> tuple[list[Column], list[str]]:
+    """The features' columns under their stored types, and warnings."""
+    columns, warnings = [], list(table.source.notes)
+    for feature in encoding.features:
+        column = table.read_as(found[feature.name], feature.spelling)
+        column.check()
+        columns.append(column)
+        if feature.spelling.offsets and _lacks_offsets(column):
+            warnings.append(
+                f"The times in {quote(column.name)} have no UTC offset and were taken as UTC. "
+                "The model's training times had offsets."
+            )
+        if column.spelling.unit == "%" and feature.spelling.unit != "%":
+            warnings.append(str(column.remark()))
+    return columns, warnings
+
+
+def read_known_noise(
+    encoding: Encoding, table: Table, found: dict[str, int], given: KnownNoise
+) -> Column | None:
+    if given is None and encoding.known_noise in found:
+        position = found[str(encoding.known_noise)]
+    elif isinstance(given, str):
+        position = names.find(given, table.names, "The known noise")
+    else:
+        return None if given is None else noise_from_values(given, table)
+    return check_noise(table.read_as(position, encoding.known_noise_spelling), table)
+
+
+def noise_from_values(given: float | Sequence[float | None], table: Table) -> Column:
+    values = list(given) if isinstance(given, Sequence | np.ndarray) else [given] * table.rows
+    return check_noise(read_list(values, "known_noise_sd", table, Spelling()), table)
+
+
+def check_noise(column: Column, table: Table) -> Column:
+    negative = column.floats() < 0
+    if negative.any():
+        fault = CellError(int(negative.argmax()), "is negative. A standard deviation cannot be.")
+        raise locate(fault, column.name, column.cells, table.row_numbers)
+    return column
+
+
+def read_list(values: Any, name: str, table: Table, spelling: Spelling) -> Column:
+    cells = json_tables.to_cells(name, json_tables.as_list(values, name, table.rows))
+    hints = Hints(decimal=table.overrides.decimal)
+    rows = table.row_numbers
+    return read_column(name, cells.without(MISSING), spelling, hints, rows, learning=False)
+
+
+def find_gaps(columns: Sequence[Column], table: Table) -> tuple[Mask, str | None]:
+    """Which rows are complete, and a phrase about those that are not."""
+    present = [column.present for column in columns]
+    complete: Mask = np.logical_and.reduce(present)
+    if complete.all():
+        return complete, None
+    holed = [column.name for column, has in zip(columns, present, strict=True) if not has.all()]
+    rows = table.row_numbers[~complete]
+    return complete, (
+        f"{count(len(rows), 'row')} with a missing value in {list_names(holed)} ({list_rows(rows)})"
+    )
+
+
+def design_matrix(
+    features: Sequence[Feature], columns: Sequence[Column], rows: Integers, keep: Mask
+) -> Floats:
+    x = np.empty((int(keep.sum()), sum(len(feature.columns) for feature in features)))
+    for feature, column in zip(features, columns, strict=True):
+        x[:, list(feature.columns)] = feature.encode(column, rows, keep)
+    return x
+
+
+def _lacks_offsets(column: Column) -> bool:
+    zoned = r"(?i)^[0-9.]+$|:[0-9.,]+ ?(?:[ap]m ?)?(?:z|[a-z]{3,4}|[a-z]*[+\u2212-][0-9:]+)"
+    return not column.cells.text.str.contains(zoned).all()
+
+
+def _from_plain_json(
+    encoding: Encoding, x: Any, data: Any, y: Any, limits: Limits
+) -> Inputs | None:
+    """A few cleanly written rows, with no columns built. None leaves them to the full reader."""
+    given = x if data is None else data
+    rows = [given] if type(given) is dict else given
+    if type(rows) is not list or not 0 < len(rows) <= limits.max_prediction_rows:
+        return None
+    features, width = encoding.features, encoding.width
+    if len(rows) * len(features) > _PLAIN_CELLS:
+        return None
+    form, encoded = type(rows[0]), []
+    for row in rows:
+        if type(row) is dict and form is dict:
+            values = [row.get(feature.name) for feature in features]
+            size = len(row)  # other keys may be the target or the known noise
+        elif data is None and (type(row) is list) == (form is list) and form is not dict:
+            values = row if form is list else [row]
+            size = len(values)
+        else:
+            return None
+        encoded.append([0.0] * width)
+        if size != len(features):
+            return None
+        for feature, value in zip(features, values, strict=True):
+            if not feature.encode_plain(value, encoded[-1], only_row=len(rows) == 1):
+                return None
+    targets = None
+    if y is not None:
+        targets = [plain_number(value) for value in y] if type(y) is list else []
+        if len(targets) != len(rows) or None in targets:
+            return None
+    observed = None if targets is None else np.array(targets, dtype=np.float64)
+    return Inputs.of(np.array(encoded), observed)

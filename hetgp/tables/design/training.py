@@ -1,0 +1,172 @@
+"""From a table to what a model is fitted on, or updated with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hetgp.tables import names
+from hetgp.tables.design import inputs, selection
+from hetgp.tables.design.encoding import Encoding
+from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.inputs import KnownNoise
+from hetgp.tables.design.matching import find_columns
+from hetgp.tables.errors import TableError, list_names, quote
+from hetgp.tables.options import DEFAULT_LIMITS, Limits
+from hetgp.tables.table import Table
+from hetgp.tables.values.cells import Floats, Integers, Mask
+from hetgp.tables.values.column import Column
+from hetgp.tables.values.spelling import Spelling
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    x: Floats
+    y: Floats
+    known_noise_sd: Floats | None
+    row_numbers: Integers
+    encoding: Encoding
+    warnings: tuple[str, ...]
+
+    @property
+    def input_names(self) -> list[str]:
+        return self.encoding.input_names
+
+
+def training_data(
+    table: Table,
+    target: str | None = None,
+    features: Sequence[str] | None = None,
+    known_noise_sd: KnownNoise = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> TrainingData:
+    warnings = list(table.source.notes)
+    y = _as_numbers(table, _find_target(table, target, warnings), "The target")
+    noise, noise_name = _known_noise(table, known_noise_sd, y)
+    offered = selection.offered_columns(table, features, [y.name, noise_name])
+    columns = selection.usable_columns(offered, features is not None, warnings)
+    measured = [y, noise] if noise else [y]
+    # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
+    columns = selection.varying_columns(columns, y.present, warnings)
+    keep = _complete_rows([*columns, *measured], table, warnings)
+    columns = selection.varying_columns(columns, keep, warnings)
+    warnings += filter(None, (column.remark() for column in [*columns, y]))
+    encoding = Encoding(
+        version=1,
+        features=selection.make_features(columns, keep, limits, warnings),
+        target=y.name,
+        target_spelling=y.spelling,
+        known_noise=noise_name,
+        known_noise_spelling=noise.spelling if noise else Spelling(),
+        offered=tuple(column.name for column in offered),
+        table_columns=tuple(table.names),
+    )
+    return _assemble(encoding, table, columns, y, noise, keep, warnings)
+
+
+def update_data(
+    encoding: Encoding,
+    table: Table,
+    known_noise_sd: KnownNoise = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> TrainingData:
+    """New rows for a fitted model. New categories get columns after all the existing ones."""
+    found = find_columns(encoding, table)
+    if encoding.target not in found:
+        raise TableError(
+            f"The new rows lack the target {quote(encoding.target)}.", column=encoding.target
+        )
+    columns, warnings = inputs.read_features(encoding, table, found)
+    y = table.read_as(found[encoding.target], encoding.target_spelling)
+    y.check()
+    noise = inputs.read_known_noise(encoding, table, found, known_noise_sd)
+    if noise is None and encoding.known_noise:
+        warnings.append(
+            f"The new rows lack {quote(encoding.known_noise)}: no known noise is added."
+        )
+    keep = _complete_rows([*columns, y, noise] if noise else [*columns, y], table, warnings)
+    features, width = [], encoding.width
+    for feature, column in zip(encoding.features, columns, strict=True):
+        labels = selection.categories_of(column, keep) if feature.type == "category" else []
+        if new := tuple(label for label in labels if feature.code(label) is None):
+            limits.check_features(width + len(new), f"{quote(feature.name)} has new categories.")
+            warnings.append(f"Column {quote(feature.name)} has new categories: {list_names(new)}.")
+            feature = Feature(
+                name=feature.name,
+                spelling=feature.spelling,
+                columns=(*feature.columns, *range(width, width + len(new))),
+                categories=feature.categories + new,
+            )
+            width += len(new)
+        features.append(feature)
+    fields = {name: getattr(encoding, name) for name in Encoding.model_fields}
+    extended = Encoding(**{**fields, "features": tuple(features)})
+    return _assemble(extended, table, columns, y, noise, keep, warnings)
+
+
+def _assemble(
+    encoding: Encoding,
+    table: Table,
+    columns: list[Column],
+    y: Column,
+    noise: Column | None,
+    keep: Mask,
+    warnings: list[str],
+) -> TrainingData:
+    return TrainingData(
+        inputs.design_matrix(encoding.features, columns, table.row_numbers, keep),
+        y.floats()[keep],
+        noise.floats()[keep] if noise else None,
+        table.row_numbers[keep],
+        encoding,
+        tuple(warnings),
+    )
+
+
+def _find_target(table: Table, target: str | None, warnings: list[str]) -> int:
+    if target is not None:
+        return names.find(target, table.names, "The target")
+    if found := names.match(["y"], table.names):
+        return found["y"]
+    if table.source.format == "arrays":
+        raise TableError("`y` is missing. Give one value for each row of `x`.")
+    if table.source.header:
+        raise TableError(f"Set `target` to the column to predict: {list_names(table.names)}.")
+    warnings.append(f"The last column, {quote(table.names[-1])}, was taken as the target.")
+    return len(table.names) - 1
+
+
+def _as_numbers(table: Table, position: int, role: str) -> Column:
+    column = table.columns[position]
+    if column.spelling.type != "number":
+        column = table.read_as(position, Spelling(), learning=True)
+    if column.problem and table.columns[position].spelling.type != "number":
+        raise TableError(
+            f"{role} must hold numbers. {str(column.problem).partition(' Correct')[0]}",
+            column=column.name,
+            row=column.problem.row,
+        )
+    column.check()
+    if not column.present.any():
+        raise TableError(f"{role} {quote(column.name)} has no values.", column=column.name)
+    return column
+
+
+def _known_noise(table: Table, given: KnownNoise, y: Column) -> tuple[Column | None, str | None]:
+    if given is None:
+        return None, None
+    if not isinstance(given, str):
+        return inputs.noise_from_values(given, table), None
+    column = _as_numbers(
+        table, names.find(given, table.names, "The known noise"), "The known noise"
+    )
+    if column.name == y.name:
+        raise TableError(f"{quote(y.name)} cannot be both the target and its known noise.")
+    return inputs.check_noise(column, table), column.name
+
+
+def _complete_rows(columns: list[Column], table: Table, warnings: list[str]) -> Mask:
+    keep, gaps = inputs.find_gaps(columns, table)
+    if not keep.any():
+        raise TableError(f"No row is complete: there are {gaps}.")
+    if gaps:
+        warnings.append(f"Dropped {gaps}.")
+    return keep

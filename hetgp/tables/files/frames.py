@@ -1,0 +1,129 @@
+"""Tables from pandas and Polars frames, whose own types count for more than a guess."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from hetgp.tables.errors import TableError, list_names
+from hetgp.tables.files.parquet import series_cells
+from hetgp.tables.names import fold, match, tidy
+from hetgp.tables.options import ColumnType, Limits, ReadOptions
+from hetgp.tables.table import Source, Table, build_table
+from hetgp.tables.values.cells import Cells, Integers
+
+_ABOUT_FILES = ("sheet", "delimiter", "encoding", "header", "skip_rows")
+
+
+def table_from_frame(
+    frame: pl.DataFrame, row_numbers: Integers, options: ReadOptions, limits: Limits
+) -> Table:
+    for option in _ABOUT_FILES:
+        if getattr(options, option) is not None:
+            raise TableError(f"`{option}` applies when a file is read, and this is a frame.")
+    columns = [series for series in portable(frame) if not _is_opaque(series.dtype)]
+    names = [series.name for series in columns]
+    left_out = [name for name in frame.columns if name not in names]
+    notes = (f"Left out the nested or binary columns {list_names(left_out)}.",) if left_out else ()
+    options = options.model_copy(update={"types": stated_types(frame, options.types)})
+    cells = [series_cells(series).trimmed() for series in columns]
+    source = Source(format="frame", notes=notes)
+    table = build_table(names, cells, row_numbers, source, options, limits)
+    # A categorical's level NA is a level: its gaps are nulls.
+    whole = (
+        own if _is_category(s.dtype) else read
+        for s, own, read in zip(columns, cells, table.cells, strict=True)
+    )
+    return replace(table, cells=tuple(whole))
+
+
+def stated_types(frame: pl.DataFrame, given: dict[str, ColumnType] | None) -> dict[str, ColumnType]:
+    """The types that the frame states, except where the caller gave another."""
+    overruled = set(match(list(given or ()), frame.columns).values())
+    stated: dict[str, ColumnType] = {
+        tidy(name): "category"
+        for position, (name, kind) in enumerate(frame.schema.items())
+        if _is_category(kind) and position not in overruled and tidy(name)
+    }
+    return stated | (given or {})
+
+
+def portable(frame: pl.DataFrame) -> pl.DataFrame:
+    """With times that have no zone as text, since a Parquet reader would take them for UTC."""
+    return frame.with_columns(
+        series.dt.to_string("%Y-%m-%dT%H:%M:%S%.f")
+        for series in frame
+        if isinstance(series.dtype, pl.Datetime) and not series.dtype.time_zone
+    )
+
+
+def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:
+    """A level of the index becomes a column if it holds times, or is among the `wanted` names."""
+    names = [
+        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
+    ]
+    columns = [(name, frame.iloc[:, position]) for position, name in enumerate(names)]
+    asked = set(map(fold, wanted))
+    for level, label in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        is_time = values.dtype.kind == "M" or values.dtype.name.startswith("period")
+        name = "time" if label is None else str(label)
+        if name not in names and (is_time or (label is not None and fold(name) in asked)):
+            columns.insert(len(columns) - len(frame.columns), (name, values.to_series()))
+            names.append(name)
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise TableError(
+            f"Several columns are named {list_names(repeated)}. Give each its own name."
+        )
+    return pl.DataFrame([_from_pandas(values).alias(name) for name, values in columns])
+
+
+def _from_pandas(values: Any) -> pl.Series:
+    """Through NumPy, since Polars's own conversion needs pyarrow."""
+    kind = values.dtype
+    if kind.name == "category":
+        levels = _from_pandas(kind.categories.to_series())
+        if levels.dtype.is_temporal():
+            return _from_pandas(values.astype(kind.categories.dtype))
+        codes = pl.Series(values.cat.codes.to_numpy()).cast(pl.Int64).replace(-1, None)
+        labels = pl.Series(series_cells(levels).as_written(), dtype=pl.String)
+        return labels.gather(codes).cast(pl.Categorical)
+    if kind.name.startswith("period"):
+        return _from_pandas(values.dt.to_timestamp())
+    if kind.kind in "Mm" and not kind.name.startswith(("date32", "date64")):
+        zone = getattr(values.dt, "tz", None)
+        naive = values.dt.tz_convert(None) if zone else values
+        unit = "datetime64[us]" if kind.kind == "M" else "timedelta64[us]"
+        found = pl.Series(naive.to_numpy(dtype=unit, na_value=np.array("NaT", unit)[()]))
+        return found.dt.replace_time_zone("UTC") if zone else found
+    if isinstance(kind, np.dtype) and kind.kind in "biuf":
+        return pl.Series(values.to_numpy(dtype=np.float32 if kind == np.float16 else kind))
+    return _from_objects(values.astype(object).where(values.notna(), None).tolist())
+
+
+def _from_objects(values: list[Any]) -> pl.Series:
+    plain = [value.item() if isinstance(value, np.generic) else value for value in values]
+    kinds = set(map(type, plain)) - {type(None)}
+    if any(issubclass(kind, list | dict | tuple | set | bytes | np.ndarray) for kind in kinds):
+        return pl.Series([None] * len(plain), dtype=pl.Binary)
+    if kinds <= {int, float}:
+        cells = Cells.of_values(plain)
+        if not cells.has_text:
+            return pl.Series(cells.numbers, nan_to_null=True)
+    return pl.Series([_spelled(value) for value in plain], dtype=pl.String)
+
+
+def _spelled(value: Any) -> str | None:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return None if value is None else getattr(value, "isoformat", value.__str__)()
+
+
+def _is_category(kind: pl.DataType) -> bool:
+    return isinstance(kind, pl.Categorical | pl.Enum)
+
+
+def _is_opaque(kind: pl.DataType) -> bool:
+    return kind.is_nested() or kind in (pl.Binary, pl.Object)

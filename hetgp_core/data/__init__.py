@@ -1,0 +1,1 @@
+"""The rows as given: checked, standardised and screened."""

@@ -1,0 +1,48 @@
+"""Where a fit stands, without its large matrices: enough to rebuild EP's state."""
+
+from dataclasses import dataclass, replace
+
+from ..errors import ImproperError
+from ..numerics.linalg import Array
+from .algorithm import GUARD, Approximation, Outcome, Pace, approximate, gaussian_sites
+from .hyperparameters import Hyperparameters
+from .likelihood import Likelihood
+from .prior import Layout
+from .sites import Sites
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    hyperparameters: Hyperparameters
+    layout: Layout
+    likelihood: Likelihood
+    sites: Sites | None = None  # the plain GP has exact ones, and needs none
+    means: Array | None = None  # (3, n): the latent values around which the sites were fitted
+    guard: float = 0.0
+    pace: Pace | None = None
+
+    def approximate(self) -> Approximation:
+        hyperparameters, likelihood, sites = self.hyperparameters, self.likelihood, self.sites
+        if sites is None or hyperparameters.structure.is_plain:
+            sites = gaussian_sites(likelihood, hyperparameters.noise_mean)
+            # Exact sites need no guard, but with one a cavity lost to rounding is mended.
+            return approximate(self.layout.prior(hyperparameters, sites), likelihood, sites, GUARD)
+        prior = self.layout.prior(hyperparameters, sites)
+        try:
+            return approximate(prior, likelihood, sites, self.guard)
+        except ImproperError:
+            if self.means is None:
+                raise
+        # Negative sites that the last prior could bear may be too much for this one.
+        return approximate(prior, likelihood, sites.convexified(self.means), self.guard or GUARD)
+
+    def reached(self, outcome: Outcome) -> "Checkpoint":
+        state = outcome.state
+        return replace(
+            self,
+            layout=state.prior.layout,
+            sites=state.sites,
+            means=state.posterior.marginals.mean,
+            guard=0.0 if self.hyperparameters.structure.is_plain else state.guard,
+            pace=outcome.pace,
+        )

@@ -1,0 +1,186 @@
+"""From checked rows and options to a fitted posterior, falling back where EP cannot converge."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..data.rows import TrainingRows
+from ..ep.algorithm import Approximation, Outcome
+from ..ep.hyperparameters import Hyperparameters
+from ..ep.sites import F
+from ..errors import FitError, ImproperError
+from ..fit_result import FitResult, Report
+from ..gp.basis import Basis
+from ..options import Options
+from ..predictive.calibration import Calibration
+from ..progress import Progress
+from ..sampler_limits import SAMPLERS
+from ..tuning.hyperprior import FEW_ROWS
+from ..tuning.optimize import Optimum
+from ..tuning.starts import extend
+from ..tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
+from .budget import CONVERGED_GAP
+from .problem import Problem
+from .stages import compare, settle, spread_to_all, start_on_all
+
+_TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
+
+
+def fit_rows(rows: TrainingRows, options: Options, progress: Progress) -> FitResult:
+    options._check_rows(rows)
+    progress.begin("checking the rows", 0.02)
+    problem = Problem.of(rows, screen=bool(options.optimize))
+    run = _learn if options.optimize else _hold
+    try:
+        outcome, report, calibration = run(problem, options, progress)
+    except ImproperError as error:
+        raise FitError(f"No valid posterior was found: {error}.") from error
+    return assemble(rows, options, problem, outcome, report, calibration)
+
+
+def calibrate(options: Options, tuned: float, state: Approximation) -> Calibration:
+    """A named noise mode is the paper's model as it stands, and so is what the samplers check.
+
+    With very few rows, the prior on the noise already widens the bands.
+    """
+    is_default = options.noise == "auto" and options.inference not in SAMPLERS
+    if not is_default or len(state.likelihood) < FEW_ROWS:
+        return Calibration()
+    return Calibration.of(tuned, state.likelihood, state.cavity)
+
+
+def assemble(
+    rows: TrainingRows,
+    options: Options,
+    problem: Problem,
+    outcome: Outcome,
+    report: Report,
+    calibration: Calibration,
+) -> FitResult:
+    """Complete `report` with what the final state of EP says."""
+    state, scaling = outcome.state, problem.scaling
+    latents = state.posterior.latents()
+    cavities, outliers = state.cavity[problem.stand_in], problem.stand_in < 0
+    cavities[outliers] = latents.moments(scaling.inputs(rows.x[outliers]))
+    used = np.zeros(len(rows), dtype=bool)
+    used[problem.source] = True
+    converged = outcome.gap <= CONVERGED_GAP
+    warnings = [*problem.warnings, *report.warnings, *_rank_warning(state)]
+    if not converged:
+        warnings.append("EP did not converge, so the intervals may be off. Try a simpler model.")
+    log_z = state.log_z - len(problem) * float(np.log(scaling.y_scale))
+    report = replace(
+        report, log_marginal_likelihood=log_z, converged=converged, warnings=tuple(warnings)
+    )
+    options = replace(options, hyperparameters=None, optimize=True)
+    return FitResult(
+        rows,
+        options,
+        scaling,
+        state.prior.hyperparameters,
+        latents,
+        cavities,
+        used,
+        problem.screened,
+        report,
+        calibration,
+    )
+
+
+def _learn(
+    problem: Problem, options: Options, progress: Progress
+) -> tuple[Outcome, Report, Calibration]:
+    given = standardise_given(
+        parse_given(options.hyperparameters), problem.scaling, problem.x.shape[1]
+    )
+    search, best = compare(problem, options, given, progress)
+    failed = list(search.failed)
+    chosen, outcome = best, _attempt(problem, best, options.seed, progress)
+    simpler = sorted(search.candidates, key=lambda candidate: -candidate.evidence)
+    while outcome is None:
+        structure = chosen.structure
+        failed.append(structure)
+        simpler = [c for c in simpler if c.structure.is_simpler_than(structure)]
+        if not simpler:
+            raise ImproperError("even the constant-noise GP failed")
+        chosen, outcome = simpler[0], _attempt(problem, simpler[0], options.seed, progress)
+    warnings: tuple[str, ...] = ()
+    if failed:
+        used = chosen.structure
+        warnings = (f"EP did not converge with {failed[0]}, so the fit fell back to {used}.",)
+    candidates = tuple(_summary(found, found is chosen, problem) for found in search.candidates)
+    gain = float(np.mean(chosen.leave_one_out - search.candidates[0].leave_one_out))
+    report = Report(0.0, True, bool(failed), warnings, candidates, gain)
+    return outcome, report, calibrate(options, chosen.tuned, outcome.state)
+
+
+def _attempt(problem: Problem, candidate: Optimum, seed: int, progress: Progress) -> Outcome | None:
+    with suppress(ImproperError):
+        outcome = settle(spread_to_all(problem, candidate, seed, progress), progress)
+        if outcome.gap <= CONVERGED_GAP:
+            return outcome
+    return _attempt(problem, candidate.retreat, seed, progress) if candidate.retreat else None
+
+
+def _hold(
+    problem: Problem, options: Options, progress: Progress
+) -> tuple[Outcome, Report, Calibration]:
+    """Fixed hyperparameters. A fitted plain GP starts the sites, and is the baseline."""
+    given, inputs = parse_given(options.hyperparameters), problem.x.shape[1]
+    kernel = "squared_exponential" if options.kernel == "auto" else options.kernel
+    plain = Options(
+        noise="constant",
+        signal="constant",
+        kernel=kernel,
+        ard=options.ard,
+        inference=options.inference,
+        seed=options.seed,
+    )
+    vector = standardise_given(given, problem.scaling, inputs)
+    _, baseline = compare(problem, plain, np.full_like(vector, np.nan), progress)
+    structure = replace(
+        baseline.structure,
+        noise=implied_mode(options.noise, given["log_noise"]),
+        signal=implied_mode(options.signal, given["log_signal"]),
+    )
+    hyperparameters = Hyperparameters(structure, np.nan_to_num(vector))
+    start = replace(extend(baseline, structure), hyperparameters=hyperparameters)
+    if len(start.likelihood) < len(problem):
+        sampled = settle(start, progress).state.posterior.latents()
+        start = start_on_all(problem, hyperparameters, sampled.moments(problem.x))
+    outcome = settle(replace(start, layout=start.layout.afresh()), progress, strict=True)
+    gain = float(outcome.state.tilted.log_z.mean() - baseline.leave_one_out.mean())
+    return outcome, Report(0.0, True, False, (), (), gain), Calibration()
+
+
+def _summary(candidate: Optimum, chosen: bool, problem: Problem) -> dict[str, Any]:
+    structure, rows = candidate.structure, len(candidate.checkpoint.likelihood)
+    log_unit = float(np.log(problem.scaling.y_scale))
+    return {
+        "noise": structure.noise,
+        "signal": structure.signal,
+        "kernel": structure.kernel,
+        "noise_ard": structure.noise_ard,
+        "rows": rows,
+        "score": candidate.evidence - rows * log_unit,
+        "leave_one_out": float(candidate.leave_one_out.mean()) - log_unit,
+        "chosen": chosen,
+    }
+
+
+def _rank_warning(state: Approximation) -> list[str]:
+    basis = state.prior.function
+    if not (isinstance(basis, Basis) and basis.capped):
+        return []
+    design = state.prior.layout.design
+    repeats = design.total(np.ones(len(state.cavity)))
+    against_noise = basis.leftover * design.total(np.abs(state.sites.precision[F])) / repeats
+    share = float(np.mean(against_noise / (1.0 + against_noise)))
+    if share < _TELLING_LEFTOVER:
+        return []
+    return [
+        f"The rank cap ({state.prior.rank}) costs accuracy: detail that it cannot resolve makes up "
+        f"about {share:.0%} of the predictive variance. Fewer inputs would leave room for more."
+    ]

@@ -1,0 +1,126 @@
+"""The course of a fit: compare candidates on few rows, tune the winner on all, then converge."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
+from ..ep.checkpoint import Checkpoint
+from ..ep.hyperparameters import Hyperparameters, Structure
+from ..ep.prior import Design, Layout
+from ..ep.sites import F, Moments, Rows
+from ..errors import ImproperError
+from ..numerics.linalg import Array
+from ..options import Options
+from ..progress import Progress
+from ..tuning.optimize import Optimum, optimize
+from ..tuning.starts import from_cavities, plain_start, without_variation
+from . import budget
+from .budget import CONVERGED_GAP
+from .problem import Problem
+from .selection import Search
+
+_FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
+_WORTH_SAMPLING = 1.5  # with fewer times the tuning rows, a sample would save too little
+
+
+def compare(
+    problem: Problem, options: Options, given: Array, progress: Progress
+) -> tuple[Search, Optimum]:
+    """Search on a sample of the rows, and again on a larger one where that is cheap."""
+
+    def on(count: int, kernel: str, previous: Hyperparameters | None) -> tuple[Search, Optimum]:
+        rows = _sample(len(problem), count, options.seed)
+        layout = Layout(Design.of(problem.x[rows]), budget.SEARCH_RANKS)
+        structure = Structure(
+            kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
+        )
+        search = Search(options, given, progress)
+        return search, search.run(
+            plain_start(structure, layout, problem.likelihood[rows], previous)
+        )
+
+    kernel = "matern52" if options.kernel == "auto" else options.kernel
+    if len(problem) <= budget.ALL_AT_ONCE_ROWS:
+        return on(len(problem), kernel, None)
+    search, best = on(budget.SEARCH_ROWS, kernel, None)
+    if best.rank > budget.CHEAP_RANK:
+        return search, best
+    return on(budget.WIDE_SEARCH_ROWS, best.structure.kernel, without_variation(best))
+
+
+def spread_to_all(problem: Problem, optimum: Optimum, seed: int, progress: Progress) -> Checkpoint:
+    """Carry an optimum found on a sample over to all rows, tuned on as many as are affordable."""
+    checkpoint = optimum.checkpoint
+    if len(checkpoint.likelihood) == len(problem):
+        return checkpoint
+    costly = (
+        optimum.rank > budget.CHEAP_RANK and len(problem) > _WORTH_SAMPLING * budget.TUNING_ROWS
+    )
+    count = budget.TUNING_ROWS if costly else len(problem)
+    if count > len(checkpoint.likelihood):
+        progress.begin(f"tuning on {count:,} rows", 0.5)
+        checkpoint = tune(carry(checkpoint, problem, _sample(len(problem), count, seed)), progress)
+    return carry(checkpoint, problem, slice(None)) if costly else checkpoint
+
+
+def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows) -> Checkpoint:
+    """Start on other rows from what the posterior at `checkpoint` predicts for them."""
+    x, likelihood = problem.x[rows], problem.likelihood[rows]
+    cavities = checkpoint.approximate().posterior.latents().moments(x)
+    layout = _tuning_layout(x)
+    return from_cavities(checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard)
+
+
+def start_on_all(
+    problem: Problem, hyperparameters: Hyperparameters, cavities: Moments
+) -> Checkpoint:
+    return from_cavities(hyperparameters, _tuning_layout(problem.x), problem.likelihood, cavities)
+
+
+def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
+    return optimize(start, progress.tick, steps=10).checkpoint
+
+
+def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) -> Outcome:
+    """Run EP to convergence at the final rank, tightening its guard if that is what it takes.
+
+    `strict` asks for all the digits that come cheap.
+    """
+    progress.begin("converging", 0.8)
+    design = checkpoint.layout.design
+    layout = replace(checkpoint.layout, ranks=budget.final_ranks(len(design.x)))
+    state = replace(checkpoint, layout=layout).approximate()
+    work = len(design.x) * state.prior.rank**2 + 2000 * len(checkpoint.likelihood)  # of one sweep
+    tolerance, sweeps = budget.convergence(work, strict=strict)
+    pace = checkpoint.pace
+    while True:
+        try:
+            outcome = converge(state, tolerance, sweeps, pace, lambda _: progress.tick())
+        except ImproperError:
+            if state.guard == 1.0:
+                raise
+        else:
+            state = outcome.state
+            if outcome.gap <= CONVERGED_GAP or state.guard == 1.0:
+                return outcome
+        state, pace = _steadied(state), None
+
+
+def _steadied(state: Approximation) -> Approximation:
+    """With a tighter guard, and no noise so fine that rounding errors keep the sites moving."""
+    likelihood, finest = state.likelihood, _FINEST_SHARE * state.prior.variances[F]
+    if state.structure.noise != "constant" and finest > likelihood.resolution.min():
+        likelihood = replace(likelihood, resolution=np.maximum(likelihood.resolution, finest))
+    return approximate(state.prior, likelihood, state.sites, state.guard + GUARD)
+
+
+def _tuning_layout(x: Array) -> Layout:
+    design = Design.of(x)
+    return Layout(design, budget.tuning_ranks(len(design.x)))
+
+
+def _sample(rows: int, count: int, seed: int) -> Rows:
+    if count >= rows:
+        return slice(None)
+    return np.sort(np.random.default_rng(int(seed) % 2**64).permutation(rows)[:count])

@@ -1,0 +1,119 @@
+"""Refit with new rows, starting from an earlier fit's cavities and hyperparameters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.rows import TrainingRows
+from ..data.scaling import Scaling
+from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from ..ep.sites import PHI, THETA, F, Moments
+from ..errors import ImproperError, InputError
+from ..fit_result import FitResult
+from ..numerics.linalg import Array
+from ..predictive.gaussian import GaussianPredictive
+from ..progress import Progress
+from ..tuning.user_hyperparameters import describe, log_units
+from .budget import CONVERGED_GAP
+from .first_fit import assemble, calibrate, fit_rows
+from .problem import Problem
+from .stages import settle, start_on_all, tune
+
+_MOSTLY_NEW = 0.5  # past this share of rows that no search has seen, the candidates compete afresh
+_WORST_MISFIT = 8.0  # nats; with this cap, one outlier is not yet a surprise
+_LEAST_SURPRISE = 10.0
+
+
+def update_rows(
+    old: FitResult, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
+) -> FitResult:
+    if not optimize and old.options.inference == "mcmc":
+        raise InputError(
+            "This model samples its hyperparameters (inference mcmc), so an update cannot keep "
+            "them. Leave optimize true, or fit with inference ep_mc."
+        )
+    rows = old.rows.followed_by(new, keep_last)
+    old.options._check_rows(rows)
+    options = old.options
+    unseen = old.report.unsearched_rows + len(new)
+    if optimize and (unseen > _MOSTLY_NEW * len(rows) or _is_surprised(old, new)):
+        return fit_rows(rows, options, progress)
+
+    progress.begin("starting from the previous fit", 0.1)
+    problem = Problem.of(rows, screen=optimize or old.screened)
+    hyperparameters = _rescaled_hyperparameters(old, problem.scaling)
+    cavities = _cavities(old, new, problem.scaling)[
+        len(old.rows) + len(new) - len(rows) + problem.source
+    ]
+    try:
+        checkpoint = start_on_all(problem, hyperparameters, cavities)
+        if optimize:
+            progress.begin("tuning the hyperparameters", 0.6)
+            checkpoint = tune(checkpoint, progress)
+        outcome = settle(checkpoint, progress)
+    except ImproperError:
+        outcome = None
+    if outcome is None or outcome.gap > CONVERGED_GAP:
+        if optimize:
+            return fit_rows(rows, options, progress)
+        structure = hyperparameters.structure
+        held = replace(
+            options,
+            noise=structure.noise,
+            signal=structure.signal,
+            kernel=structure.kernel,
+            hyperparameters=describe(hyperparameters, problem.scaling),
+            optimize=False,
+        )
+        return replace(fit_rows(rows, held, progress), options=options, calibration=old.calibration)
+    report = replace(
+        old.report, warnings=(), fell_back=False, unsearched_rows=unseen, sampling=None
+    )
+    tuned = old.calibration.tuned(int(old.used.sum()))
+    calibration = calibrate(options, tuned, outcome.state) if optimize else old.calibration
+    return assemble(rows, options, problem, outcome, report, calibration)
+
+
+def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
+    """Whether the new rows miss their predictions by much more than the old ones do when left out.
+
+    Misses count in predictive standard deviations, so rows beyond the old range are no surprise.
+    """
+    scaling = old.scaling
+
+    def misfit(rows: TrainingRows, latent: Moments) -> Array:
+        mean, variance, noise = GaussianPredictive(latent, 1.0).moments()
+        variance = variance + noise + scaling.noise_variance(rows.noise_sd())
+        return np.minimum(0.5 * (scaling.target(rows.y) - mean) ** 2 / variance, _WORST_MISFIT)
+
+    usual = misfit(old.rows, old.cavities)[old.used]
+    known_inputs = scaling.inputs(new.x[:, : old.hyperparameters.inputs])
+    excess = np.sum(misfit(new, old.latents.moments(known_inputs)) - usual.mean())
+    chance = 4.0 * usual.std() * np.sqrt(len(new) * (1.0 + len(new) / len(usual)))
+    return bool(excess > max(_LEAST_SURPRISE, chance))
+
+
+def _rescaled_hyperparameters(old: FitResult, scaling: Scaling) -> Hyperparameters:
+    """The same in the user's units. A new input starts at the others' middle length-scale."""
+    before, extra = old.hyperparameters, len(scaling.x_scale) - old.hyperparameters.inputs
+    in_units = before.vector + log_units(old.scaling)
+    middle = np.median(before.vector[:NOISE_MEAN].reshape(3, -1)[:, 1:], axis=1, keepdims=True)
+    added = middle + np.log(scaling.x_scale[len(scaling.x_scale) - extra :])
+    processes = np.hstack([in_units[:NOISE_MEAN].reshape(3, -1), added])
+    vector = np.append(processes, in_units[NOISE_MEAN]) - log_units(scaling)
+    return Hyperparameters(before.structure, vector)
+
+
+def _cavities(old: FitResult, new: TrainingRows, scaling: Scaling) -> Moments:
+    """Of the old rows and then the new, in the new standardised units."""
+    cavities = Moments.zeros(len(old.rows) + len(new))
+    cavities[: len(old.rows)] = old.cavities
+    known_inputs = new.x[:, : old.hyperparameters.inputs]
+    cavities[len(old.rows) :] = old.latents.moments(old.scaling.inputs(known_inputs))
+    ratio = old.scaling.y_scale / scaling.y_scale
+    offset = (old.scaling.y_centre - scaling.y_centre) / scaling.y_scale
+    cavities.mean[F] = ratio * cavities.mean[F] + offset * np.exp(-0.5 * cavities.mean[PHI])
+    cavities.variance[F] *= ratio**2
+    cavities.cross[:] *= ratio
+    cavities.mean[THETA] += 2.0 * np.log(ratio)
+    return cavities

@@ -1,0 +1,78 @@
+"""The two ways to get a model."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from .data.rows import TrainingRows
+from .fitting.first_fit import fit_rows
+from .model import Model
+from .options import Options
+from .progress import Progress, ProgressCallback
+from .sampling.run import infer
+from .storage import model_file
+from .tuning.user_hyperparameters import GivenHyperparameters
+
+
+def fit(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    noise: str = "auto",
+    signal: str = "auto",
+    kernel: str = "auto",
+    ard: bool = True,
+    inference: str = "ep",
+    hyperparameters: GivenHyperparameters | None = None,
+    optimize: bool = True,
+    seed: int = 0,
+    known_noise_sd: ArrayLike | None = None,
+    input_names: Sequence[str] | None = None,
+    row_numbers: ArrayLike | None = None,
+    progress: ProgressCallback | None = None,
+) -> Model:
+    """Fit y = exp(phi(x) / 2) f(x) + e, e ~ N(0, exp(theta(x))), to raw data.
+
+    Args:
+        x: (rows, inputs), or flat for one input. A frame's columns are later matched by name.
+        y: One value a row.
+        noise: `auto`, `varying` (a GP over the inputs), `constant` (one MAP value) or
+            `integrated` (one value, integrated over).
+        signal: The same four, for the signal variance.
+        kernel: Of f: `auto`, `squared_exponential`, `matern52` or `matern32`.
+        ard: One length-scale an input, or else one for all standardised inputs.
+        inference: `ep`; `ep_factorized` (independent sites for f and phi); `ep_mc` (EP's
+            hyperparameters, the latent values sampled); or `mcmc` (both sampled).
+        hyperparameters: Starting values, shaped as `Model.hyperparameters`.
+        optimize: False takes `hyperparameters` as final.
+        seed: The same data, options and seed give the same model.
+        known_noise_sd: Each row's own standard deviation; its square adds to the learned noise.
+        input_names: How messages name the inputs.
+        row_numbers: How messages name the rows; from 1 by default.
+        progress: Called often with the fraction done and the stage. It may raise to stop the fit.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+        FitError: The given hyperparameters allow no valid posterior.
+    """
+    options = Options(
+        noise=noise,
+        signal=signal,
+        kernel=kernel,
+        ard=ard,
+        inference=inference,
+        hyperparameters=hyperparameters,
+        optimize=optimize,
+        seed=seed,
+    )
+    rows = TrainingRows.of(x, y, known_noise_sd, row_numbers, input_names)
+    tracker = Progress(progress)
+    model = Model(infer(options, partial(fit_rows, rows, options), tracker))
+    tracker.finish()
+    return model
+
+
+def load(file: model_file.File, *, max_bytes: int | None = None) -> Model:
+    """Open what `Model.save` wrote. Raises ModelFileError for a damaged or oversized file."""
+    return Model(*model_file.read(file, max_bytes))

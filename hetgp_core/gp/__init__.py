@@ -1,0 +1,1 @@
+"""One Gaussian process: its kernel, its features, and conditioning it on Gaussian sites."""

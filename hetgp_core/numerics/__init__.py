@@ -1,0 +1,1 @@
+"""Linear algebra, quadrature and Newton steps. Nothing here knows of a model."""

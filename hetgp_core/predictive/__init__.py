@@ -1,0 +1,1 @@
+"""From the latent posterior to the distribution of a new observation."""

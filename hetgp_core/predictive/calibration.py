@@ -1,0 +1,99 @@
+"""Two corrections that a default fit makes to its bands. Neither moves the mean.
+
+Hyperparameters that were tuned on a few rows fit those rows better than they will fit new ones,
+and real noise often has heavier tails than a Gaussian.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..ep.likelihood import Likelihood
+from ..ep.sites import THETA, Moments
+from ..numerics.linalg import Array, Indices
+from .gaussian import GaussianPredictive
+from .mixture import Mixture
+
+TAIL_WEIGHTS = (0.15, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0)
+_MARGIN, _MARGIN_A_ROW = 2.0, 1e-3  # nats by which heavier tails must predict better
+_MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Calibration:
+    widening: float = 1.0  # a factor on the latent and the learned noise variance
+    tail_weight: float = 0.0  # the variance of each row's own log noise variance around theta
+
+    @classmethod
+    def of(cls, tuned: float, likelihood: Likelihood, cavities: Moments) -> Self:
+        """For a fit with an effective number of `tuned` hyperparameters.
+
+        The widening is Akaike's final prediction error, (n + p) / (n - p), in a form with no pole.
+        Its limit is for a rolling window, which can hold fewer rows than tuned the model.
+        """
+        widening = float(np.exp(np.clip(2.0 * tuned / len(likelihood), 0.0, 1.0)))
+        return cls(widening, _best_tail_weight(likelihood, cavities))
+
+    def tuned(self, rows: int) -> float:
+        """The number of hyperparameters that gives this widening."""
+        return 0.5 * rows * float(np.log(self.widening))
+
+
+class CalibratedPredictive:
+    """A `Predictive` with the tails of `calibration`, stretched about its mean by the widening."""
+
+    def __init__(self, latent: Moments, function_variance: float, calibration: Calibration) -> None:
+        self._plain = GaussianPredictive(latent, function_variance)
+        self._tailed = GaussianPredictive(
+            _with_tails(latent, calibration.tail_weight), function_variance
+        )
+        self._widening, self._stretch = calibration.widening, calibration.widening**0.5
+        self._mean, self._variance, self._noise = self._plain.moments()
+
+    def moments(self) -> tuple[Array, Array, Array]:
+        return self._mean, self._widening * self._variance, self._widening * self._noise
+
+    def mixtures(self, known_noise: Array | None) -> Iterator[tuple[Indices, Mixture]]:
+        unstretched = None if known_noise is None else known_noise / self._widening
+        for rows, mixture in self._tailed.mixtures(unstretched):
+            centres = mixture.mean + (self._stretch - 1.0) * (mixture.mean - self._mean[rows, None])
+            yield rows, Mixture(mixture.weights, centres, self._stretch * mixture.sd)
+
+    def log_density(self, y: Array, known_noise: Array) -> Array:
+        unstretched = y + (1.0 / self._stretch - 1.0) * (y - self._mean)
+        density = self._tailed.log_density(unstretched, known_noise / self._widening)
+        return density - float(np.log(self._stretch))
+
+    def log_noise_quantile(self, probability: float) -> Array:
+        return self._plain.log_noise_quantile(probability) + float(np.log(self._widening))
+
+    def log_signal_quantile(self, probability: float) -> Array:
+        return self._plain.log_signal_quantile(probability)
+
+
+def _with_tails(latent: Moments, weight: float) -> Moments:
+    """Each row's noise variance times a log-normal factor of mean one."""
+    if not weight:
+        return latent
+    mean, variance = latent.mean.copy(), latent.variance.copy()
+    mean[THETA] -= 0.5 * weight
+    variance[THETA] += weight
+    return Moments(mean, variance, latent.cross)
+
+
+def _best_tail_weight(likelihood: Likelihood, cavities: Moments) -> float:
+    """Heavier for as long as the rows, each left out in turn, are better predicted."""
+    rows = slice(None, None, -(-len(likelihood) // _MOST_ROWS))
+    likelihood, cavities = likelihood[rows], cavities[rows]
+
+    def score(weight: float) -> float:
+        return float(likelihood.match_moments(_with_tails(cavities, weight)).log_z.sum())
+
+    chosen, best = 0.0, (gaussian := score(0.0))
+    for weight in TAIL_WEIGHTS:
+        if (found := score(weight)) <= best:
+            break
+        chosen, best = weight, found
+    return chosen if best > gaussian + _MARGIN + _MARGIN_A_ROW * len(likelihood) else 0.0

@@ -1,0 +1,1 @@
+"""The hyperparameters: their priors, where they start, and the steps to their optimum."""

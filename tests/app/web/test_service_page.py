@@ -1,0 +1,118 @@
+"""Keys, jobs, lists, and the empty and error states, in a browser."""
+
+import re
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.harness import ROOT, Site, submit, until, wave
+from tests.app.web.browsing import choose_file, copied, downloaded, main_chart, press
+
+pytestmark = pytest.mark.slow
+
+
+def enter_key(page, key):
+    page.get_by_role("dialog").get_by_label("API key").fill(key)
+    page.keyboard.press("Enter")
+
+
+def test_the_page_asks_for_a_key_and_keeps_it_to_itself(page, site, crash_file):
+    client = site.api(api_keys="the-writer", read_keys="the-reader")
+    client.post("/models/import?name=m", content=crash_file, headers={"X-API-Key": "the-writer"})
+    url = str(client.base_url).rstrip("/")
+    page.goto(url)
+    expect(page.get_by_role("dialog")).to_contain_text("This service needs a key")
+    page.keyboard.press("Escape")
+    press(page, "Enter a key")
+    enter_key(page, "wröng ключ")
+    expect(page.get_by_role("dialog")).to_contain_text("That key is not valid")
+    enter_key(page, "the-reader")
+    press(page, "Try the example")
+    expect(page.get_by_role("alert")).to_contain_text("A read key can only read")
+    press(page, "Key")
+    enter_key(page, "the-writer")
+    press(page, "Try again")
+    expect(page.get_by_role("region", name="How it was read")).to_be_visible()
+
+    page.goto(f"{url}/#/models/m")
+    page.reload()
+    main_chart(page)
+    assert "the-writer" not in page.content()
+    assert page.evaluate("localStorage.length") == 0
+    assert downloaded(page, "Export") == crash_file
+    page.get_by_label("Read key for the links").fill("the-reader")
+    assert client.get(copied(page, "feed URL")).status_code == 200
+    press(page, "Key")
+    press(page, "Forget the key")
+    expect(page.get_by_role("dialog")).to_contain_text("This service needs a key")
+
+    for query in ("", "&key=the-writer"):
+        page.goto(f"{url}/embed?model=m{query}")
+        expect(page.get_by_role("alert")).to_contain_text("read key")
+    page.goto(f"{url}/embed?model=m&key=the-reader")
+    main_chart(page)
+
+
+def test_progress_cancel_failure_and_a_service_that_goes_away(page, tmp_path):
+    with Site(tmp_path, [sys.executable, str(ROOT / "tests" / "app" / "steered.py")]) as site:
+        server = site.serve()
+        (tmp_path / "hold-0").touch()
+        page.goto(server.url)
+        press(page, "Try the example")
+        press(page, "Fit the model")
+        expect(page.get_by_role("progressbar")).to_have_attribute("value", "0.25")
+        expect(page.get_by_role("status")).to_have_text("Held")
+        press(page, "Cancel")
+        expect(page.get_by_role("status")).to_contain_text("The fit was cancelled")
+        assert server.client.get("/jobs").json()["items"][0]["status"] == "cancelled"
+
+        (tmp_path / "fail-0").touch()
+        press(page, "Fit the model")
+        expect(page.get_by_role("alert")).to_contain_text("No model could be fitted")
+        (tmp_path / "fail-0").unlink()
+
+        press(page, "Fit the model")
+        page.get_by_role("link", name="Jobs", exact=True).click()
+        expect(page.locator(".badge")).to_have_text(["running", "failed", "cancelled"])
+        press(page, "Cancel")
+        expect(page.locator(".badge").first).to_have_text("cancelled")
+        assert server.client.get("/models").json()["total"] == 0
+        until(lambda: server.client.get("/datasets").json()["total"] == 0)
+
+        server.kill_all()
+        page.get_by_role("link", name="Models").click()
+        expect(page.get_by_role("alert")).to_contain_text("cannot be reached")
+
+
+def test_empty_lists_imports_versions_and_deletion(page, site, crash_file):
+    client = site.api()
+    url = str(client.base_url).rstrip("/")
+    for place, text in [("jobs", "No jobs yet"), ("models/x", "Not found"), ("x", "no such page")]:
+        page.goto(f"{url}/#/{place}")
+        expect(page.get_by_role("main")).to_contain_text(text)
+    page.goto(url)
+    choose_file(page, "Choose a file", "empty.csv", "")
+    expect(page.get_by_role("alert")).to_contain_text("This file could not be read")
+    choose_file(page, "Choose another file", "words.csv", "a,b\nx,y\nx,z\nw,y\n")
+    expect(page.get_by_text("nothing to predict")).to_be_visible()
+
+    page.get_by_role("link", name="Models").click()
+    expect(page.get_by_text("No models yet")).to_be_visible()
+    choose_file(page, "Import a model file", "bad.hetgp", "not a model")
+    expect(page.get_by_role("alert")).to_contain_text("could not be imported")
+    client.post("/models/import?name=crash", content=crash_file)
+    choose_file(page, "Import a model file", "crash-7.hetgp", crash_file)
+    main_chart(page)
+    page.get_by_label("Version").select_option(label="Version 1")
+    expect(page.get_by_role("region", name="Embed it")).to_contain_text("crash%401")
+    press(page, "Delete")
+    press(page, "Delete this version")
+    expect(page).to_have_url(re.compile("#/models$"))
+    assert [model["version"] for model in client.get("/models").json()["items"]] == [2]
+
+    for _ in range(26):
+        submit(client, wave())
+    page.get_by_role("link", name="Jobs", exact=True).click()
+    page.get_by_role("link", name="Older").click()
+    expect(page.get_by_text("26 to 26 of 26")).to_be_visible()
