@@ -10,6 +10,7 @@ from .fitting.first_fit import fit_rows
 from .model import Model
 from .options import Options
 from .progress import Progress, ProgressCallback
+from .regression import RegressionModel
 from .sampling.run import infer
 from .storage import model_file
 from .tuning.user_hyperparameters import GivenHyperparameters
@@ -68,11 +69,11 @@ def fit(
     )
     rows = TrainingRows.of(x, y, known_noise_sd, row_numbers, input_names)
     tracker = Progress(progress)
-    model = Model(infer(options, partial(fit_rows, rows, options), tracker))
+    model = RegressionModel(infer(options, partial(fit_rows, rows, options), tracker))
     tracker.finish()
     return model
 
 
 def load(file: model_file.File, *, max_bytes: int | None = None) -> Model:
     """Open what `Model.save` wrote. Raises ModelFileError for a damaged or oversized file."""
-    return Model(*model_file.read(file, max_bytes))
+    return RegressionModel(*model_file.read(file, max_bytes))

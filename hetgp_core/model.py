@@ -1,66 +1,50 @@
-"""A fitted model: immutable, and in the user's units."""
+"""What every kind of fitted model offers. It is immutable, and in the user's units."""
 
 import copy
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .analysis import diagnostics, gradient, joint, suggestions
+from .analysis import diagnostics, suggestions
 from .analysis.arguments import generator, whole_number
 from .analysis.region import Choices
 from .analysis.scores import Scores, score
 from .data.arrays import as_inputs, as_noise_sd, column_names, default_names, in_order
 from .data.rows import TrainingRows
 from .errors import InputError
-from .fit_result import FitResult
-from .fitting.update import update_rows
 from .numerics.linalg import Array
 from .prediction import Prediction
 from .progress import Progress, ProgressCallback
-from .sampling.run import infer
 from .storage import model_file
-from .tuning.user_hyperparameters import describe
 
-_MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a warning
+Where = tuple[ArrayLike | None, Choices | None, ArrayLike | None]  # bounds, choices, candidates
 
 
-class Model:
+class Model(ABC):
     """Made by `fit` or `load`. Safe to share between threads."""
 
-    def __init__(self, fitted: FitResult, metadata: str = "{}") -> None:
-        self._fitted, self._metadata = fitted, metadata
-        low, high = fitted.rows.x.min(axis=0), fitted.rows.x.max(axis=0)
-        self._covered = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-
-    def __repr__(self) -> str:
-        rows, inputs = self.x.shape
-        return (
-            f"<Model of {rows} rows, {inputs} input(s): {self._fitted.hyperparameters.structure}>"
-        )
+    def __init__(self, rows: TrainingRows, metadata: str) -> None:
+        self._rows, self._metadata = rows, metadata
 
     def predict(self, x: ArrayLike, known_noise_sd: ArrayLike | None = None) -> Prediction:
         """`x` is (rows, inputs), or flat for one input. `known_noise_sd` adds to the noise."""
-        inputs, fitted = self._inputs(x), self._fitted
-        sd = _noise_sd(known_noise_sd, len(inputs))
-        predictive = fitted.predictive(fitted.scaling.inputs(inputs))
-        return Prediction(predictive, fitted.scaling, sd, self._extrapolation(inputs))
+        inputs = self._inputs(x)
+        return self._predict(inputs, _noise_sd(known_noise_sd, len(inputs)))
 
+    @abstractmethod
     def leave_one_out(self) -> Prediction:
         """For each training row, the prediction made without it, at the same hyperparameters."""
-        fitted = self._fitted
-        return Prediction(fitted.leave_one_out(), fitted.scaling, fitted.rows.noise_sd())
 
+    @abstractmethod
     def diagnostics(self, *, features: diagnostics.Features | None = None) -> dict[str, Any]:
         """Leave-one-out checks of the bands and a verdict on them, ready for JSON.
 
         `features` names groups of columns to treat as one input, such as those of a category.
         """
-        return diagnostics.diagnose(self._fitted, features)
 
     def score(
         self,
@@ -75,11 +59,11 @@ class Model:
 
     def covariance(self, x: ArrayLike) -> Array:
         """Of the function, (rows, rows). Its diagonal is `predict(x).latent_variance`."""
-        return joint.covariance(self._fitted, self._inputs(x))
+        return self._covariance(self._inputs(x))
 
     def gradient(self, x: ArrayLike) -> Array:
         """The slope of the mean along each input, (rows, inputs)."""
-        return gradient.mean_gradient(self._fitted, self._inputs(x))
+        return self._gradient(self._inputs(x))
 
     def sample(
         self,
@@ -95,7 +79,7 @@ class Model:
             raise InputError(f"of must be function or observation, not {of!r:.60}.")
         inputs, draws = self._inputs(x), whole_number("draws", draws, least=1)
         sd = _noise_sd(known_noise_sd, len(inputs)) if of == "observation" else None
-        return joint.sample(self._fitted, inputs, draws, generator(seed), sd)
+        return self._sample(inputs, draws, generator(seed), sd)
 
     def suggest(
         self,
@@ -117,10 +101,10 @@ class Model:
         standard deviations on its worse side. `known_noise_sd` is that of the new measurements.
         """
         sd = float(as_noise_sd(known_noise_sd, 1)[0])
-        search = suggestions.Search(self._fitted, goal, count, risk_aversion, sd, generator(seed))
-        x, gain = search.run(bounds, choices, in_order(candidates, self.input_names))
+        where = bounds, choices, in_order(candidates, self.input_names)
+        x, gain, warnings = self._suggest(goal, count, risk_aversion, sd, generator(seed), where)
         found = self.predict(x, sd)
-        return suggestions.Suggestions(x, gain, found, search.warnings + found.warnings)
+        return suggestions.Suggestions(x, gain, found, warnings + found.warnings)
 
     def update(
         self,
@@ -150,41 +134,26 @@ class Model:
             input_names = [*self.input_names, *extra][: inputs.shape[1]]
         new = TrainingRows.of(inputs, y, known_noise_sd, row_numbers, input_names)
         tracker = Progress(progress)
-        by_ep = partial(update_rows, self._fitted, new, keep_last, optimize)
-        fitted = infer(self._fitted.options, by_ep, tracker)
+        model = self._update(new, keep_last, optimize, tracker)
         tracker.finish()
-        return Model(fitted, self._metadata)
+        return model
 
+    @abstractmethod
     def save(self, file: model_file.File) -> None:
         """Write to a path or a binary file. The training rows are part of the model."""
-        model_file.write(file, self._fitted, self._metadata)
 
+    @abstractmethod
     def describe(self) -> dict[str, Any]:
         """The options as resolved and the account of the fit, ready for JSON."""
-        fitted = self._fitted
-        return {
-            "rows": len(fitted.rows),
-            "noise": self.noise,
-            "signal": self.signal,
-            "kernel": self.kernel,
-            "ard": fitted.hyperparameters.structure.ard,
-            "inference": fitted.options.inference,
-            "hyperparameters": self.hyperparameters,
-            "calibration": asdict(fitted.calibration),
-            "log_marginal_likelihood": self.log_marginal_likelihood,
-            "converged": self.converged,
-            "warnings": list(self.warnings),
-            "candidates": copy.deepcopy(list(fitted.report.candidates)),
-            "rank": len(fitted.latents.function.centres),
-            "sampling": copy.deepcopy(fitted.report.sampling),
-        }
 
     def with_metadata(self, metadata: Mapping[str, Any]) -> "Model":
         """The same model carrying `metadata`, any JSON object, which is saved with it."""
+        model = copy.copy(self)
         try:
-            return Model(self._fitted, json.dumps(dict(metadata), allow_nan=False))
+            model._metadata = json.dumps(dict(metadata), allow_nan=False)
         except (TypeError, ValueError) as error:
             raise InputError(f"metadata must be a JSON object: {error}") from error
+        return model
 
     @property
     def metadata(self) -> dict[str, Any]:
@@ -192,75 +161,97 @@ class Model:
 
     @property
     def noise(self) -> str:
-        return self._fitted.hyperparameters.structure.noise
+        return str(self.describe()["noise"])
 
     @property
     def signal(self) -> str:
-        return self._fitted.hyperparameters.structure.signal
+        return str(self.describe()["signal"])
 
     @property
     def kernel(self) -> str:
-        return self._fitted.hyperparameters.structure.kernel
+        return str(self.describe()["kernel"])
 
     @property
     def hyperparameters(self) -> dict[str, dict[str, Any]]:
-        return describe(self._fitted.hyperparameters, self._fitted.scaling)
+        return dict(self.describe()["hyperparameters"])
 
     @property
     def log_marginal_likelihood(self) -> float:
         """Without the hyperprior."""
-        return self._fitted.report.log_marginal_likelihood
+        return float(self.describe()["log_marginal_likelihood"])
 
     @property
     def converged(self) -> bool:
-        return self._fitted.report.converged
+        return bool(self.describe()["converged"])
 
     @property
+    @abstractmethod
     def fell_back(self) -> bool:
         """Whether a simpler model stands in for one on which EP did not converge."""
-        return self._fitted.report.fell_back
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._fitted.report.warnings
+        return tuple(self.describe()["warnings"])
 
     @property
     def x(self) -> Array:
-        return self._fitted.rows.x
+        return self._rows.x
 
     @property
     def y(self) -> Array:
-        return self._fitted.rows.y
+        return self._rows.y
 
     @property
     def known_noise_sd(self) -> Array | None:
-        return self._fitted.rows.known_noise_sd
+        return self._rows.known_noise_sd
 
     @property
     def row_numbers(self) -> NDArray[np.int64]:
-        return self._fitted.rows.numbers
+        return self._rows.numbers
 
     @property
     def input_names(self) -> tuple[str, ...]:
-        return self._fitted.rows.input_names
+        return self._rows.input_names
 
     @property
+    @abstractmethod
     def nbytes(self) -> int:
         """The memory that the model's arrays take."""
-        return model_file.footprint(self._fitted)
 
     def _inputs(self, x: ArrayLike) -> Array:
         return as_inputs(in_order(x, self.input_names), self.x.shape[1])
 
-    def _extrapolation(self, x: Array) -> tuple[str, ...]:
-        outside = (x < self._covered[0]) | (x > self._covered[1])
-        if not outside.any():
-            return ()
-        names = ", ".join(np.array(self.input_names)[outside.any(axis=0)])
-        return (
-            f"Extrapolation: {outside.any(axis=1).sum()} of {len(x)} rows lie outside the training "
-            f"range of {names}. There the model returns to its prior, which no data can check.",
-        )
+    @abstractmethod
+    def _predict(self, x: Array, known_noise_sd: Array) -> Prediction: ...
+
+    @abstractmethod
+    def _covariance(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _gradient(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _sample(
+        self, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+    ) -> Array:
+        """Of new observations, or of the function where `known_noise_sd` is None."""
+
+    @abstractmethod
+    def _suggest(
+        self,
+        goal: str,
+        count: int,
+        risk_aversion: float,
+        known_noise_sd: float,
+        random: np.random.Generator,
+        where: Where,
+    ) -> tuple[Array, Array, tuple[str, ...]]:
+        """The rows, their gains and warnings."""
+
+    @abstractmethod
+    def _update(
+        self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
+    ) -> "Model": ...
 
 
 def _noise_sd(given: ArrayLike | None, rows: int) -> Array:
