@@ -20,7 +20,7 @@ from hetgp.model import Model, load
 from hetgp.options import named_columns
 from hetgp.progress import Report, reporter
 from hetgp.tables import ReadOptions
-from hetgp.tables.files.frames import portable, stated_types
+from hetgp.tables.files.frames import stated_types
 from hetgp.validation import checked
 
 _TRY_AGAIN = (429, 503)
@@ -183,7 +183,7 @@ class Client:
             content = given.path.expanduser().read_bytes()
         else:
             frame, buffer = given.polars(wanted), io.BytesIO()
-            portable(frame).write_parquet(buffer)
+            frame.write_parquet(buffer)
             types = checked(ReadOptions, {"types": options.get("types")}).types
             content, options = (
                 buffer.getvalue(),

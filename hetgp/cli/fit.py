@@ -20,6 +20,7 @@ def _option(text: str, metavar: str | None = None) -> Any:
     return typer.Option(help=text, metavar=metavar, rich_help_panel="The model")
 
 
+@reading.with_flags
 def fit(
     context: typer.Context,
     file: reading.File,
@@ -40,14 +41,6 @@ def fit(
     hyperparameters: Annotated[str | None, _option("Starting values.", "JSON|FILE")] = None,
     optimize: Annotated[bool, _option("Or keep the hyperparameters as given.")] = True,
     seed: Annotated[int, _option("The same seed gives the same model.")] = 0,
-    sheet: reading.Sheet = None,
-    types: reading.Types = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.TextEncoding = None,
-    date_order: reading.DateOrder = None,
-    header: reading.Header = None,
-    skip_rows: reading.SkipRows = None,
 ) -> None:
     """Fit a model to a table, save it, and say how far its bands can be trusted."""
     from hetgp import atomic, summary

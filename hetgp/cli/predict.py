@@ -9,6 +9,7 @@ import typer
 from hetgp.cli import reading, terminal
 
 
+@reading.with_flags
 def predict(
     context: typer.Context,
     model_file: Annotated[
@@ -28,14 +29,6 @@ def predict(
         typer.Option(metavar="A,...", help="Columns to carry through, such as ids."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON records.")] = False,
-    sheet: reading.Sheet = None,
-    types: reading.Types = None,
-    delimiter: reading.Delimiter = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.TextEncoding = None,
-    date_order: reading.DateOrder = None,
-    header: reading.Header = None,
-    skip_rows: reading.SkipRows = None,
 ) -> None:
     """Predict each row of a table, and print CSV: the inputs, the mean and the error bars."""
     from hetgp import tables

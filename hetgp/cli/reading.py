@@ -1,8 +1,10 @@
 """The arguments that say which table to read and how, for ``fit`` and ``predict`` alike."""
 
+import inspect
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -32,14 +34,35 @@ KnownNoiseSd = Annotated[
     str | None,
     typer.Option(metavar="COLUMN|SD", help="Known noise: a column's name, or one number for all."),
 ]
-Sheet = Annotated[str | None, _option("A workbook's sheet: its name, or its position from 1.")]
-Types = Annotated[str | None, _option("Column types, as in shift:category,day:timestamp.")]
-Delimiter = Annotated[str | None, _option("One character, tab or whitespace.")]
-Decimal = Annotated[str | None, _option("The decimal mark.", ".|,")]
-TextEncoding = Annotated[str | None, _option("Such as utf-8 or cp1250.")]
-DateOrder = Annotated[str | None, _option("How to read 01/02/2024.", "dmy|mdy|ymd")]
-Header = Annotated[bool | None, _option("Whether the first row holds the column names.")]
-SkipRows = Annotated[int | None, _option("Lines to skip above the table.")]
+_FLAGS = {
+    "sheet": Annotated[
+        str | None, _option("A workbook's sheet: its name, or its position from 1.")
+    ],
+    "types": Annotated[str | None, _option("Column types, as in shift:category,day:timestamp.")],
+    "delimiter": Annotated[str | None, _option("One character, tab or whitespace.")],
+    "decimal": Annotated[str | None, _option("The decimal mark.", ".|,")],
+    "encoding": Annotated[str | None, _option("Such as utf-8 or cp1250.")],
+    "date_order": Annotated[str | None, _option("How to read 01/02/2024.", "dmy|mdy|ymd")],
+    "header": Annotated[bool | None, _option("Whether the first row holds the column names.")],
+    "skip_rows": Annotated[int | None, _option("Lines to skip above the table.")],
+}
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command a flag for each of the reader's options. `read_table` picks them up."""
+
+    @wraps(command)
+    def flagged(**arguments: Any) -> None:
+        command(**{name: value for name, value in arguments.items() if name not in _FLAGS})
+
+    own = inspect.signature(command)
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _FLAGS.items()
+    ]
+    flagged.__signature__ = own.replace(parameters=[*own.parameters.values(), *added])  # type: ignore[attr-defined]
+    flagged.__annotations__ = command.__annotations__ | _FLAGS
+    return flagged
 
 
 def load_limits() -> "Limits":

@@ -3,6 +3,7 @@
 from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.design.inputs import Inputs, KnownNoise, encode, encode_json
+from hetgp.tables.design.selection import InputRules
 from hetgp.tables.design.training import TrainingData, training_data, update_data
 from hetgp.tables.errors import TableError, TooLargeError
 from hetgp.tables.files.decoding import decompress
@@ -14,6 +15,7 @@ from hetgp.tables.table import Table
 __all__ = [
     "Encoding",
     "Feature",
+    "InputRules",
     "Inputs",
     "KnownNoise",
     "Limits",

@@ -24,6 +24,12 @@ class Encoding(Stored):
     # For rows without names: the inputs as offered at fit, unused ones too, and the whole table.
     offered: tuple[str, ...] = ()
     table_columns: tuple[str, ...] = ()
+    target_unit: str | None = None
+    on_missing: Literal["use", "drop"] = "drop"
+    on_unseen: Literal["use", "error"] = "error"
+    # Of a series: the input that is its axis, and those that tell one series from another.
+    time: str | None = None
+    by: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -37,6 +43,8 @@ class Encoding(Stored):
         for layout in (self.offered, self.table_columns):
             if layout and not set(self.feature_names) <= set(layout):
                 raise ValueError("a list of columns lacks a feature")
+        if not set(self.keys) <= set(self.feature_names):
+            raise ValueError("the time and `by` must be among the features")
         return self
 
     @classmethod
@@ -78,6 +86,11 @@ class Encoding(Stored):
         return [feature.name for feature in self.features]
 
     @property
+    def keys(self) -> list[str]:
+        """The inputs that place a row in a series. The others may be left out of a request."""
+        return [] if self.time is None else [self.time, *self.by]
+
+    @property
     def input_names(self) -> list[str]:
         named = (zip(f.columns, f.input_names, strict=True) for f in self.features)
         return [name for _, name in sorted(pair for pairs in named for pair in pairs)]
@@ -91,6 +104,27 @@ class Encoding(Stored):
     @property
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.roles, *self.table_columns]))
+
+    def describe(self) -> dict[str, Any]:
+        """The columns and how they are read, for a model's description."""
+        zones = (feature.spelling.timezone for feature in self.features)
+        return {
+            "features": self.feature_names,
+            "target": self.target,
+            "target_unit": self.target_unit,
+            "known_noise_sd": self.known_noise,
+            "inputs": [
+                {"name": f.name, "type": f.type, "categories": list(f.categories)}
+                | ({"unit": f.unit} if f.unit else {})
+                for f in self.features
+            ],
+            "encoded_features": self.input_names,
+            "on_missing": self.on_missing,
+            "on_unseen": self.on_unseen,
+            "time": self.time,
+            "by": list(self.by),
+            "timezone": next(filter(None, zones), "UTC"),
+        }
 
     def feature(self, name: str) -> Feature:
         position = names.match([name], self.feature_names).get(name)

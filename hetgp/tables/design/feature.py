@@ -30,15 +30,23 @@ from hetgp.tables.values.times import (
     to_rfc_3339,
 )
 
+UNSEEN = -1.0  # the code of a level that the fit never saw
+
 
 class Feature(Stored):
-    """A category has a 0/1 column each, except that the first has none if there were two at fit."""
+    """A `coded` category is one column of positions among its levels.
+
+    For the paper's model each level has a 0/1 column, but the first has none if there were two.
+    """
 
     name: str
     spelling: Spelling = Spelling()
     columns: tuple[int, ...]
     categories: tuple[str, ...] = ()
     typical: float | None = None  # a time within the data, to tell seconds from milliseconds
+    coded: bool = False
+    naive: bool = False  # whether its times came with no zone, as a frame of results then has them
+    unit: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -47,7 +55,9 @@ class Feature(Stored):
         if self.type != "category":
             if len(self.columns) != 1 or self.categories:
                 raise ValueError(f"a {self.type} has one column and no categories")
-        elif len(self._codes) != len(self.categories) or self._baseline not in (0, 1):
+        elif len(self._codes) != len(self.categories) or not (
+            len(self.columns) == 1 if self.coded else self._baseline in (0, 1)
+        ):
             raise ValueError("the categories must be distinct, and match the columns")
         return self
 
@@ -61,9 +71,15 @@ class Feature(Stored):
 
     @property
     def input_names(self) -> list[str]:
-        if self.type != "category":
+        if self.type != "category" or self.coded:
             return [self.name]
         return [f"{self.name}={category}" for category in self.categories[self._baseline :]]
+
+    def levels(self) -> Floats:
+        """Each value of a category or a boolean, as a row of this feature's columns."""
+        if self.type == "boolean" or self.coded:
+            return np.arange(len(self.categories) or 2, dtype=np.float64)[:, None]
+        return np.eye(len(self.categories))[:, self._baseline :]
 
     def encode_value(self, value: object) -> Floats:
         """One value as this feature's columns. For a time, a number is epoch milliseconds."""
@@ -86,20 +102,24 @@ class Feature(Stored):
             raise TableError(str(error).replace(", row 1:", ":", 1), column=self.name) from None
         return encoded
 
-    def encode(self, column: Column, rows: Integers, keep: Mask) -> Floats:
-        """The kept rows, none of them missing, as a (rows, columns) block."""
+    def encode(
+        self, column: Column, rows: Integers, keep: Mask, *, takes_unseen: bool = False
+    ) -> Floats:
+        """The kept rows as a (rows, columns) block, with NaN where a value is missing."""
         if self.type != "category":
             return column.floats()[keep, None]
         labels = column.cells.labels
         codes = {label: self.code(label) for label in labels.drop_nulls().unique().head(10_000)}
         known = {label: code for label, code in codes.items() if code is not None} | self._codes
         found = labels.replace_strict(known, default=None, return_dtype=pl.Int64)
-        unseen = keep & ~not_null(found)
-        if unseen.any():
+        unseen = keep & column.present & ~not_null(found)
+        if unseen.any() and not takes_unseen:
             complaint = (
                 f"is not a category the model knows. Those are {list_names(self.categories)}."
             )
             raise locate(CellError(int(unseen.argmax()), complaint), self.name, column.cells, rows)
+        if self.coded:
+            return np.where(unseen, UNSEEN, to_floats(found))[keep, None]
         levels = np.arange(self._baseline, len(self.categories))
         return np.asarray(to_floats(found)[keep, None] == levels, dtype=np.float64)
 
@@ -108,13 +128,16 @@ class Feature(Stored):
         kind = self.spelling.type
         if kind == "category":
             code = self._codes.get(value) if isinstance(value, str) else None
-            if code is not None and code >= self._baseline:
+            if code is not None and self.coded:
+                row[self.columns[0]] = code
+            elif code is not None and code >= self._baseline:
                 row[self.columns[code - self._baseline]] = 1.0
             return code is not None
         if kind == "timestamp":
             parsed = parse_rfc_3339(value) if isinstance(value, str) else None
             # Offsets must be on all rows or none, and a missing one may need a warning.
-            if parsed is None or not (parsed[1] or (only_row and not self.spelling.offsets)):
+            is_utc = only_row and not (self.spelling.offsets or self.spelling.timezone)
+            if parsed is None or not (parsed[1] or is_utc):
                 return False
             number: float | None = parsed[0]
         elif kind == "boolean":
@@ -126,16 +149,20 @@ class Feature(Stored):
         return number is not None
 
     def decode(self, x: Floats) -> list[Any]:
-        """This feature's value in each encoded row."""
+        """This feature's value in each encoded row; None for a gap or an unseen level."""
         block = np.asarray(x, dtype=np.float64)[:, list(self.columns)]
-        if self.type == "category":
+        if self.type == "category" and not self.coded:
             if self._baseline:
                 block = np.column_stack([1 - block.sum(axis=1), block])
             return [self.categories[code] for code in block.argmax(axis=1)]
-        values: list[float] = block[:, 0].tolist()
+        return [None if math.isnan(value) else self._shown(value) for value in block[:, 0].tolist()]
+
+    def _shown(self, value: float) -> Any:
+        if self.type == "category":
+            return self.categories[int(value)] if 0 <= value < len(self.categories) else None
         if self.type == "timestamp":
-            return [to_rfc_3339(value) for value in values]
-        return [value >= 0.5 for value in values] if self.type == "boolean" else values
+            return to_rfc_3339(value)
+        return value >= 0.5 if self.type == "boolean" else value
 
     def code(self, label: str) -> int | None:
         """A category's position. `NIGHT` finds `night`, and 1 finds `01`, if only one fits."""

@@ -5,20 +5,22 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hetgp.tables import names
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.feature import Feature, plain_number
+from hetgp.tables.design.feature import UNSEEN, Feature, plain_number
 from hetgp.tables.design.matching import find_columns
 from hetgp.tables.errors import CellError, TableError, count, list_names, list_rows, quote
 from hetgp.tables.files import json_tables
 from hetgp.tables.options import DEFAULT_LIMITS, NO_OPTIONS, Limits, ReadOptions
 from hetgp.tables.table import Source, Table
-from hetgp.tables.values.cells import MISSING, Floats, Integers, Mask
+from hetgp.tables.values.cells import MISSING, Cells, Floats, Integers, Mask
 from hetgp.tables.values.column import Column, locate, read_column
 from hetgp.tables.values.spelling import Hints, Spelling
+from hetgp.tables.values.times import lacks_offsets
 
+Sides = NDArray[np.int8]  # -1 where the true value is below the one given, 1 above, else 0
 KnownNoise = str | float | Sequence[float | None] | None
 
 _PLAIN_CELLS = 2_000  # up to here a Python loop beats setting up columns
@@ -35,6 +37,8 @@ class Inputs:
     known_noise_sd: Floats | None = None
     warnings: tuple[str, ...] = ()
     kept: dict[str, list[Any]] = field(default_factory=dict)  # columns to hand back as they came
+    unseen: dict[str, list[str | None]] = field(default_factory=dict)  # categories with new levels
+    censored: Sides | None = None  # of y
 
     @classmethod
     def of(cls, x: Floats, y: Floats | None = None) -> Self:
@@ -95,18 +99,53 @@ def encode(
     elif encoding.target in found:
         target = table.read_as(found[encoding.target], encoding.target_spelling)
     noise = read_known_noise(encoding, table, found, known_noise_sd)
-    complete, gaps = find_gaps([*columns, noise] if noise else columns, table)
+    needed = needed_columns(encoding, columns)
+    complete, gaps = find_gaps([*needed, noise] if noise else needed, table)
     if gaps:
         warnings.append(f"No prediction for {gaps}.")
+    # A series says for itself what it assumed of a missing regressor.
+    if encoding.time is None and (used := find_gaps(columns, table, among=complete)[1]):
+        warnings.append(f"The bands allow for the gaps in {used}.")
+    takes_unseen = encoding.on_unseen == "use"
+    x = design_matrix(
+        encoding.features, columns, table.row_numbers, complete, takes_unseen=takes_unseen
+    )
     return Inputs(
-        design_matrix(encoding.features, columns, table.row_numbers, complete),
+        x,
         complete,
         table.row_numbers,
         target.floats()[complete] if target else None,
         noise.floats()[complete] if noise else None,
-        tuple(warnings),
-        dict(table.as_sent(name) for name in keep),
+        unseen=_unseen(encoding, columns, x, complete, warnings),
+        warnings=tuple(warnings),
+        kept=dict(table.as_sent(name) for name in keep),
     )
+
+
+def needed_columns(encoding: Encoding, columns: Sequence[Column]) -> list[Column]:
+    """Of the features' columns, those without which a row cannot be used."""
+    pairs = zip(encoding.feature_names, columns, strict=True)
+    if encoding.on_missing == "use":
+        return [column for name, column in pairs if name in encoding.keys]
+    return list(columns)
+
+
+def _unseen(
+    encoding: Encoding, columns: Sequence[Column], x: Floats, complete: Mask, warnings: list[str]
+) -> dict[str, list[str | None]]:
+    """The labels of each category that has a level the fit never saw. It adds a warning too."""
+    found = {}
+    for feature, column in zip(encoding.features, columns, strict=True):
+        if feature.coded and (is_new := x[:, feature.columns[0]] == UNSEEN).any():
+            labels = column.cells.labels
+            new = labels.gather(np.flatnonzero(complete)[is_new]).unique(maintain_order=True)
+            found[feature.name] = labels.to_list()
+            warnings.append(
+                f"Column {quote(feature.name)} has categories that the fit never saw: "
+                f"{list_names(new.to_list())}. The bands of {count(int(is_new.sum()), 'row')} "
+                "allow for that."
+            )
+    return found
 
 
 def read_features(
@@ -115,10 +154,19 @@ def read_features(
     """The features' columns under their stored types, and warnings."""
     columns, warnings = [], list(table.source.notes)
     for feature in encoding.features:
+        if feature.name not in found:
+            gaps = np.full(table.rows, np.nan)
+            values = None if feature.type == "category" else gaps
+            columns.append(Column(feature.name, Cells.of_numbers(gaps), feature.spelling, values))
+            continue
         column = table.read_as(found[feature.name], feature.spelling)
         column.check()
         columns.append(column)
-        if feature.spelling.offsets and _lacks_offsets(column):
+        if (
+            feature.spelling.offsets
+            and not feature.spelling.timezone
+            and lacks_offsets(column.cells)
+        ):
             warnings.append(
                 f"The times in {quote(column.name)} have no UTC offset and were taken as UTC. "
                 "The model's training times had offsets."
@@ -160,13 +208,15 @@ def read_list(values: Any, name: str, table: Table, spelling: Spelling) -> Colum
     return read_column(name, cells.without(MISSING), spelling, hints, rows, learning=False)
 
 
-def find_gaps(columns: Sequence[Column], table: Table) -> tuple[Mask, str | None]:
-    """Which rows are complete, and a phrase about those that are not."""
-    present = [column.present for column in columns]
-    complete: Mask = np.logical_and.reduce(present)
+def find_gaps(
+    columns: Sequence[Column], table: Table, among: Mask | bool = True
+) -> tuple[Mask, str | None]:
+    """Which rows are complete, and a phrase about those `among` them that are not."""
+    holes = {column.name: among & ~column.present for column in columns}
+    complete: Mask = ~np.logical_or.reduce([np.zeros(table.rows, np.bool_), *holes.values()])
     if complete.all():
         return complete, None
-    holed = [column.name for column, has in zip(columns, present, strict=True) if not has.all()]
+    holed = [name for name, lacks in holes.items() if lacks.any()]
     rows = table.row_numbers[~complete]
     return complete, (
         f"{count(len(rows), 'row')} with a missing value in {list_names(holed)} ({list_rows(rows)})"
@@ -174,17 +224,17 @@ def find_gaps(columns: Sequence[Column], table: Table) -> tuple[Mask, str | None
 
 
 def design_matrix(
-    features: Sequence[Feature], columns: Sequence[Column], rows: Integers, keep: Mask
+    features: Sequence[Feature],
+    columns: Sequence[Column],
+    rows: Integers,
+    keep: Mask,
+    *,
+    takes_unseen: bool = False,
 ) -> Floats:
     x = np.empty((int(keep.sum()), sum(len(feature.columns) for feature in features)))
     for feature, column in zip(features, columns, strict=True):
-        x[:, list(feature.columns)] = feature.encode(column, rows, keep)
+        x[:, list(feature.columns)] = feature.encode(column, rows, keep, takes_unseen=takes_unseen)
     return x
-
-
-def _lacks_offsets(column: Column) -> bool:
-    zoned = r"(?i)^[0-9.]+$|:[0-9.,]+ ?(?:[ap]m ?)?(?:z|[a-z]{3,4}|[a-z]*[+\u2212-][0-9:]+)"
-    return not column.cells.text.str.contains(zoned).all()
 
 
 def _from_plain_json(

@@ -7,13 +7,13 @@ from hetgp.tables.table import Table
 
 
 def find_columns(encoding: Encoding, table: Table) -> dict[str, int]:
-    """The position of every feature, and of the target and the known noise if they are there."""
+    """The position of every feature that is needed, and of the model's other columns if there."""
     if not table.source.header:
         return _by_position(encoding, table)
     # Unused columns take part so that their `T` is not mistaken for the feature `t`.
     unused = [name for name in encoding.names if name in table.names]
     found = names.match(list(dict.fromkeys([*encoding.roles, *unused])), table.names)
-    if lacking := [name for name in encoding.feature_names if name not in found]:
+    if lacking := [name for name in encoding.keys or encoding.feature_names if name not in found]:
         raise TableError(
             f"The data lacks the model's {'input' if len(lacking) == 1 else 'inputs'} "
             f"{list_names(lacking)}. Its columns are {list_names(table.names)}.",
@@ -34,7 +34,7 @@ def _by_position(encoding: Encoding, table: Table) -> dict[str, int]:
     else:
         layouts += [list(encoding.table_columns), [*features, encoding.target]]
         _refuse_split_decimals(encoding, table)
-    for layout in layouts:
+    for layout in [*layouts, encoding.keys]:
         if len(layout) == width:
             return {name: position for position, name in enumerate(layout)} | target
     raise TableError(

@@ -1,6 +1,8 @@
 """Which columns of a table become a model's inputs."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -12,13 +14,65 @@ from hetgp.tables.options import Limits
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Mask
 from hetgp.tables.values.column import Column
+from hetgp.tables.values.spelling import Spelling
+from hetgp.tables.values.times import lacks_offsets
 
+_MOSTLY_DISTINCT = 0.8  # of its cells: a column with more levels than this is an id or free text
+_SAMPLED_TIMES = 100
 _LEFT_OUT = {
     "empty": "is empty and was left out.",
     "index": "looks like a row index and was left out. Name it in `features` to use it.",
     "text": "looks like an id or free text and was left out. "
     "To use it, set its type to category with `types`.",
 }
+
+
+@dataclass(frozen=True)
+class InputRules:
+    """How columns become inputs. The defaults are those of the paper's model."""
+
+    coded: bool = False  # a category is one input, not one for each level
+    on_missing: Literal["use", "drop"] = "drop"
+    on_unseen: Literal["use", "error"] = "error"
+    timezone: str | None = None
+    time: str | None = None
+    by: tuple[str, ...] = ()
+
+
+def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> list[Column]:
+    """The columns named in `time` and `by`. They are inputs, whatever they look like."""
+    found: list[Column] = []
+    for option, name in [
+        *([("time", rules.time)] if rules.time else []),
+        *(("by", n) for n in rules.by),
+    ]:
+        position = names.find(name, table.names, f"In `{option}`,")
+        column = replace(table.columns[position], is_index=False)
+        if column.name in (*taken, *(key.name for key in found)):
+            raise TableError(
+                f"{quote(name)} has another role. Take it out of `{option}`.", column=name
+            )
+        if option == "by":
+            column = table.read_as(position, Spelling(type="category"))
+        elif column.spelling.type not in ("number", "timestamp"):
+            column = table.read_as(position, Spelling(type="timestamp"), learning=True)
+        column.check()
+        found.append(column)
+    return found
+
+
+def under_rules(column: Column, table: Table, rules: InputRules) -> Column:
+    """On the given clock; and as a category, if its many levels or gaps alone made it text."""
+    kind, position = column.spelling.type, table.names.index(column.name)
+    if kind == "timestamp" and rules.timezone:
+        zoned = column.spelling.model_copy(update={"timezone": rules.timezone})
+        return table.read_as(position, zoned, learning=True)
+    if kind == "text" and rules.coded and not column.is_index:
+        labels = column.cells.labels.drop_nulls()
+        is_stated = position in names.match(list(table.overrides.types or ()), table.names).values()
+        if labels.n_unique() <= _MOSTLY_DISTINCT * len(labels) and not is_stated:
+            return table.read_as(position, Spelling(type="category"))
+    return column
 
 
 def offered_columns(
@@ -51,7 +105,9 @@ def usable_columns(offered: list[Column], were_named: bool, warnings: list[str])
     return usable
 
 
-def varying_columns(columns: list[Column], keep: Mask, warnings: list[str]) -> list[Column]:
+def varying_columns(
+    columns: list[Column], keep: Mask, keys: list[str], warnings: list[str]
+) -> list[Column]:
     if keep.sum() < 2:
         raise TableError(f"A fit needs at least 2 complete rows, and the table has {keep.sum()}.")
     varying = []
@@ -61,7 +117,7 @@ def varying_columns(columns: list[Column], keep: Mask, warnings: list[str]) -> l
         else:
             values = column.values[keep & column.present]
             varies = len(values) > 0 and values.min() < values.max()
-        if varies:
+        if varies or column.name in keys:
             varying.append(column)
         else:
             warnings.append(f"Column {quote(column.name)} is constant and was ignored.")
@@ -76,10 +132,10 @@ def categories_of(column: Column, keep: Mask) -> list[str]:
 
 
 def make_features(
-    columns: list[Column], keep: Mask, limits: Limits, warnings: list[str]
+    columns: list[Column], keep: Mask, coded: bool, limits: Limits, warnings: list[str]
 ) -> tuple[Feature, ...]:
     levels = [categories_of(column, keep) if column.values is None else [] for column in columns]
-    widths = [len(categories) if len(categories) > 2 else 1 for categories in levels]
+    widths = [len(categories) if len(categories) > 2 and not coded else 1 for categories in levels]
     widest = columns[int(np.argmax(widths))].name
     cause = f"{quote(widest)} has {max(widths):,} categories. " if max(widths) > 1 else ""
     limits.check_features(sum(widths), f"{cause}Choose fewer inputs with `features`.")
@@ -97,7 +153,10 @@ def make_features(
                 spelling=column.spelling,
                 columns=tuple(range(start, start + width)),
                 categories=tuple(categories),
-                typical=float(np.median(column.floats()[keep])) if is_time else None,
+                typical=float(np.nanmedian(column.floats()[keep])) if is_time else None,
+                coded=coded and column.values is None,
+                naive=is_time
+                and lacks_offsets(column.cells.take(np.flatnonzero(keep)[:_SAMPLED_TIMES])),
             )
         )
         start += width

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from hetgp.tables import names
 from hetgp.tables.design import inputs, selection
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.feature import Feature
-from hetgp.tables.design.inputs import KnownNoise
+from hetgp.tables.design.inputs import KnownNoise, Sides
 from hetgp.tables.design.matching import find_columns
+from hetgp.tables.design.selection import InputRules
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.options import DEFAULT_LIMITS, Limits
 from hetgp.tables.table import Table
@@ -25,6 +25,7 @@ class TrainingData:
     row_numbers: Integers
     encoding: Encoding
     warnings: tuple[str, ...]
+    censored: Sides | None = None
 
     @property
     def input_names(self) -> list[str]:
@@ -37,27 +38,40 @@ def training_data(
     features: Sequence[str] | None = None,
     known_noise_sd: KnownNoise = None,
     limits: Limits = DEFAULT_LIMITS,
+    rules: InputRules | None = None,
 ) -> TrainingData:
+    rules = rules or InputRules()
     warnings = list(table.source.notes)
     y = _as_numbers(table, _find_target(table, target, warnings), "The target")
     noise, noise_name = _known_noise(table, known_noise_sd, y)
     offered = selection.offered_columns(table, features, [y.name, noise_name])
+    keys = {
+        column.name: column for column in selection.key_columns(table, rules, [y.name, noise_name])
+    }
+    offered = list(({column.name: column for column in offered} | keys).values())
+    offered = [selection.under_rules(column, table, rules) for column in offered]
     columns = selection.usable_columns(offered, features is not None, warnings)
-    measured = [y, noise] if noise else [y]
     # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
-    columns = selection.varying_columns(columns, y.present, warnings)
-    keep = _complete_rows([*columns, *measured], table, warnings)
-    columns = selection.varying_columns(columns, keep, warnings)
+    columns = selection.varying_columns(columns, y.present, list(keys), warnings)
+    needed = [column for column in columns if rules.on_missing == "drop" or column.name in keys]
+    keep = _complete_rows([*needed, y, noise] if noise else [*needed, y], table, warnings)
+    columns = selection.varying_columns(columns, keep, list(keys), warnings)
+    if used := inputs.find_gaps(columns, table, among=keep)[1]:
+        warnings.append(f"Used {used}. To leave such rows out, set `on_missing` to drop.")
     warnings += filter(None, (column.remark() for column in [*columns, y]))
     encoding = Encoding(
         version=1,
-        features=selection.make_features(columns, keep, limits, warnings),
+        features=selection.make_features(columns, keep, rules.coded, limits, warnings),
         target=y.name,
         target_spelling=y.spelling,
         known_noise=noise_name,
         known_noise_spelling=noise.spelling if noise else Spelling(),
         offered=tuple(column.name for column in offered),
         table_columns=tuple(table.names),
+        on_missing=rules.on_missing,
+        on_unseen=rules.on_unseen,
+        time=next(iter(keys)) if rules.time else None,
+        by=tuple(keys)[bool(rules.time) :],
     )
     return _assemble(encoding, table, columns, y, noise, keep, warnings)
 
@@ -68,7 +82,7 @@ def update_data(
     known_noise_sd: KnownNoise = None,
     limits: Limits = DEFAULT_LIMITS,
 ) -> TrainingData:
-    """New rows for a fitted model. New categories get columns after all the existing ones."""
+    """New rows for a fitted model. New categories come after all the existing ones."""
     found = find_columns(encoding, table)
     if encoding.target not in found:
         raise TableError(
@@ -82,23 +96,22 @@ def update_data(
         warnings.append(
             f"The new rows lack {quote(encoding.known_noise)}: no known noise is added."
         )
-    keep = _complete_rows([*columns, y, noise] if noise else [*columns, y], table, warnings)
+    needed = inputs.needed_columns(encoding, columns)
+    keep = _complete_rows([*needed, y, noise] if noise else [*needed, y], table, warnings)
     features, width = [], encoding.width
     for feature, column in zip(encoding.features, columns, strict=True):
         labels = selection.categories_of(column, keep) if feature.type == "category" else []
         if new := tuple(label for label in labels if feature.code(label) is None):
-            limits.check_features(width + len(new), f"{quote(feature.name)} has new categories.")
+            added = 0 if feature.coded else len(new)
+            limits.check_features(width + added, f"{quote(feature.name)} has new categories.")
             warnings.append(f"Column {quote(feature.name)} has new categories: {list_names(new)}.")
-            feature = Feature(
-                name=feature.name,
-                spelling=feature.spelling,
-                columns=(*feature.columns, *range(width, width + len(new))),
+            feature = feature.replace(
+                columns=(*feature.columns, *range(width, width + added)),
                 categories=feature.categories + new,
             )
-            width += len(new)
+            width += added
         features.append(feature)
-    fields = {name: getattr(encoding, name) for name in Encoding.model_fields}
-    extended = Encoding(**{**fields, "features": tuple(features)})
+    extended = encoding.replace(features=tuple(features))
     return _assemble(extended, table, columns, y, noise, keep, warnings)
 
 

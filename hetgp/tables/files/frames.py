@@ -23,7 +23,7 @@ def table_from_frame(
     for option in _ABOUT_FILES:
         if getattr(options, option) is not None:
             raise TableError(f"`{option}` applies when a file is read, and this is a frame.")
-    columns = [series for series in portable(frame) if not _is_opaque(series.dtype)]
+    columns = [series for series in frame if not _is_opaque(series.dtype)]
     names = [series.name for series in columns]
     left_out = [name for name in frame.columns if name not in names]
     notes = (f"Left out the nested or binary columns {list_names(left_out)}.",) if left_out else ()
@@ -48,15 +48,6 @@ def stated_types(frame: pl.DataFrame, given: dict[str, ColumnType] | None) -> di
         if _is_category(kind) and position not in overruled and tidy(name)
     }
     return stated | (given or {})
-
-
-def portable(frame: pl.DataFrame) -> pl.DataFrame:
-    """With times that have no zone as text, since a Parquet reader would take them for UTC."""
-    return frame.with_columns(
-        series.dt.to_string("%Y-%m-%dT%H:%M:%S%.f")
-        for series in frame
-        if isinstance(series.dtype, pl.Datetime) and not series.dtype.time_zone
-    )
 
 
 def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:

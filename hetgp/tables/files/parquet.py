@@ -45,8 +45,8 @@ def read_parquet(body: bytes, source: Source, options: ReadOptions, limits: Limi
 def series_cells(series: pl.Series) -> Cells:
     kind = series.dtype
     if isinstance(kind, pl.Datetime):
-        utc = series.dt.convert_time_zone("UTC") if kind.time_zone else series
-        return Cells.of_text(utc.dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
+        utc, mark = (series.dt.convert_time_zone("UTC"), "Z") if kind.time_zone else (series, "")
+        return Cells.of_text(utc.dt.to_string(f"%Y-%m-%dT%H:%M:%S%.f{mark}"))
     if isinstance(kind, pl.Duration):
         per_second = {"ms": 1e3, "us": 1e6, "ns": 1e9}[kind.time_unit]
         return Cells.of_numbers(to_floats(series.to_physical()) / per_second)

@@ -10,6 +10,7 @@ from hetgp.tables.options import DateOrder
 from hetgp.tables.values.calendar import days_of, first_year, full_year, monday_of
 from hetgp.tables.values.cells import Floats, mask, not_null, to_floats
 from hetgp.tables.values.spelling import Spelling
+from hetgp.tables.values.zones import to_utc
 
 NOT_A_TIME = (
     "is not a date or time. Write it like 2024-03-31T14:30:00Z, empty the cell, "
@@ -106,8 +107,10 @@ def looks_like_date(cell: str) -> bool:
 
 
 def read_dates(text: pl.Series, known: Spelling, *, learning: bool) -> tuple[Floats, Spelling]:
-    """The instants, and `known` with what these cells settled. With no offset, a time is UTC."""
+    """The instants, and `known` with what these cells settled."""
     if (plain := _read_plain_utc(text)) is not None:
+        if known.timezone:
+            plain = to_utc(plain, ~mask(text.str.ends_with("Z")), known.timezone)
         return plain, known.model_copy(update={"offsets": False})
     present, parts = not_null(text), _dissect(text)
     clock = _clock(parts)
@@ -122,14 +125,15 @@ def read_dates(text: pl.Series, known: Spelling, *, learning: bool) -> tuple[Flo
     offset = _offset(parts)
     refuse_first(np.abs(offset) > 18 * 3600, NOT_A_TIME)
     has_offsets = bool((np.abs(offset) > 0).any())
-    if has_offsets:
+    if has_offsets and not known.timezone:
         refuse_first(
             present & np.isnan(offset),
             "has no UTC offset, but other cells have one. Give every time its offset, or none.",
         )
     fraction = to_floats("0." + parts["fraction"].fill_null("0"))
     settled = {"date_order": order, "offsets": has_offsets, "first_year": start}
-    return days * 86400 + clock - np.nan_to_num(offset) + fraction, known.model_copy(update=settled)
+    seconds = days * 86400 + clock - np.nan_to_num(offset) + fraction
+    return to_utc(seconds, np.isnan(offset), known.timezone), known.model_copy(update=settled)
 
 
 def days_from_digits(numbers: Floats) -> Floats:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hetgp.tables.options import ColumnType, DateOrder, DecimalMark
+from hetgp.tables.values.zones import is_zone
 
 Epoch = Literal["s", "ms", "us", "ns", "excel", "yyyymmdd"]
 
@@ -15,6 +16,12 @@ class Stored(BaseModel):
     """Part of a data set or a model file. Fields may be added, with defaults, but never changed."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    def replace(self, **changes: Any) -> Self:
+        """Checked afresh, and with nothing cached, unlike pydantic's own copy."""
+        return type(self)(
+            **{name: getattr(self, name) for name in type(self).model_fields} | changes
+        )
 
 
 class Spelling(Stored):
@@ -26,7 +33,15 @@ class Spelling(Stored):
     date_order: DateOrder | None = None
     epoch: Epoch | None = None  # what a bare number counts in a timestamp column
     offsets: bool = False  # whether times came with offsets other than UTC
+    timezone: str | None = None  # of times that have no offset; UTC by default
     first_year: int | None = Field(default=None, ge=1800, le=2000)  # of two-digit years, if unusual
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None and not is_zone(name):
+            raise ValueError("the time zone is not known here")
+        return name
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from hetgp.tables.values.cells import Cells, Floats, not_null
 from hetgp.tables.values.dates import NOT_A_TIME, days_from_digits, read_dates
 from hetgp.tables.values.numerals import read_numbers
 from hetgp.tables.values.spelling import Epoch, Hints, Spelling
+from hetgp.tables.values.zones import to_utc
 
 EARLIEST, LATEST = -62135596800.0, 253402300799.0  # the years 1 to 9999
 
@@ -44,7 +45,9 @@ def read_times(
         seconds, known = read_dates(dates, known, learning=learning)
     if is_number.any():
         epoch = _epoch(numbers[is_number], known.epoch)
-        counts = _to_seconds(numbers, epoch)
+        counts = to_utc(
+            _to_seconds(numbers, epoch), is_number & (epoch not in _PER_SECOND), known.timezone
+        )
         if not_null(dates).any():
             # Among dates, a number that is no recent time is a slip, not a moment of 1970.
             refuse_first(is_number & ~((counts > 1e8) & (counts < 5e9)), NOT_A_TIME)
@@ -52,6 +55,11 @@ def read_times(
         known = known.model_copy(update={"epoch": epoch})
     refuse_first(cells.present & ~((seconds >= EARLIEST) & (seconds <= LATEST)), NOT_A_TIME)
     return seconds, known
+
+
+def lacks_offsets(cells: Cells) -> bool:
+    zoned = r"(?i)^[0-9.]+$|:[0-9.,]+ ?(?:[ap]m ?)?(?:z|[a-z]{3,4}|[a-z]*[+\u2212-][0-9:]+)"
+    return not cells.text.str.contains(zoned).all()
 
 
 def counts_time(name: str, numbers: Floats) -> bool:
