@@ -1,22 +1,28 @@
 """What a model says about new rows, in the user's units."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .data.arrays import as_column, as_probability
+from .data.bounds import Sides
 from .data.scaling import Scaling
 from .numerics.linalg import Array, Indices
 from .predictive.gaussian import Predictive
 from .predictive.mixture import Mixture
+from .predictive.response import Response
+
+_BEYOND_BOUND = float(np.log(1e-6))  # the chance that a bound is wrong, so that scores stay finite
 
 
 class Prediction:
     """One distribution a row; `Model.predict` makes it.
 
     Intervals, quantiles and densities come from the whole mixture over the uncertain noise and
-    signal variances, not from a Gaussian with this mean and variance.
+    signal variances, not from a Gaussian with this mean and variance. Where the target has
+    a bound, a share of the distribution may sit exactly on it.
     """
 
     mean: Array
@@ -36,43 +42,47 @@ class Prediction:
         warnings: tuple[str, ...] = (),
     ) -> None:
         self._predictive, self._scaling = predictive, scaling
-        self._known_noise = scaling.noise_variance(known_noise_sd)
-        mean, latent_variance, noise_variance = predictive.moments()
-        self.mean = scaling.restore_target(mean)
-        self.latent_variance = scaling.restore_variance(latent_variance)
-        self.noise_variance = scaling.restore_variance(noise_variance + self._known_noise)
+        self._response = Response(predictive, scaling, known_noise_sd)
+        self._known_noise, self._shift = self._response.known_noise, self._response.shift
+        self.mean, self.latent_variance, self.noise_variance = self._response.moments()
         self.variance = self.latent_variance + self.noise_variance
         self.warnings = warnings
 
+    @cached_property
+    def median(self) -> Array:
+        """Of a new observation. For a skewed target it is the typical value, and `mean` is not."""
+        return self.quantile(0.5)
+
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """The central credible interval of a new observation."""
-        return self._interval(level, self._known_noise)
+        ends = self._interval(level, self._known_noise) + self._shift
+        lower, upper = self._scaling.restore_target(ends)
+        return lower, upper
 
     def latent_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The central credible interval of the function."""
-        return self._interval(level, None)
+        """The central credible interval of the function, which is the expected value."""
+        lower, upper = self._response.function(self._interval(level, None).T).T
+        return lower, upper
 
     def quantile(self, probability: float) -> Array:
         probability = as_probability("A quantile", probability)
         found = self._by_row(lambda _, mixture: mixture.quantile(probability))
-        return self._scaling.restore_target(found)
+        return self._scaling.restore_target(found + self._shift)
 
     def cdf(self, y: ArrayLike) -> Array:
-        observed = self._observed(y)
-        return self._by_row(lambda rows, mixture: mixture.cdf(observed[rows]))
+        """The chance of an observation at or below `y`."""
+        return self._at_most(*self._observed(y))
 
     def p_value(self, y: ArrayLike) -> Array:
-        """Twice the chance of an observation beyond `y`, on its side of the median."""
+        """Twice the chance of an observation at or beyond `y`, on its side of the median."""
         observed = self._observed(y)
-
-        def tail(rows: Indices, mixture: Mixture) -> Array:
-            return np.minimum(mixture.cdf(observed[rows]), mixture.mirrored().cdf(-observed[rows]))
-
-        return np.minimum(2.0 * self._by_row(tail), 1.0)
+        return np.minimum(
+            2.0 * np.minimum(self._at_most(*observed), self._at_least(*observed)), 1.0
+        )
 
     def log_density(self, y: ArrayLike) -> Array:
-        density = self._predictive.log_density(self._observed(y), self._known_noise)
-        return density - float(np.log(self._scaling.y_scale))
+        """On a bound, the log of the chance of that very value."""
+        return self._log_likelihood(y, np.zeros(len(self.mean), np.int8))
 
     @property
     def noise_sd(self) -> Array:
@@ -90,20 +100,42 @@ class Prediction:
     def signal_sd_interval(self, level: float = 0.95) -> tuple[Array, Array]:
         return self._signal_sd(_tail(level)), self._signal_sd(1.0 - _tail(level))
 
+    def _log_likelihood(self, y: ArrayLike, sides: Sides) -> Array:
+        """As `log_density`, for values of which some are censored."""
+        (values, z), bounds = self._observed(y), self._scaling.bounds
+        result = self._predictive.log_density(z, self._known_noise)
+        result += self._scaling.log_slope(values)
+        if (below := (values == bounds.low) | (sides < 0)).any():
+            result[below] = self._by_row(lambda rows, m: m.log_cdf(z[rows]))[below]
+        if (above := (values == bounds.high) | (sides > 0)).any():
+            result[above] = self._by_row(lambda rows, m: m.mirrored().log_cdf(-z[rows]))[above]
+        result[bounds.excludes(values)] += _BEYOND_BOUND
+        return result
+
+    def _at_most(self, y: Array, z: Array) -> Array:
+        bounds, found = self._scaling.bounds, self._by_row(lambda rows, m: m.cdf(z[rows]))
+        return np.where(y >= bounds.high, 1.0, found * (y >= bounds.low))
+
+    def _at_least(self, y: Array, z: Array) -> Array:
+        found = self._by_row(lambda rows, m: m.mirrored().cdf(-z[rows]))
+        return np.where(
+            y <= self._scaling.bounds.low, 1.0, found * (y <= self._scaling.bounds.high)
+        )
+
     def _noise_sd(self, probability: float) -> Array:
         learned = np.exp(np.minimum(self._predictive.log_noise_quantile(probability), 300.0))
-        return self._scaling.y_scale * np.sqrt(learned + self._known_noise)
+        return self._response.amplitude(learned + self._known_noise)
 
     def _signal_sd(self, probability: float) -> Array:
         log_variance = np.minimum(self._predictive.log_signal_quantile(probability), 300.0)
-        return self._scaling.y_scale * np.exp(0.5 * log_variance)
+        return self._response.amplitude(np.exp(log_variance))
 
-    def _interval(self, level: float, known_noise: Array | None) -> tuple[Array, Array]:
-        tail = _tail(level)
-        lower, upper = np.empty((2, len(self.mean)))
+    def _interval(self, level: float, known_noise: Array | None) -> Array:
+        """(2, rows), on the engine's scale."""
+        tail, ends = _tail(level), np.empty((2, len(self.mean)))
         for rows, mixture in self._predictive.mixtures(known_noise):
-            lower[rows], upper[rows] = mixture.interval(tail)
-        return self._scaling.restore_target(lower), self._scaling.restore_target(upper)
+            ends[:, rows] = mixture.interval(tail)
+        return ends
 
     def _by_row(self, read: Callable[[Indices, Mixture], Array]) -> Array:
         result = np.empty(len(self.mean))
@@ -111,8 +143,10 @@ class Prediction:
             result[rows] = read(rows, mixture)
         return result
 
-    def _observed(self, y: ArrayLike) -> Array:
-        return self._scaling.target(as_column("y", y, len(self.mean)))
+    def _observed(self, y: ArrayLike) -> tuple[Array, Array]:
+        """As given, and on the engine's scale."""
+        values = as_column("y", y, len(self.mean))
+        return values, self._scaling.target(values) - self._shift
 
 
 def _tail(level: float) -> float:

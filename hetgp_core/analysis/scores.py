@@ -33,11 +33,14 @@ class Scores:
 
 
 def score(prediction: Prediction, y: ArrayLike, level: float) -> Scores:
+    return judged(prediction, prediction.p_value(y), prediction.log_density(y), level)
+
+
+def judged(prediction: Prediction, p_value: Array, log_density: Array, level: float) -> Scores:
     level = as_probability("level", level)
-    p_value = prediction.p_value(y)
     anomaly = p_value < 1.0 - level
     rows, outside = len(anomaly), int(anomaly.sum())
     often = outside > 1 and outside * level > _DRIFT_ODDS * (rows - outside) * (1.0 - level)
     drift = often and bool(bdtr(rows - outside, rows, level) < _DRIFT_CHANCE)
     coverage = 1.0 - outside / rows if rows else None
-    return Scores(p_value, prediction.log_density(y), anomaly, level, coverage, drift, prediction)
+    return Scores(p_value, log_density, anomaly, level, coverage, drift, prediction)

@@ -12,7 +12,8 @@ from ..numerics.linalg import Array
 LARGEST = 1e150  # its square still fits a float
 
 
-def as_numbers(name: str, values: ArrayLike, limit: float = np.inf) -> Array:
+def as_numbers(name: str, values: ArrayLike, limit: float = np.inf, *, gaps: bool = False) -> Array:
+    """With `gaps`, NaN may stand for a missing value."""
     try:
         raw = np.asarray(values)
         if raw.dtype.kind in "cmM":
@@ -21,6 +22,8 @@ def as_numbers(name: str, values: ArrayLike, limit: float = np.inf) -> Array:
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a regular array of real numbers: {error}") from error
     usable = np.abs(np.atleast_1d(array)) < limit
+    if gaps:
+        usable |= np.isnan(array)
     if not usable.all():
         where = np.argwhere(~usable)[0]
         value = np.atleast_1d(array)[tuple(where)]
@@ -29,9 +32,11 @@ def as_numbers(name: str, values: ArrayLike, limit: float = np.inf) -> Array:
     return array
 
 
-def as_inputs(x: ArrayLike, columns: int | None = None, limit: float = np.inf) -> Array:
+def as_inputs(
+    x: ArrayLike, columns: int | None = None, limit: float = np.inf, *, gaps: bool = False
+) -> Array:
     """(rows, inputs). A flat list is one input."""
-    array = as_numbers("x", x, limit)
+    array = as_numbers("x", x, limit, gaps=gaps)
     if array.ndim < 2:
         array = array.reshape(-1, 1 if array.size or not columns else columns)
     if array.ndim > 2 or array.shape[1] == 0:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..errors import InputError
 from ..numerics.linalg import Array, Mask
 from .arrays import LARGEST, as_column, as_inputs, as_noise_sd, column_names, default_names
+from .bounds import Sides
 
 _NAMED_ROWS = 5
 
@@ -21,9 +22,10 @@ class TrainingRows:
     known_noise_sd: Array | None
     numbers: NDArray[np.int64]  # how messages name each row
     input_names: tuple[str, ...]
+    censored: Sides | None = None
 
     def __post_init__(self) -> None:
-        for array in (self.x, self.y, self.known_noise_sd, self.numbers):
+        for array in (self.x, self.y, self.known_noise_sd, self.numbers, self.censored):
             if array is not None:
                 array.flags.writeable = False
 
@@ -35,8 +37,12 @@ class TrainingRows:
         known_noise_sd: ArrayLike | None = None,
         numbers: ArrayLike | None = None,
         input_names: Sequence[str] | None = None,
+        *,
+        censored: ArrayLike | None = None,
+        gaps: bool = False,
     ) -> Self:
-        inputs = as_inputs(x, limit=LARGEST)
+        """With `gaps`, x may hold NaN."""
+        inputs = as_inputs(x, limit=LARGEST, gaps=gaps)
         rows, columns = inputs.shape
         if rows == 0:
             raise InputError("x has no rows. A fit needs at least 2 rows.")
@@ -54,6 +60,7 @@ class TrainingRows:
             None if known_noise_sd is None else as_noise_sd(known_noise_sd, rows),
             as_column("row_numbers", numbered, rows, 2.0**53).astype(np.int64),
             tuple(map(str, input_names)),
+            None if censored is None else _as_sides(censored, rows),
         )
 
     def __len__(self) -> int:
@@ -61,6 +68,9 @@ class TrainingRows:
 
     def noise_sd(self) -> Array:
         return np.zeros(len(self)) if self.known_noise_sd is None else self.known_noise_sd
+
+    def sides(self) -> Sides:
+        return np.zeros(len(self), np.int8) if self.censored is None else self.censored
 
     def followed_by(self, new: "TrainingRows", keep_last: int | None) -> "TrainingRows":
         """`new` may have more columns, in which the old rows are zero."""
@@ -71,12 +81,14 @@ class TrainingRows:
         sd = None
         if self.known_noise_sd is not None or new.known_noise_sd is not None:
             sd = np.concatenate([self.noise_sd(), new.noise_sd()])[kept]
+        sides = np.concatenate([self.sides(), new.sides()])[kept]
         return TrainingRows(
             np.vstack([np.pad(self.x, ((0, 0), (0, extra))), new.x])[kept],
             np.concatenate([self.y, new.y])[kept],
             sd,
             np.concatenate([self.numbers, new.numbers])[kept],
             new.input_names,
+            sides if sides.any() else None,
         )
 
     def name(self, chosen: Mask) -> str:
@@ -85,3 +97,10 @@ class TrainingRows:
         listed = ", ".join(map(str, numbers[:_NAMED_ROWS]))
         more = f" and {len(numbers) - _NAMED_ROWS} more" if len(numbers) > _NAMED_ROWS else ""
         return f"row {listed}" if len(numbers) == 1 else f"rows {listed}{more}"
+
+
+def _as_sides(censored: ArrayLike, rows: int) -> Sides | None:
+    sides = as_column("censored", censored, rows)
+    if not np.isin(sides, (-1, 0, 1)).all():
+        raise InputError("censored must be -1 (the value is below y), 0 (exact) or 1 (above).")
+    return sides.astype(np.int8) if sides.any() else None

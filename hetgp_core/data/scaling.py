@@ -1,28 +1,58 @@
 """Between the user's units and the standardised ones in which the engine works."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from ..numerics.linalg import Array
+from ..numerics.tobit import fit_tobit
+from .bounds import Bounds, Sides
+from .warp import Warp
 
 _FARTHEST = 1e60  # standard deviations; nothing changes past it, and squares stay finite
+_TOBIT_ROWS = 50_000
 
 
 @dataclass(frozen=True)
 class Scaling:
+    """The target is warped, and then standardised. On the way back it is held within its bounds."""
+
     x_centre: Array
     x_scale: Array
     y_centre: float
     y_scale: float
+    warp: Warp = field(default_factory=Warp)
+    bounds: Bounds = field(default_factory=Bounds)
 
     @classmethod
     def of(cls, x: Array, y: Array) -> Self:
         centres, scales = np.array([_locate(column) for column in x.T]).T
-        if np.ptp(y) == 0:
-            return cls(centres, scales, float(y[0]), float(np.clip(abs(y[0]) or 1.0, 1e-100, 1.0)))
-        return cls(centres, scales, float(y.mean()), spread(y))
+        return cls(centres, scales, *_locate_target(y))
+
+    def for_target(self, y: Array, warp: Warp, bounds: Bounds, sides: Sides | None = None) -> Self:
+        """With the same inputs. Censored rows widen the scale to that of their hidden values."""
+        z = warp.forward(y)
+        centre, scale = _locate_target(z)
+        if sides is not None and sides.any() and np.ptp(z) > 0:
+            rows = slice(None, None, 1 + len(y) // _TOBIT_ROWS)
+            unit = (z[rows] - centre) / scale
+            level, wider, _ = fit_tobit(np.ones((len(unit), 1)), unit, sides[rows])
+            centre, scale = centre + scale * float(level[0]), scale * float(wider)
+        return replace(self, y_centre=centre, y_scale=scale, warp=warp, bounds=bounds)
+
+    def unbounded(self) -> Self:
+        return replace(self, bounds=Bounds())
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.warp or self.bounds)
+
+    @property
+    def latent_bounds(self) -> Array:
+        """The bounds on the engine's scale; infinite where there is none."""
+        ends = np.array([self.bounds.low, self.bounds.high])
+        return np.where(np.isfinite(ends), self.target(ends), ends)
 
     def inputs(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -30,14 +60,24 @@ class Scaling:
 
     def target(self, y: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.clip((y - self.y_centre) / self.y_scale, -_FARTHEST, _FARTHEST)
+            return np.clip(
+                (self.warp.forward(y) - self.y_centre) / self.y_scale, -_FARTHEST, _FARTHEST
+            )
 
-    def noise_variance(self, sd: Array) -> Array:
+    def noise_variance(self, sd: Array, at: Array | None = None) -> Array:
+        """Under a warp, that of a small error in the values `at`."""
         with np.errstate(over="ignore"):
+            if self.warp and at is not None:
+                sd = sd * self.warp.slope(at)
             return np.square(np.minimum(sd / self.y_scale, _FARTHEST))
 
     def restore_target(self, y: Array) -> Array:
-        return self.y_centre + self.y_scale * y
+        restored = self.warp.inverse(self.y_centre + self.y_scale * y)
+        return np.clip(restored, self.bounds.low, self.bounds.high) if self.bounds else restored
+
+    def log_slope(self, y: Array) -> Array:
+        """What a log density on the engine's scale gains in the user's units."""
+        return np.log(self.warp.slope(y)) - float(np.log(self.y_scale))
 
     def restore_variance(self, variance: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -48,6 +88,12 @@ def spread(values: Array) -> float:
     """The standard deviation, with no overflow or underflow on the way."""
     span = np.ptp(values)
     return float(span * np.std((values - values[0]) / span)) if span else 0.0
+
+
+def _locate_target(y: Array) -> tuple[float, float]:
+    if np.ptp(y) == 0:
+        return float(y[0]), float(np.clip(abs(y[0]) or 1.0, 1e-100, 1.0))
+    return float(y.mean()), spread(y)
 
 
 def _locate(column: Array) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
 from ..numerics.linalg import Array
 
@@ -20,6 +20,11 @@ class Mixture:
     def cdf(self, y: Array) -> Array:
         total: Array = (ndtr((y[:, None] - self.mean) / self.sd) * self.weights).sum(axis=1)
         return np.minimum(total, 1.0)
+
+    def log_cdf(self, y: Array) -> Array:
+        terms = log_ndtr(np.clip((y[:, None] - self.mean) / self.sd, -1e100, 1e100))
+        total: Array = logsumexp(terms + np.log(self.weights), axis=1)
+        return np.minimum(total, 0.0)
 
     def mirrored(self) -> "Mixture":
         """The distribution of -y. Its lower tail keeps the digits that 1 - cdf would lose."""

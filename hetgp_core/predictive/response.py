@@ -1,0 +1,206 @@
+"""From a predictive distribution on the engine's scale to moments in the user's units.
+
+With h for `Scaling.restore_target`, a new observation is h(g + noise). "The function" is its
+expected value given g, so the function's mean is the observation's, and the two variances add up.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..data.scaling import Scaling
+from ..numerics.linalg import Array, Indices, Mask, row_blocks
+from ..numerics.quadrature import hermite_rule
+from .gaussian import Predictive
+
+_NODES, _REACH = 28, 6.5  # of the rule between the bounds, and its half-width in sds
+_NOISE_NODES, _FUNCTION_NODES = 5, 7
+_TABLE = 65  # with more values of g a row than this, the function is interpolated
+_MATCHING_STEPS, _MATCHED, _NUDGE = 15, 1e-7, 1e-4
+_NEGLIGIBLE = 1e-5  # of a row's variance: so little known noise needs no matching
+_OUT_OF_REACH = 40.0  # sds: a bound this far from a row changes none of its moments
+
+
+def normal_moments(scaling: Scaling, mean: Array, sd: Array) -> tuple[Array, Array]:
+    """The mean and variance of h(z) for z ~ N(mean, sd^2), elementwise.
+
+    Gauss-Legendre nodes lie between the bounds, and each bound takes the mass beyond it.
+    """
+    mean, sd = np.broadcast_arrays(mean, np.maximum(sd, 1e-150))
+    start, stop = (np.clip((end - mean) / sd, -_REACH, _REACH) for end in scaling.latent_bounds)
+    below, above = ndtr(start), ndtr(-stop)
+    centre = scaling.restore_target(mean)
+    total, first, second = np.zeros((3, *mean.shape))
+    for node, weight in zip(*_legendre_rule(), strict=True):
+        t = start + (stop - start) * node
+        density = weight * np.exp(-0.5 * t * t)
+        offset = np.clip(scaling.restore_target(mean + sd * t) - centre, -1e150, 1e150)
+        total += density
+        first += density * offset
+        second += density * offset * offset
+    inside = np.maximum(1.0 - below - above, 0.0) / total
+    first, second = first * inside, second * inside
+    for mass, t in ((below, start), (above, stop)):
+        offset = np.clip(scaling.restore_target(mean + sd * t) - centre, -1e150, 1e150)
+        first += mass * offset
+        second += mass * offset * offset
+    return centre + first, np.maximum(second - first * first, 0.0)
+
+
+class Response:
+    """`known_noise` and `shift` are on the engine's scale, and stand for `known_noise_sd`."""
+
+    def __init__(self, predictive: Predictive, scaling: Scaling, known_noise_sd: Array) -> None:
+        self._predictive, self._scaling = predictive, scaling
+        self.centre, self.spread, self._noise = predictive.moments()
+        self.shift = np.zeros(len(known_noise_sd))
+        self.known_noise = scaling.noise_variance(
+            known_noise_sd, scaling.restore_target(self.centre)
+        )
+        if scaling.warp and known_noise_sd.any():
+            self._match(known_noise_sd)
+
+    def moments(self) -> tuple[Array, Array, Array]:
+        """The mean, the function's variance and the noise's."""
+        scaling, noise = self._scaling, self._noise + self.known_noise
+        mean = scaling.restore_target(self.centre)
+        latent, noisy = scaling.restore_variance(self.spread), scaling.restore_variance(noise)
+        if len(bent := np.flatnonzero(self._is_bent)):
+            observed = self._observed(scaling, self.shift, self.known_noise)
+            mean[bent], total = (part[bent] for part in observed)
+            nodes, weights = hermite_rule(_FUNCTION_NODES)
+            g = self.centre[bent, None] + np.sqrt(self.spread[bent, None]) * nodes
+            values, variances = self._given(bent, g)
+            between = _weigh(np.square(values - _weigh(values, weights)[:, None]), weights)
+            whole = between + _weigh(variances, weights)
+            share = self.spread[bent] / (self.spread[bent] + noise[bent])
+            np.divide(between, whole, out=share, where=whole > 1e-6 * total)
+            latent[bent], noisy[bent] = share * total, (1.0 - share) * total
+        return mean, latent, noisy
+
+    def function(self, g: Array) -> Array:
+        """The function in the user's units at values of g, (rows, any)."""
+        result = self._scaling.restore_target(g)
+        bent = np.flatnonzero(self._is_bent)
+        if len(bent) and g.shape[1] <= _TABLE:
+            result[bent] = self._given(bent, g[bent])[0]
+        elif len(bent):
+            grid = np.linspace(g[bent].min(axis=1), g[bent].max(axis=1), _TABLE, axis=1)
+            for row, at, values in zip(bent, grid, self._given(bent, grid)[0], strict=True):
+                result[row] = np.interp(g[row], at, values)
+        return result
+
+    def amplitude(self, variance: Array) -> Array:
+        """The standard deviation that this variance about each row's centre comes to."""
+        result: Array = self._scaling.y_scale * np.sqrt(variance)
+        if (bent := self._is_bent).any():
+            centre = (self.centre + self.shift)[bent]
+            result[bent] = np.sqrt(
+                normal_moments(self._scaling, centre, np.sqrt(variance[bent]))[1]
+            )
+        return result
+
+    def covariance(self, latent: Array) -> Array:
+        """Of the function, from that of g, by Mehler's expansion in the correlations."""
+        sd = np.sqrt(latent.diagonal())
+        correlation = np.clip(latent / np.maximum(np.outer(sd, sd), 1e-300), -1.0, 1.0)
+        nodes, weights = hermite_rule(_FUNCTION_NODES)
+        polynomials = np.polynomial.hermite_e.hermevander(nodes, _FUNCTION_NODES - 1)[:, 1:]
+        polynomials /= np.sqrt(weights @ polynomials**2)
+        values = self.function(self.centre[:, None] + sd[:, None] * nodes)
+        terms = (values - values[:, [_FUNCTION_NODES // 2]]) * weights @ polynomials
+        terms[~terms.any(axis=1), 0] = 1.0
+        terms /= np.abs(terms).max(axis=1, keepdims=True)
+        terms *= np.sqrt(self.moments()[1] / np.square(terms).sum(axis=1))[:, None]
+        matrix = np.zeros_like(latent)
+        for term in terms.T[::-1]:
+            matrix = correlation * (matrix + np.outer(term, term))
+        return matrix
+
+    @cached_property
+    def _is_bent(self) -> Mask:
+        """The rows at which h is not a straight line."""
+        low, high = self._scaling.latent_bounds
+        reach = _OUT_OF_REACH * np.sqrt(self.spread + self._noise + self.known_noise)
+        near: Mask = (self.centre - reach < low) | (self.centre + reach > high)
+        return near | bool(self._scaling.warp)
+
+    def _observed(self, scaling: Scaling, shift: Array, known_noise: Array) -> tuple[Array, Array]:
+        mean, variance = np.empty((2, len(self.shift)))
+        for rows, mixture in self._predictive.mixtures(known_noise):
+            centres = mixture.mean + shift[rows, None]
+            means, variances = normal_moments(scaling, centres, mixture.sd)
+            mean[rows] = _weigh(means, mixture.weights)
+            variance[rows] = _weigh(variances + (means - mean[rows, None]) ** 2, mixture.weights)
+        return np.clip(mean, scaling.bounds.low, scaling.bounds.high), variance
+
+    def _given(self, rows: Indices, g: Array) -> tuple[Array, Array]:
+        """The mean and variance of an observation given g, (rows, any)."""
+        weights, bounds = hermite_rule(_NOISE_NODES)[1], self._scaling.bounds
+        mean, variance = np.empty((2, *g.shape))
+        for block in row_blocks(len(rows), 4 * _NOISE_NODES * g.shape[1]):
+            centres = (g[block] + self.shift[rows[block], None])[:, :, None]
+            sd = self._noise_sds[rows[block], None]
+            means, variances = normal_moments(self._scaling, centres, sd)
+            mean[block] = _weigh(means, weights)
+            variance[block] = _weigh(variances + (means - mean[block, :, None]) ** 2, weights)
+        return np.clip(mean, bounds.low, bounds.high), variance
+
+    @cached_property
+    def _noise_sds(self) -> Array:
+        """The noise as a mixture with log-normal variances, of the right variance and kurtosis."""
+        excess = self._cumulant(self.known_noise) - self._cumulant(None)
+        log_variance = np.log1p(np.clip(excess / (3.0 * self._noise**2 + 1e-300), 0.0, 1e3))
+        nodes, weights = hermite_rule(_NOISE_NODES)
+        factors = np.exp(np.sqrt(log_variance)[:, None] * nodes)
+        factors *= (self._noise / _weigh(factors, weights))[:, None]
+        return np.sqrt(factors + self.known_noise[:, None])
+
+    def _cumulant(self, known_noise: Array | None) -> Array:
+        """The fourth, of an observation or of g."""
+        result = np.empty(len(self.shift))
+        for rows, mixture in self._predictive.mixtures(known_noise):
+            offset = np.minimum(np.square(mixture.mean - self.centre[rows, None]), 1e140)
+            variance = np.minimum(np.square(mixture.sd), 1e140)
+            fourth = _weigh(offset * (offset + 6.0 * variance) + 3.0 * variance**2, mixture.weights)
+            result[rows] = fourth - 3.0 * _weigh(offset + variance, mixture.weights) ** 2
+        return result
+
+    def _match(self, sd: Array) -> None:
+        """Known noise is in the user's units: it must add its square, and leave the mean alone."""
+        scaling, small = self._scaling.unbounded(), self.known_noise
+        mean, variance = self._observed(scaling, self.shift, np.zeros(len(sd)))
+        matters = sd * sd > _NEGLIGIBLE * variance
+        wanted = np.log(variance + sd * sd + 1e-300)
+
+        def misses(shift: Array, log_noise: Array) -> Array:
+            moved, wider = self._observed(scaling, shift, np.exp(log_noise))
+            return np.array(
+                [scaling.target(moved) - scaling.target(mean), np.log(wider + 1e-300) - wanted]
+            )
+
+        shift, log_noise = self.shift, np.log(np.clip(small, 1e-300, 1.0))
+        for _ in range(_MATCHING_STEPS):  # Newton's method in two unknowns a row
+            first, second = here = misses(shift, log_noise)
+            a, c = (misses(shift + _NUDGE, log_noise) - here) / _NUDGE
+            b, d = (misses(shift, log_noise + _NUDGE) - here) / _NUDGE
+            going = matters & (np.abs(here).max(axis=0) > _MATCHED)
+            if not going.any():
+                break
+            step = np.clip((c * first - a * second) / np.maximum(a * d - b * c, 1e-100), -1.0, 1.0)
+            shift = shift - going * np.clip((first + b * step) / np.maximum(a, 1e-3), -3.0, 3.0)
+            log_noise = log_noise + going * step
+        self.shift, self.known_noise = shift, np.where(matters, np.exp(log_noise), small)
+
+
+def _weigh(values: Array, weights: Array) -> Array:
+    """Along the last axis, and not by BLAS, whose rounding depends on the other rows."""
+    result: Array = (values * weights).sum(axis=-1)
+    return result
+
+
+@cache
+def _legendre_rule() -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    return 0.5 * (nodes + 1.0), weights
