@@ -114,6 +114,7 @@ class Model(ABC):
         known_noise_sd: ArrayLike | None = None,
         row_numbers: ArrayLike | None = None,
         input_names: Sequence[str] | None = None,
+        censored: ArrayLike | None = None,
         keep_last: int | None = None,
         optimize: bool = True,
         progress: ProgressCallback | None = None,
@@ -122,17 +123,26 @@ class Model(ABC):
 
         `x` may have extra columns at its end, in which the old rows are zero. `keep_last` keeps
         only that many of the newest rows, and `optimize=False` keeps the hyperparameters.
+        `censored` is -1 where the true value lies below `y`, and 1 where it lies above.
         """
         if keep_last is not None:
             keep_last = whole_number("keep_last", keep_last, least=2)
         x = in_order(x, self.input_names, extra=True)
-        inputs = as_inputs(x)
+        inputs = as_inputs(x, gaps=self._takes_gaps)
         if row_numbers is None:
             row_numbers = self.row_numbers.max() + 1 + np.arange(len(inputs))
         if input_names is None:
             extra = (column_names(x) or default_names(inputs.shape[1]))[len(self.input_names) :]
             input_names = [*self.input_names, *extra][: inputs.shape[1]]
-        new = TrainingRows.of(inputs, y, known_noise_sd, row_numbers, input_names)
+        new = TrainingRows.of(
+            inputs,
+            y,
+            known_noise_sd,
+            row_numbers,
+            input_names,
+            censored=censored,
+            gaps=self._takes_gaps,
+        )
         tracker = Progress(progress)
         model = self._update(new, keep_last, optimize, tracker)
         tracker.finish()
@@ -218,8 +228,13 @@ class Model(ABC):
     def nbytes(self) -> int:
         """The memory that the model's arrays take."""
 
+    @property
+    def _takes_gaps(self) -> bool:
+        """Whether an input may be NaN."""
+        return False
+
     def _inputs(self, x: ArrayLike) -> Array:
-        return as_inputs(in_order(x, self.input_names), self.x.shape[1])
+        return as_inputs(in_order(x, self.input_names), self.x.shape[1], gaps=self._takes_gaps)
 
     @abstractmethod
     def _predict(self, x: Array, known_noise_sd: Array) -> Prediction: ...
