@@ -30,6 +30,8 @@ services:
       HETGP_READ_KEYS: ${HETGP_READ_KEYS:-}
       # Safe only because the port is published on loopback alone. Keys, once set, override it.
       HETGP_ALLOW_ANONYMOUS: "true"
+      # Other containers, such as Grafana, call the service by its name.
+      HETGP_ALLOWED_HOSTS: api,${HETGP_ALLOWED_HOSTS:-}
     ports:
       - 127.0.0.1:${HETGP_PORT:-8000}:8000
     networks: [default, backend]

@@ -1,4 +1,4 @@
-"""The two long-running processes, from their start to a clean exit on SIGTERM or Ctrl-C."""
+"""The service's commands, from their start to a clean exit on SIGTERM or Ctrl-C."""
 
 import gc
 import os
@@ -6,6 +6,7 @@ import signal
 import socket
 import threading
 import time
+from pathlib import Path
 from types import FrameType
 
 import uvicorn
@@ -16,6 +17,8 @@ from app.errors import StartupError
 from app.factory import create_app
 from app.jobs.worker import Worker
 from app.settings import load_settings
+from app.store import backup
+from app.store.database import Database
 
 _GRACE_SECONDS = 5
 
@@ -32,7 +35,7 @@ def serve(host: str, port: int, *, with_worker: bool) -> None:
     logs.configure(settings.log_level)
     listener = _bind(host, port)
     if settings.embedded_worker:
-        processes.context()  # it warms up while the rest starts
+        processes.warm_up()
     startup.prepare(settings)  # the application would too, but fails with a traceback
     app = create_app(settings)
     config = uvicorn.Config(
@@ -53,17 +56,24 @@ def serve(host: str, port: int, *, with_worker: bool) -> None:
 def work() -> None:
     settings = load_settings()
     logs.configure(settings.log_level)
-    processes.context()
+    processes.warm_up()
     startup.prepare(settings)
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: signals.append(received))
     worker = Worker(settings)
-    worker.start()
+    launch = startup.Launch(settings, worker.start)
+    launch.start()
     while not signals:
         time.sleep(0.1)
+    launch.cancel()
     worker.stop()
     _exit_soon()
+
+
+def back_up(target: Path) -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # to clear up, as on Ctrl-C
+    backup.back_up(Database(load_settings()), target)
 
 
 class _Server(uvicorn.Server):

@@ -58,6 +58,10 @@ class DiskFull(Unavailable):
     retry_after = 10
 
 
+class NoRoom(DiskFull):
+    """Refused before the disk is really full, so smaller writes still work."""
+
+
 class StartupError(Exception):
     """The process cannot start, for a reason that the operator can mend."""
 

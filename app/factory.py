@@ -96,8 +96,9 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     service.closing.clear()
     await to_thread.run_sync(startup.prepare, service.settings)
     worker = Worker(service.settings) if service.settings.embedded_worker else None
+    launch = startup.Launch(service.settings, worker.start if worker else lambda: None)
+    await to_thread.run_sync(launch.start)
     if worker:
-        await to_thread.run_sync(worker.start)
         service.queue.on_submit = worker.wake
         worker.on_try_ended = service.note_news
     try:
@@ -106,6 +107,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
             yield
     finally:
         service.closing.set()
+        await to_thread.run_sync(launch.cancel)
         if worker:
             await to_thread.run_sync(worker.stop)
         service.database.close()

@@ -28,6 +28,12 @@ def context() -> Any:
     return multiprocessing.get_context("forkserver")
 
 
+def warm_up() -> None:
+    """Start the fork server early. On a full disk that has to wait until the first fit."""
+    with suppress(OSError):
+        context()
+
+
 def become_child(niceness: int) -> None:
     """Run first in a child: yield to the parent in processor time and memory, and die with it."""
     # Ctrl-C and service managers signal the whole group. The parent decides what happens to us.

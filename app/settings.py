@@ -1,6 +1,7 @@
 """Every setting of the service, read from ``HETGP_*`` environment variables."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -52,10 +53,14 @@ class Settings(LimitSettings):
     allow_anonymous: bool = False
     allowed_hosts: Words = Field(default=[])
     cors_origins: Words = Field(default=[])
+    root_path: str = ""
 
     max_model_mb: PositiveFloat = 2048
     max_queued_jobs: PositiveInt = 100
     model_cache_mb: PositiveFloat = 1024
+
+    keep_versions: PositiveInt | None = None
+    keep_jobs_days: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
     embedded_worker: bool = True
     fit_slots: PositiveInt = 1
@@ -80,6 +85,14 @@ class Settings(LimitSettings):
         if not all(origin == "*" or "://" in origin for origin in origins):
             raise ValueError("an origin has a scheme, as in https://grafana.example.com")
         return [origin.lower().rstrip("/") for origin in origins]
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_prefix(cls, path: str) -> str:
+        parts = [part for part in path.split("/") if part]
+        if not all(re.fullmatch(r"[\w.~-]+", part, re.ASCII) and part.strip(".") for part in parts):
+            raise ValueError("give only a path such as /gp, of letters, digits and - _ . ~")
+        return "".join(f"/{part}" for part in parts)
 
     @field_validator("database_url")
     @classmethod

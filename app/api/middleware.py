@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import logs
 from app.api.http import problems
-from app.api.http.access import PROBES, Access
+from app.api.http.access import PROBES, Access, own_path
 from app.api.http.metrics import Metrics
 from app.api.routes.predict import predict
 from app.errors import TooLarge
@@ -36,6 +36,8 @@ class Middleware:
             return
         if scope["method"] == "HEAD":  # the server, whose scope this leaves alone, drops the body
             scope = {**scope, "method": "GET"}
+        if (root := self._settings.root_path) and not scope.get("root_path"):
+            scope = _below(root, scope)
         started, status = time.perf_counter(), 0
         headers = dict(scope["headers"])
         request_id = headers.get(b"x-request-id", b"")
@@ -67,7 +69,7 @@ class Middleware:
 
     async def _dispatch(self, scope: Scope, receive: Receive, send: Send) -> None:
         """/predict needs nothing of FastAPI's routing, which costs more than a batched row."""
-        if scope["path"] == _PREDICT and scope["method"] == "POST":
+        if own_path(scope) == _PREDICT and scope["method"] == "POST":
             response = await predict(Request(scope, receive))
             await response(scope, receive, send)
         else:
@@ -96,7 +98,7 @@ class Middleware:
         return counting
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        unnamed = _PREDICT if scope["path"] == _PREDICT else "other"
+        unnamed = _PREDICT if own_path(scope) == _PREDICT else "other"
         route = getattr(scope.get("route"), "path", unnamed)
         self._metrics.observe(scope["method"], route, status, seconds)
         if status != 200 or route not in PROBES:
@@ -107,6 +109,12 @@ class Middleware:
                 status=status,
                 ms=round(1000 * seconds, 2),
             )
+
+
+def _below(root: str, scope: Scope) -> Scope:
+    """The proxy strips the prefix, and ASGI wants it at the start of the path."""
+    paths = {"path": root + scope["path"], "raw_path": root.encode() + scope.get("raw_path", b"")}
+    return {**scope, **paths, "root_path": root}
 
 
 def _too_large(limit: int, setting: str) -> TooLarge:

@@ -1,7 +1,8 @@
 """Putting jobs on DBOS's queues, in the same transaction as the job's own row."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
@@ -10,8 +11,8 @@ from app import logs
 from app.errors import Invalid, QueueFull
 from app.jobs.orders import Order
 from app.settings import Settings
-from app.store import blobs, jobs
-from app.store.database import Database, lock
+from app.store import blobs, jobs, room
+from app.store.database import Database, lock, outages_as_unavailable
 from app.store.ids import new_id
 from app.store.jobs import JobRecord
 
@@ -24,6 +25,8 @@ MAX_TRIES = 3
 QUEUES = _SMALL, _LARGE = "small_fits", "large_fits"
 # Polling at 0.05 s takes a tenth of a core. A worker in the same process is woken instead.
 _POLL_SECONDS = 0.25
+_ENDED = ["SUCCESS", "ERROR", "CANCELLED"]
+_RUNS_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class JobQueue:
         )
 
     def migrate(self) -> None:
-        DBOS.migrate(self._database.url.render_as_string(hide_password=False))
+        with outages_as_unavailable():
+            DBOS.migrate(self._database.url.render_as_string(hide_password=False))
 
     def open_slots(self) -> None:
         """Small fits have a queue and a slot of their own, so they never wait for a long one."""
@@ -79,6 +83,9 @@ class JobQueue:
             if earlier := self._replay_or_admit(connection, idempotency):
                 connection.rollback()
                 return earlier
+            # Refused now, rather than left to wait for room once it is fitted.
+            base_bytes = blobs.size(connection, order.spec.get("base_id", ""))
+            room.require(connection, base_bytes + len(order.rows))
             jobs.add(connection, job)
             self._enqueue(connection, job)
         self.on_submit(job.queue)
@@ -112,6 +119,21 @@ class JobQueue:
 
     def abandon(self, workflow_id: str) -> None:
         self._client.cancel_workflow(workflow_id)
+
+    def forget_runs(self, before: float, workflows: Sequence[str] = (WORKFLOW,)) -> bool:
+        """Delete some of DBOS's records of ended workflows. False if there were none."""
+        with outages_as_unavailable():
+            ended = self._client.list_workflows(
+                name=list(workflows),
+                status=_ENDED,
+                completed_before=datetime.fromtimestamp(before, UTC).isoformat(),
+                limit=_RUNS_AT_ONCE,
+                load_input=False,
+                load_output=False,
+            )
+            if ended:
+                self._client.delete_workflows([run.workflow_id for run in ended])
+        return bool(ended)
 
     def _replay_or_admit(
         self, connection: sa.Connection, idempotency: Idempotency | None

@@ -14,7 +14,7 @@ from app.jobs.queue import MAX_TRIES, JobQueue
 from app.jobs.supervisor import supervise
 from app.jobs.tasks import Died, Failed, Fitted, Progress, Task
 from app.settings import Settings
-from app.store import blobs, jobs, models
+from app.store import blobs, jobs, models, retention
 from app.store.database import Database
 from app.store.jobs import JobRecord
 from app.store.models import ModelRecord
@@ -44,7 +44,7 @@ class Runner:
     def run(self, job_id: str, workflow_id: str) -> None:
         logs.job_id.set(job_id)
         # With the database away at shutdown, the job's lease runs out and it is taken over.
-        with suppress(_Stopping, Unavailable):
+        with suppress(_Stopping, Unavailable, NotFound):  # NotFound: it was cancelled and deleted
             job = self._persist(lambda: self._read(job_id))
             logs.request_id.set(job.request_id)
             if job.workflow_id == workflow_id and not job.has_ended:
@@ -149,6 +149,7 @@ class Runner:
                 "warnings": list(dict.fromkeys(job.warnings + fitted.description["warnings"])),
             }
             jobs.finish(connection, job, "succeeded", **ending)
+            retention.prune_versions(connection, model.series, self.settings.keep_versions)
         logs.info("job succeeded", model_id=model.id)
         return True
 

@@ -14,8 +14,10 @@ from app.errors import Unavailable
 from app.jobs.leases import BEATS_PER_LEASE, Leases
 from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUES, WORKFLOW, JobQueue
 from app.jobs.run import Runner
+from app.jobs.tidying import Tidier
 from app.settings import Settings
-from app.store.database import Database
+from app.store import health
+from app.store.database import Database, outages_as_unavailable
 from app.store.ids import new_id
 
 _HAND_BACK_SECONDS = 5
@@ -35,10 +37,47 @@ class Worker:
         self._seat: FileLock | None = None
         self.id = self._choose_id()
         self._leases = Leases(self._database, self._queue, self.id)
-        self._keeper = threading.Thread(target=self._keep_leases, name="leases", daemon=True)
+        self._keepers: list[threading.Thread] = []
 
     def start(self) -> None:
-        processes.context()
+        """Raises `DiskFull` if there is no room to start. It may then be called again."""
+        processes.warm_up()
+        with self._database.write() as connection:
+            health.beat(connection, self.id)
+        try:
+            with outages_as_unavailable():
+                self._launch()
+        except Unavailable:
+            DBOS.destroy(destroy_registry=True)
+            raise
+        tidier = Tidier(self._database, self._queue, self._settings, self._stopping)
+        for name, chore in (("heartbeat", self._renew_leases), ("tidying", tidier.tidy)):
+            keeper = threading.Thread(target=self._keep, args=(name, chore), name=name, daemon=True)
+            keeper.start()
+            self._keepers.append(keeper)
+        logs.info("worker started", worker_id=self.id)
+
+    def wake(self, *queues: str) -> None:
+        """Look at these queues now, not at the next poll."""
+        with suppress(dbos_error.DBOSException):  # it has stopped meanwhile
+            for name in queues:
+                DBOS.wake_queue(name)
+
+    def stop(self) -> None:
+        """Kill the running fits and hand their jobs back to the queue."""
+        self._stopping.set()
+        patience = _HAND_BACK_SECONDS if self._running else 0
+        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=patience)
+        for keeper in self._keepers:
+            keeper.join(_HAND_BACK_SECONDS)
+        with suppress(Unavailable):
+            self._leases.resign()
+        self._database.close()
+        if self._seat:
+            self._seat.release()
+        logs.info("worker stopped", worker_id=self.id)
+
+    def _launch(self) -> None:
         runner = Runner(self._database, self._queue, self._settings, self._stopping)
         DBOS(config=self._config())
 
@@ -58,29 +97,7 @@ class Worker:
             threading.Timer(_SLOT_FREE_SECONDS, self.wake, QUEUES).start()
 
         self._queue.open_slots()
-        self._renew_leases()
         DBOS.launch()
-        self._keeper.start()
-        logs.info("worker started", worker_id=self.id)
-
-    def wake(self, *queues: str) -> None:
-        """Look at these queues now, not at the next poll."""
-        with suppress(dbos_error.DBOSException):  # it has stopped meanwhile
-            for name in queues:
-                DBOS.wake_queue(name)
-
-    def stop(self) -> None:
-        """Kill the running fits and hand their jobs back to the queue."""
-        self._stopping.set()
-        patience = _HAND_BACK_SECONDS if self._running else 0
-        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=patience)
-        self._keeper.join(_HAND_BACK_SECONDS)
-        with suppress(Unavailable):
-            self._leases.resign()
-        self._database.close()
-        if self._seat:
-            self._seat.release()
-        logs.info("worker stopped", worker_id=self.id)
 
     def _choose_id(self) -> str:
         """DBOS restarts an id's workflows at launch, so no two live workers may share one.
@@ -90,7 +107,7 @@ class Worker:
         """
         if self._database.file:
             seat = FileLock(f"{self._database.file}.worker-lock", thread_local=False)
-            with suppress(Timeout):
+            with suppress(Timeout, OSError):
                 seat.acquire(blocking=False)
                 self._seat = seat
                 return "worker_local"
@@ -109,16 +126,18 @@ class Worker:
             "log_level": "WARNING",
         }
 
-    def _keep_leases(self) -> None:
-        while not self._stopping.wait(self._settings.lease_seconds / BEATS_PER_LEASE):
-            self._renew_leases()
+    def _keep(self, name: str, chore: Callable[[], None]) -> None:
+        while True:
+            try:
+                chore()
+            except Unavailable as error:
+                logs.warning(f"{name} failed", reason=str(error), cause=str(error.__cause__))
+            except Exception:
+                logs.exception(f"{name} failed")
+            if self._stopping.wait(self._settings.lease_seconds / BEATS_PER_LEASE):
+                return
 
     def _renew_leases(self) -> None:
-        try:
-            self._leases.renew(self._running.copy())
-            if self._settings.heartbeat_file:
-                self._settings.heartbeat_file.touch()
-        except Unavailable as error:
-            logs.warning("heartbeat failed", reason=str(error), cause=str(error.__cause__))
-        except Exception:
-            logs.exception("heartbeat failed")
+        self._leases.renew(self._running.copy())
+        if self._settings.heartbeat_file:
+            self._settings.heartbeat_file.touch()

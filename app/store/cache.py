@@ -5,7 +5,7 @@ import threading
 import time
 from dataclasses import dataclass
 
-from cachetools import LRUCache
+from cachetools import Cache, LRUCache
 
 from app.store import models
 from app.store.database import Database
@@ -61,7 +61,7 @@ class ModelCache:
 
     def get(self, reference: str) -> ServedModel:
         record = self.resolve(reference)
-        return self._loaded(record.id) or self._load(record)
+        return self._loaded(record.id) or self._load(reference, record.id)
 
     def resolve(self, reference: str) -> ModelRecord:
         """Ask the database. `peek` then never gives an older answer than this one."""
@@ -82,15 +82,27 @@ class ModelCache:
         with self._lock:
             return self._models.get(model_id)
 
-    def _load(self, record: ModelRecord) -> ServedModel:
+    def _load(self, reference: str, model_id: str) -> ServedModel:
         with self._loading:
-            if served := self._loaded(record.id):
+            if served := self._loaded(model_id):
                 return served
             with self._database.read() as connection:
-                content = models.content(connection, record.id)
+                record, content = models.with_content(connection, reference)
             model = load(io.BytesIO(content))
             served = ServedModel(record, model, model.core.nbytes + _OVERHEAD_BYTES)
             if served.nbytes <= self._models.maxsize:
                 with self._lock:
                     self._models[record.id] = served
+            self._drop_deleted(record.series)
             return served
+
+    def _drop_deleted(self, series: str) -> None:
+        """Or a name that is updated all day would fill the cache with pruned versions."""
+        with self._database.read() as connection:
+            stored = models.ids_of(connection, series)
+        with self._lock:
+            # Through the base class, since reading an entry would count as using it.
+            cached = [Cache.__getitem__(self._models, key).record for key in self._models]
+            for record in cached:
+                if record.series == series and record.id not in stored:
+                    del self._models[record.id]

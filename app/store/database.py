@@ -4,16 +4,20 @@ import math
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import orjson
+import psycopg
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from app.errors import DiskFull, Unavailable
+from app.errors import DiskFull, NoRoom, Unavailable
 from app.settings import MEGABYTE, Settings
 
+LOG_BYTES = MEGABYTE  # SQLite's write-ahead log is copied to the main file at this size
+
+_PAGE_BYTES = 4096
 _READ_ONLY_TRANSACTION = "25006"  # what a PostgreSQL standby answers during a failover
 _IDLE_TOO_LONG = "25P03"
 
@@ -29,23 +33,48 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        with _outages_as_unavailable(), self.engine.connect() as connection:
+        with outages_as_unavailable(), self._reader() as connection:
             yield connection
 
     @contextmanager
     def write(self) -> Iterator[sa.Connection]:
         try:
-            with _outages_as_unavailable(), self.engine.begin() as connection:
+            with outages_as_unavailable(), self.engine.begin() as connection:
                 if self.file:
                     # The driver would begin only at the first write, after the reads before it.
                     connection.exec_driver_sql("BEGIN IMMEDIATE")
                 yield connection
-        except DiskFull:
-            self.was_full = True
+        except DiskFull as error:
+            self.was_full |= not isinstance(error, NoRoom)
+            self.empty_log()
             raise
+
+    def empty_log(self) -> None:
+        """Let SQLite's next write start its log afresh, in room that the log already has."""
+        if self.file:
+            with suppress(sa.exc.DBAPIError), self.engine.connect() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)")
 
     def close(self) -> None:
         self.engine.dispose()
+
+    def _reader(self) -> sa.Connection:
+        """Even to read, SQLite makes a small index file, for which a full disk has no room.
+
+        Nobody can write without that file either. So unless the log holds earlier writes, the main
+        file is the whole database, and can be read as one that never changes.
+        """
+        try:
+            with outages_as_unavailable():
+                return self.engine.connect()
+        except DiskFull:
+            log = Path(f"{self.file}-wal")
+            if self.file is None or (log.exists() and log.stat().st_size):
+                raise
+        uri = f"{self.file.resolve().as_uri()}?immutable=1"
+        return sa.create_engine(
+            self.url, creator=lambda: sqlite3.connect(uri, uri=True), poolclass=sa.NullPool
+        ).connect()
 
 
 def lock(connection: sa.Connection, name: str) -> None:
@@ -77,7 +106,7 @@ def newest_first(
 
 
 @contextmanager
-def _outages_as_unavailable() -> Iterator[None]:
+def outages_as_unavailable() -> Iterator[None]:
     try:
         yield
     except sa.exc.TimeoutError as error:
@@ -129,26 +158,29 @@ def _sqlite_engine(url: sa.URL, settings: Settings) -> sa.Engine:
 
     @sa.event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: object) -> None:
+        if connection.execute("PRAGMA page_count").fetchone() == (0,):
+            connection.execute("PRAGMA auto_vacuum=INCREMENTAL")  # only a new file can take it
         connection.execute("PRAGMA journal_mode=WAL")
         connection.execute("PRAGMA synchronous=FULL")
         connection.execute("PRAGMA foreign_keys=ON")
-        connection.execute(f"PRAGMA journal_size_limit={64 * MEGABYTE}")
+        connection.execute(f"PRAGMA wal_autocheckpoint={LOG_BYTES // _PAGE_BYTES}")
+        connection.execute(f"PRAGMA journal_size_limit={LOG_BYTES}")
+        # Debian's build zeroes what is deleted, which takes as much room in the log as storing it.
+        connection.execute("PRAGMA secure_delete=FAST")
 
     return engine
 
 
 def _postgresql_engine(url: sa.URL, settings: Settings) -> sa.Engine:
     timeout = settings.database_timeout_seconds
-    # A frozen process must lose its locks, or nobody could take over its jobs.
-    idle_ms = round(1000 * max(settings.lease_seconds, timeout))
     defaults = {
         "application_name": "hetgp",
         "connect_timeout": math.ceil(timeout),
         "tcp_user_timeout": round(1000 * timeout),
         "keepalives_idle": math.ceil(timeout),
-        "options": f"-c idle_in_transaction_session_timeout={idle_ms}",
+        "client_encoding": "utf8",
     }
-    return sa.create_engine(
+    engine = sa.create_engine(
         url,
         connect_args={name: value for name, value in defaults.items() if name not in url.query},
         pool_size=5,
@@ -158,3 +190,14 @@ def _postgresql_engine(url: sa.URL, settings: Settings) -> sa.Engine:
         hide_parameters=True,
         json_serializer=_to_json,
     )
+    # A frozen process must lose its locks, or nobody could take over its jobs.
+    idle_ms = round(1000 * max(settings.lease_seconds, timeout))
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: psycopg.Connection, _record: object) -> None:
+        """Not as a start-up parameter, which PgBouncer would refuse."""
+        if "idle_in_transaction" not in str(url.query.get("options")):
+            connection.execute(f"SET idle_in_transaction_session_timeout = {idle_ms}")
+            connection.commit()
+
+    return engine

@@ -1,39 +1,32 @@
 """Signs of life, and the figures on jobs that /metrics shows."""
 
 import os
-import shutil
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from app.store import blobs
+from app.settings import MEGABYTE
+from app.store import blobs, room
 from app.store.database import Database, upsert
-from app.store.schema import heartbeats, jobs
+from app.store.schema import heartbeats, jobs, models
 
 _FORGET_AFTER_SECONDS = 24 * 3600
-_PROBE, _PROBE_BYTES = "readiness", 2**23
-
-
-@dataclass(frozen=True)
-class FitTimes:
-    at_most: list[int]  # how many fits took no longer than each bound
-    count: int
-    seconds: float
-    fallbacks: int
+_PROBE = "readiness"
+_LARGEST_PROBE_BYTES = 8 * MEGABYTE
 
 
 def check(database: Database) -> None:
-    """Raise `Unavailable` unless the database takes writes.
+    """Raise `Unavailable` unless the database could store another model like its newest.
 
-    A small write can still fit on a full disk, so after any sign of one this tries a large write.
+    A small write can still fit on a full disk, so after a failed write this tries a large one.
     """
-    nearly_full = database.file and shutil.disk_usage(database.file.parent).free < _PROBE_BYTES
     with database.write() as connection:
         beat(connection, _PROBE)
-        if database.was_full or nearly_full:
-            blobs.put(connection, _PROBE, os.urandom(_PROBE_BYTES))
+        newest = sa.select(models.c.id).order_by(models.c.created_at.desc()).limit(1)
+        size = min(blobs.size(connection, connection.scalar(newest) or ""), _LARGEST_PROBE_BYTES)
+        room.require(connection, size)
+        if database.was_full:
+            blobs.put(connection, _PROBE, os.urandom(max(size, MEGABYTE)))
             blobs.delete(connection, _PROBE)
     database.was_full = False
 
@@ -58,15 +51,3 @@ def live_workers(connection: sa.Connection, within_seconds: float) -> int:
 def jobs_by_status(connection: sa.Connection) -> dict[str, int]:
     query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
     return {row[0]: row[1] for row in connection.execute(query)}
-
-
-def fit_times(connection: sa.Connection, bounds: Sequence[float]) -> FitTimes:
-    seconds = jobs.c.finished_at - jobs.c.started_at
-    query = sa.select(
-        sa.func.count(),
-        sa.func.coalesce(sa.func.sum(seconds), 0.0),
-        sa.func.count().filter(jobs.c.fell_back),
-        *(sa.func.count().filter(seconds <= bound) for bound in bounds),
-    ).where(jobs.c.status == "succeeded")
-    count, total, fallbacks, *at_most = connection.execute(query).one()
-    return FitTimes(at_most, count, total, fallbacks)

@@ -18,16 +18,23 @@ _MIGRATIONS = Path(__file__).with_name("migrations")
 def migrate(database: Database) -> None:
     config = Config()
     config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
-    known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-    with _creating_the_file(database), database.write() as connection:
-        lock(connection, "migrations")
-        current = MigrationContext.configure(connection).get_current_revision()
+    known = [script.revision for script in ScriptDirectory.from_config(config).walk_revisions()]
+    with _creating_the_file(database):
+        current = stored_revision(database)
         if current is not None and current not in known:
             raise StartupError(
                 f"The database has schema {current}, which a newer hetgp wrote. Upgrade hetgp."
             )
-        config.attributes["connection"] = connection
-        command.upgrade(config, "head")
+        if current != known[0]:  # the newest. A full disk may take no write at all
+            with database.write() as connection:
+                lock(connection, "migrations")
+                config.attributes["connection"] = connection
+                command.upgrade(config, "head")
+
+
+def stored_revision(database: Database) -> str | None:
+    with database.read() as connection:
+        return MigrationContext.configure(connection).get_current_revision()
 
 
 def _creating_the_file(database: Database) -> AbstractContextManager[object]:

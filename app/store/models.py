@@ -65,6 +65,12 @@ def newest_of(connection: sa.Connection, series: str) -> ModelRecord | None:
     return _newest(connection, models.c.series == series)
 
 
+def ids_of(connection: sa.Connection, series: str) -> list[str]:
+    """Newest first."""
+    query = sa.select(models.c.id).where(models.c.series == series)
+    return list(connection.scalars(query.order_by(models.c.version.desc())))
+
+
 def resolve(connection: sa.Connection, reference: str) -> ModelRecord:
     """The model that an id, a name or ``name@3`` refers to."""
     if is_id(reference, "model"):
@@ -80,6 +86,15 @@ def content(connection: sa.Connection, model_id: str) -> bytes:
     if stored := blobs.get(connection, model_id):
         return stored
     raise _missing(model_id)
+
+
+def with_content(connection: sa.Connection, reference: str) -> tuple[ModelRecord, bytes]:
+    """A version may be pruned between the two queries. Its name then means the next one."""
+    record = resolve(connection, reference)
+    while (stored := blobs.get(connection, record.id)) is None:
+        if record == (record := resolve(connection, reference)):
+            raise _missing(reference)
+    return record, stored
 
 
 def page(

@@ -16,6 +16,7 @@ cli = typer.Typer(
 )
 cli.command()(service.serve)
 cli.command()(service.worker)
+cli.command(cls=OneLineCommand)(service.backup)
 cli.command(cls=OneLineCommand)(fit.fit)
 cli.command(cls=OneLineCommand)(predict.predict)
 

@@ -1,4 +1,4 @@
-"""``hetgp serve`` and ``hetgp worker``."""
+"""``hetgp serve``, ``hetgp worker`` and ``hetgp backup``."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,6 +28,12 @@ def worker() -> None:
     """Run a worker alone, on the database that the API uses."""
     with _service() as daemons:
         daemons.work()
+
+
+def backup(file: Annotated[Path, typer.Argument(help="The copy to write.")]) -> None:
+    """Copy the SQLite database while the service runs. FILE appears only once it is whole."""
+    with _service() as daemons:
+        daemons.back_up(file)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import httpx
 import numpy as np
 import psutil
 import sqlalchemy as sa
+from prometheus_client.parser import text_string_to_metric_families
 
 ROOT = Path(__file__).parents[2]
 MOTORCYCLE = ROOT / "examples" / "motorcycle.csv"
@@ -59,6 +60,11 @@ def refusal(reply, status):
     assert reply.headers["content-type"] == "application/problem+json"
     assert reply.json()["status"] == status
     return reply.json()["detail"]
+
+
+def metrics(client, path="/metrics"):
+    families = text_string_to_metric_families(client.get(path).text)
+    return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
 
 
 def until(condition):

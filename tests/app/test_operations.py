@@ -5,19 +5,13 @@ import re
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from prometheus_client.parser import text_string_to_metric_families
 
 from app import startup
 from app.errors import DiskFull, StartupError
 from app.settings import Settings
 from app.store import blobs, health, schema
 from app.store.database import Database
-from tests.app.harness import ROOT, ended, refusal, submit, wave
-
-
-def metrics(client):
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    return {(s.name, *sorted(s.labels.values())): s.value for f in families for s in f.samples}
+from tests.app.harness import ROOT, ended, metrics, refusal, submit, wave
 
 
 def test_probes(client):

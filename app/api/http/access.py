@@ -19,6 +19,8 @@ PROBES = ("/health", "/ready")
 _PUBLIC = re.compile(r"/|/docs|/openapi\.json|/favicon\.ico|/embed|/(static|docs-static)/.*")
 # These take a body but change nothing.
 _READING_POSTS = re.compile(r"/predict|/models/[^/]+/(score|sample|suggest)")
+# How containers name their host. Nobody can register a name in .internal.
+_CONTAINER_HOSTS = ("host.docker.internal", "host.containers.internal")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]+)?")
 
 
@@ -29,12 +31,13 @@ class Access:
         self._read_keys = _digests(settings.read_keys)
         self._anonymous = settings.allow_anonymous
         self._hosts = {_host_name(host.lower()) for host in settings.allowed_hosts}
+        self._hosts.update(_CONTAINER_HOSTS)
         self._origins = set(settings.cors_origins)
 
     def check(self, scope: Scope, headers: Mapping[bytes, bytes]) -> None:
         """Raise unless the request may go on. Takes ``key`` out of the query either way."""
         url_key = _take_key(scope)
-        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        path = own_path(scope)
         if path in PROBES:
             return
         if not self._has_keys:
@@ -86,6 +89,12 @@ class Access:
             return True
         # A foreign page can point its own name at us, but it cannot own an address.
         return self._anonymous and _address(name) is not None
+
+
+def own_path(scope: Scope) -> str:
+    """Without the prefix under which a proxy serves us."""
+    path: str = scope["path"].removeprefix(scope.get("root_path", ""))
+    return path
 
 
 def is_public(method: str, path: str) -> bool:

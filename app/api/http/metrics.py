@@ -9,11 +9,10 @@ from prometheus_client.registry import Collector
 
 from app.errors import Unavailable
 from app.service import Service
-from app.store import health
+from app.store import health, room, tallies
 from app.store.jobs import Status
 
 _LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 300)
-_FIT_TIMES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600.0)
 _METHODS = frozenset(("GET", "POST", "DELETE", "OPTIONS"))
 
 
@@ -64,14 +63,17 @@ class _State(Collector):
     def _from_the_database(self) -> list[Metric]:
         with self._service.database.read() as connection:
             counts = health.jobs_by_status(connection)
-            times = health.fit_times(connection, _FIT_TIMES)
+            times = tallies.fit_times(connection)
+            size = room.database_bytes(connection)
             workers = health.live_workers(connection, self._service.settings.lease_seconds)
         jobs = GaugeMetricFamily("hetgp_jobs", "Jobs by status.", labels=["status"])
         for status in get_args(Status):
             jobs.add_metric([status], counts.get(status, 0))
-        buckets = [*zip(map(str, _FIT_TIMES), times.at_most, strict=True), ("+Inf", times.count)]
+        bounds = [*map(str, tallies.FIT_SECONDS), "+Inf"]
+        buckets = list(zip(bounds, [*times.at_most, times.count], strict=True))
         return [
             jobs,
+            GaugeMetricFamily("hetgp_database_bytes", "Size of the database on disk.", size),
             GaugeMetricFamily("hetgp_queue_depth", "Jobs waiting.", counts.get("queued", 0)),
             GaugeMetricFamily("hetgp_workers", "Workers heard from within a lease.", workers),
             HistogramMetricFamily(

@@ -3,13 +3,14 @@
 import re
 
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 from app.api.http.access import Access
 from app.errors import Forbidden
 from app.settings import Settings
 from hetgp.cli import cli
-from tests.app.harness import refusal, wave
+from tests.app.harness import ROOT, refusal, wave
 
 KEYS = {"api_keys": "old-secret, full-secret", "read_keys": "read-secret"}
 FULL = {"Authorization": "Bearer full-secret"}
@@ -83,6 +84,30 @@ def test_with_no_keys_a_foreign_page_cannot_drive_it(server, client):
         assert client.get("/jobs", headers=headers).status_code == 200
 
 
+def test_a_container_may_call_its_host_by_the_usual_name(client):
+    assert client.get("/jobs", headers={"Host": "host.docker.internal:8000"}).status_code == 200
+    refusal(client.get("/jobs", headers={"Host": "host.docker.internal.evil.example"}), 403)
+    refusal(client.get("/jobs", headers={"Origin": "http://host.docker.internal:3000"}), 403)
+
+
+def test_the_compose_file_lets_other_containers_call_the_api_by_name(site):
+    api = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["api"]
+    hosts = re.sub(r"\$\{.*?\}", "", api["environment"]["HETGP_ALLOWED_HOSTS"])
+    client = site.api(allow_anonymous=True, allowed_hosts=hosts)
+    assert client.get("/jobs", headers={"Host": "api:8000"}).status_code == 200
+    refusal(client.get("/jobs", headers={"Host": "evil.example"}), 403)
+
+
+def test_keys_hold_below_a_prefix(site):
+    client = site.api(root_path="/static", **KEYS)
+    assert client.get("/health").status_code == client.get("/docs").status_code == 200
+    refusal(client.get("/models"), 401)
+    refusal(client.post("/predict"), 401)
+    refusal(client.post("/fit", json=wave(), headers=READ), 403)
+    accepted = client.post("/fit", json=wave(), headers=FULL)
+    assert accepted.headers["location"].startswith("/static/jobs/")
+
+
 def test_listed_origins_and_hosts_are_let_in(site):
     origin = "https://grafana.example"
     client = site.api(cors_origins=origin + "/", allowed_hosts="hetgp")
@@ -112,6 +137,8 @@ def test_with_no_keys_only_loopback_is_answered_even_under_another_server():
     [
         (["--host", "0.0.0.0"], {}, "HETGP_ALLOW_ANONYMOUS"),
         ([], {"HETGP_MAX_ROWS": "many"}, "HETGP_MAX_ROWS"),
+        ([], {"HETGP_KEEP_VERSIONS": "0"}, "HETGP_KEEP_VERSIONS"),
+        ([], {"HETGP_ROOT_PATH": "https://example.com/gp"}, "such as /gp"),
         ([], {"HETGP_API_KEYS": '["secret"]'}, "commas"),
         ([], {"HETGP_DATABASE_URL": "mysql://u:secret@db/x"}, "postgresql://"),
     ],

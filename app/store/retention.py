@@ -1,0 +1,49 @@
+"""Deleting old versions and ended jobs."""
+
+from collections.abc import Collection
+
+import sqlalchemy as sa
+
+from app.store import jobs, models, schema, tallies
+from app.store.names import name_of
+
+_JOBS_AT_ONCE = 500  # so that no transaction holds SQLite's write lock for long
+
+
+def prune_versions(connection: sa.Connection, series: str, keep: int | None) -> None:
+    """Keep a name's newest versions. Models with no name go by their ids, so they all stay."""
+    if keep is None or name_of(series) is None:
+        return
+    models.lock_series(connection, series)
+    delete_unneeded(connection, models.ids_of(connection, series)[keep:])
+
+
+def delete_unneeded(connection: sa.Connection, model_ids: Collection[str]) -> set[str]:
+    """Delete these versions, except those that a job has yet to update, which are returned."""
+    if not model_ids:
+        return set()
+    specs = (job.spec for job in jobs.unfinished(connection))
+    needed = {spec["base_id"] for spec in specs if spec.get("follows_newest") is False}
+    for model_id in set(model_ids) - needed:
+        if record := models.by_id(connection, model_id):
+            models.delete(connection, record, all_versions=False)
+    return needed.intersection(model_ids)
+
+
+def names_with_more_versions(connection: sa.Connection, than: int) -> list[str]:
+    series = schema.models.c.series
+    query = sa.select(series).group_by(series).having(sa.func.count() > than)
+    return [key for key in connection.scalars(query) if name_of(key)]
+
+
+def jobs_ended_before(connection: sa.Connection, moment: float) -> list[str]:
+    """Some of them: ask again once these are deleted."""
+    job = schema.jobs.c
+    ended = sa.select(job.id).where(job.created_at < moment, job.finished_at < moment)
+    return list(connection.scalars(ended.limit(_JOBS_AT_ONCE)))
+
+
+def delete_jobs(connection: sa.Connection, job_ids: Collection[str]) -> None:
+    chosen = schema.jobs.c.id.in_(job_ids)
+    tallies.carry_over(connection, chosen)
+    connection.execute(schema.jobs.delete().where(chosen))
