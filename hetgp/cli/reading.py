@@ -45,6 +45,13 @@ _FLAGS = {
     "date_order": Annotated[str | None, _option("How to read 01/02/2024.", "dmy|mdy|ymd")],
     "header": Annotated[bool | None, _option("Whether the first row holds the column names.")],
     "skip_rows": Annotated[int | None, _option("Lines to skip above the table.")],
+    "skip_after_header": Annotated[int | None, _option("Lines between the names and the data.")],
+    "missing_values": Annotated[
+        str | None, _option("What else means missing, as in ERR,-999. With [], -999 is a value.")
+    ],
+    "on_bad_cell": Annotated[
+        str | None, _option("What a word among numbers is taken for.", "error|missing")
+    ],
 }
 
 

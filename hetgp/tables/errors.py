@@ -22,16 +22,22 @@ class TooLargeError(TableError):
 
 
 class CellError(Exception):
-    """A fault in one cell, raised by code that knows its position but not its column or row."""
+    """A fault in one cell, raised by code that knows its position but not its column or row.
 
-    def __init__(self, position: int, complaint: str) -> None:
+    `faulty` marks every cell with this fault. An ambiguity has none: no cell is wrong.
+    """
+
+    def __init__(
+        self, position: int, complaint: str, faulty: NDArray[np.bool_] | None = None
+    ) -> None:
         super().__init__(complaint)
         self.position = position
+        self.faulty = faulty
 
 
 def refuse_first(faulty: NDArray[np.bool_], complaint: str) -> None:
     if faulty.any():
-        raise CellError(int(faulty.argmax()), complaint)
+        raise CellError(int(faulty.argmax()), complaint, faulty)
 
 
 def quote(value: object, limit: int = 60) -> str:

@@ -1,7 +1,9 @@
 """What a caller may say about a file, and how large the file may be."""
 
 import codecs
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, Self
 
 import orjson
@@ -9,11 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from hetgp.tables.errors import TableError, TooLargeError, quote
 
-ColumnType = Literal["number", "timestamp", "category", "boolean", "text"]
+ValueType = Literal["number", "timestamp", "category", "boolean", "text"]
+ColumnType = Literal[ValueType, "epoch"]  # a timestamp whose digits count from 1970
+OnBadCell = Literal["error", "missing"]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 WHITESPACE = "whitespace"
+_MAX_MISSING_VALUES = _MAX_MISSING_LENGTH = 100
 _DELIMITER_NAMES = {
     "tab": "\t",
     "\\t": "\t",
@@ -112,6 +117,40 @@ class ReadOptions(BaseModel):
     skip_rows: int | None = Field(
         default=None, ge=0, le=10**9, description="Lines to skip above the table."
     )
+    skip_after_header: int | None = Field(
+        default=None,
+        ge=0,
+        le=10**9,
+        description="Lines between the column names and the data, such as units. Default: guessed.",
+    )
+    missing_values: list[str | float] | None = Field(
+        default=None,
+        description="Further spellings or numbers that mean missing. "
+        "An empty list says that codes such as -999 are real values.",
+    )
+    on_bad_cell: OnBadCell | None = Field(
+        default=None,
+        description="What a cell that does not fit its column's type is. Default: an `error`.",
+    )
+
+    @field_validator("missing_values", mode="before")
+    @classmethod
+    def _list_missing_values(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        if isinstance(value, str):
+            value = orjson.loads(value) if value.lstrip().startswith("[") else value.split(",")
+        listed = [value] if isinstance(value, Real | dict) else value
+        if not isinstance(listed, Collection) or not all(
+            isinstance(item, str | Real) and not isinstance(item, bool) for item in listed
+        ):
+            raise ValueError("give a list of words or numbers, such as ERR,-999")
+        spelled = [str(item).strip() for item in listed]
+        if len(spelled) > _MAX_MISSING_VALUES or any(len(s) > _MAX_MISSING_LENGTH for s in spelled):
+            raise ValueError(
+                f"give at most {_MAX_MISSING_VALUES}, of {_MAX_MISSING_LENGTH} characters or fewer"
+            )
+        return list(dict.fromkeys(filter(None, spelled)))
 
     @field_validator("types", mode="before")
     @classmethod

@@ -1,54 +1,32 @@
 """A table: named cells as the file had them, and the types they were given."""
 
-import io
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-import polars as pl
 
 from hetgp.tables import names as naming
+from hetgp.tables import storage
 from hetgp.tables.errors import TableError, quote
-from hetgp.tables.options import ColumnType, DateOrder, DecimalMark, Limits, ReadOptions
+from hetgp.tables.options import ColumnType, DecimalMark, Limits, ReadOptions
+from hetgp.tables.source import Overrides, Source
 from hetgp.tables.values.cells import MISSING, Cells, Integers
-from hetgp.tables.values.column import Column, guess_column, guess_type, is_index, read_column
+from hetgp.tables.values.column import Column
+from hetgp.tables.values.guessing import as_time_if_counted, guess_type, is_index
+from hetgp.tables.values.joining import read_joined
 from hetgp.tables.values.numerals import decimal_shown
-from hetgp.tables.values.spelling import Hints, Spelling, Stored
+from hetgp.tables.values.orders import order_in
+from hetgp.tables.values.reading import read_column, without_missing
+from hetgp.tables.values.spelling import Hints, Spelling
+from hetgp.tables.values.time_parts import Places, find_parts
+from hetgp.tables.values.zones import offset_in
 
-_MAGIC = b"hetgp-table\n"
+__all__ = ["Source", "Table", "build_table"]
+
 _MAX_NAME_LENGTH = 500
-
-
-class Source(Stored):
-    """What the reader found out about the file as a whole."""
-
-    format: str
-    header: bool = True  # false when the columns can only be told by position
-    compression: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    sheet: str | None = None
-    header_row: int | None = None
-    notes: tuple[str, ...] = ()
-
-
-class Overrides(Stored):
-    """The options that act on cells, and so can still be given after the file was read."""
-
-    types: dict[str, ColumnType] | None = None
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
-
-
-class _Manifest(Stored):
-    version: Literal[1]
-    names: tuple[str, ...]
-    source: Source
-    overrides: Overrides
-    spellings: tuple[tuple[Spelling, bool], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +38,7 @@ class Table:
     overrides: Overrides = field(default_factory=Overrides)
     # A stored table keeps its types and index flags, whatever a later release would guess.
     settled: tuple[tuple[Spelling, bool], ...] | None = None
+    settled_joins: tuple[Spelling, ...] | None = None
     # By position, columns as they came, where reading changed them: NA to a gap, or true to text.
     verbatim: Mapping[int, Sequence[Any] | Cells] = field(default_factory=dict)
 
@@ -73,24 +52,92 @@ class Table:
 
     @cached_property
     def columns(self) -> tuple[Column, ...]:
-        given = self.overrides.types or {}
-        types = {naming.find(name, self.names, "In `types`,"): given[name] for name in given}
-        return tuple(self._type_column(i, types.get(i)) for i in range(len(self.cells)))
+        """One for each of `names`, each read on its own."""
+        return tuple(self._type_column(i, self._stated.get(i)) for i in range(len(self.cells)))
+
+    @cached_property
+    def joined(self) -> tuple[Column, ...]:
+        """The times that several columns give together."""
+        if self.settled:
+            stored = ((known, {p: self.names.index(n) for p, n in known.parts})
+                      for known in self.settled_joins or ())  # fmt: skip
+            return tuple(self._join(places, known) for known, places in stored)
+        apart = [i for i, kind in self._stated.items() if kind != "timestamp"]
+        return tuple(map(self._join, find_parts(self.columns, apart, self._join)))
+
+    def whole_columns(self, apart: Collection[str | None] = ()) -> list[Column]:
+        """With each joined time in the place of its parts, unless one is to be kept `apart`."""
+        times = [time for time in self.joined if not set(time.spelling.sources) & set(apart)]
+        whole = {name: time for time in times for name in time.spelling.sources}
+        listed = (whole.get(column.name, column) for column in self.columns)
+        return list({column.name: column for column in listed}.values())
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        remarks = (str(c.problem) if c.problem else c.remark() for c in self.columns)
-        return (*self.source.notes, *filter(None, remarks))
+        remarks = ([str(c.problem)] if c.problem else c.remarks() for c in self.whole_columns())
+        return (*self.source.notes, *(remark for listed in remarks for remark in listed))
+
+    @property
+    def finds_codes(self) -> bool:
+        """A table from the first release keeps its -999 as a number, as it was then read."""
+        is_old = self.settled is not None and self.settled_joins is None
+        return not is_old and self.overrides.missing_values != ()
 
     def typed(self) -> Self:
         """Guess the types now, so that no later attribute access does heavy work."""
         _ = self.warnings
         return self
 
-    def read_as(self, position: int, known: Spelling, *, learning: bool = False) -> Column:
+    def read_as(
+        self,
+        position: int,
+        known: Spelling,
+        *,
+        learning: bool = False,
+        near: float | None = None,
+        takes_limits: bool = False,
+    ) -> Column:
         """One column under a type from elsewhere, such as a model's."""
-        name, cells = self.names[position], self.cells[position]
-        return read_column(name, cells, known, self._hints, self.row_numbers, learning=learning)
+        column = read_column(
+            self.names[position],
+            self.cells[position],
+            self.overrides.applied_to(known),
+            self._hints(near),
+            self.row_numbers,
+            learning=learning,
+            takes_limits=takes_limits,
+        )
+        return replace(column, stated_unit=self._unit(position)) if self.source.units else column
+
+    def read_joined(
+        self, name: str, places: Places, known: Spelling, *, near: float | None = None
+    ) -> Column:
+        """One time from the columns at `places`. `near` is given for a model's new rows."""
+        sources = {part: (self.names[i], self.cells[i]) for part, i in places.items()}
+        known, hints = self.overrides.applied_to(known), self._hints(near)
+        return read_joined(name, sources, known, hints, self.row_numbers, learning=near is None)
+
+    def read_afresh(self, position: int, kind: ColumnType, *, takes_limits: bool = False) -> Column:
+        """One column as a given type, with all else about it still to be found."""
+        known = Spelling(type="timestamp", epoch="s") if kind == "epoch" else Spelling(type=kind)
+        if kind == "timestamp":
+            known = self._time_spelling([position])
+        column = self.read_as(position, known, learning=True, takes_limits=takes_limits)
+        return column.with_codes_found(self.row_numbers) if self.finds_codes else column
+
+    def stated_offset(self, positions: Collection[int]) -> int | None:
+        """The UTC offset that these columns' names or units give."""
+        offsets = (offset_in(self._label(position)) for position in positions)
+        return next((offset for offset in offsets if offset is not None), None)
+
+    def without_first(self, rows: int) -> Self:
+        rest = np.arange(rows, self.rows)
+        verbatim = {
+            i: sent.take(rest) if isinstance(sent, Cells) else sent[rows:]
+            for i, sent in self.verbatim.items()
+        }
+        cells = tuple(column.take(rest) for column in self.cells)
+        return replace(self, cells=cells, row_numbers=self.row_numbers[rest], verbatim=verbatim)
 
     def as_sent(self, name: str) -> tuple[str, list[Any]]:
         """A column's own name and its values, untouched by any reading of them."""
@@ -99,90 +146,112 @@ class Table:
         return self.names[position], sent.to_list() if isinstance(sent, Cells) else list(sent)
 
     def with_options(self, options: ReadOptions) -> Self:
-        if not (options.types or options.decimal or options.date_order):
+        overrides = self.overrides.under(options)
+        if overrides == self.overrides.under(ReadOptions()):
             return self
-        overrides = Overrides(
-            types={**(self.overrides.types or {}), **(options.types or {})},
-            decimal=options.decimal or self.overrides.decimal,
-            date_order=options.date_order or self.overrides.date_order,
-        )
-        if overrides.model_dump(exclude_none=True) == self.overrides.model_dump(exclude_none=True):
-            return self
-        return replace(self, overrides=overrides, settled=None).typed()
+        if self.settled is None or self.settled_joins is not None:
+            return replace(self, overrides=overrides, settled=None, settled_joins=None).typed()
+        # Guessing afresh could change the columns of the first release that no option is about.
+        settled = list(self.settled)
+        for name, kind in (options.types or {}).items():
+            position = naming.find(name, self.names, "In `types`,")
+            settled[position] = self.read_afresh(position, kind).spelling, False
+        return replace(self, overrides=overrides, settled=tuple(settled)).typed()
 
     def describe(self, preview: int = 5) -> dict[str, Any]:
-        guessed = self.source.model_dump(exclude_none=True, exclude={"notes"})
+        guessed = self.source.model_dump(exclude_none=True, exclude={"notes", "units", "skipped"})
+        columns = self.whole_columns()
         for option in ("decimal", "date_order"):
-            found = {getattr(column.spelling, option) for column in self.columns} - {None}
+            found = {getattr(column.spelling, option) for column in columns} - {None}
             if len(found) == 1:
                 guessed[option] = found.pop()
         if self.source.encoding:
             guessed.setdefault("decimal", self.overrides.decimal or ".")
         return {
             "rows": self.rows,
-            "columns": [column.describe() for column in self.columns],
+            "columns": [column.describe() for column in columns],
             "guessed": guessed,
             "preview": [
-                {column.name: column.value(row) for column in self.columns}
+                {column.name: column.value(row) for column in columns}
                 for row in range(min(preview, self.rows))
             ],
             "warnings": list(self.warnings),
         }
 
     def to_bytes(self) -> bytes:
-        """A magic line, a line of JSON, then the cells as Parquet."""
-        manifest = _Manifest(
+        joined = tuple(time.spelling for time in self.joined)
+        manifest = storage.Manifest(
             version=1,
             names=self.written_names,
             source=self.source,
             overrides=self.overrides,
             spellings=tuple((column.spelling, column.is_index) for column in self.columns),
+            joined=self.settled_joins if self.settled else joined,
         )
-        series = {"rows": pl.Series(self.row_numbers)}
-        for position, cells in enumerate(self.cells):
-            if cells.has_text:
-                series[f"text{position}"] = cells.text
-            if not cells.has_text or not np.isnan(cells.numbers).all():
-                series[f"numbers{position}"] = pl.Series(np.ascontiguousarray(cells.numbers))
-        body = io.BytesIO()
-        pl.DataFrame(series).write_parquet(body, compression_level=1, statistics=False)
-        return b"".join((_MAGIC, manifest.model_dump_json().encode(), b"\n", body.getvalue()))
+        return storage.pack(manifest, self.cells, self.row_numbers)
 
     @classmethod
     def from_bytes(cls, blob: bytes) -> Self:
         """Open what `to_bytes` wrote. It is for the service's own storage, not for uploads."""
-        head, _, body = bytes(blob).removeprefix(_MAGIC).partition(b"\n")
-        try:
-            manifest = _Manifest.model_validate_json(head)
-            frame = pl.read_parquet(io.BytesIO(body))
-            cells = tuple(_stored_cells(frame, i) for i in range(len(manifest.names)))
-            rows = frame["rows"].to_numpy()
-        except (ValueError, OSError, pl.exceptions.PolarsError) as error:
-            raise TableError(
-                "The stored data set is damaged, or was written by a newer release."
-            ) from error
-        return cls(
-            manifest.names, cells, rows, manifest.source, manifest.overrides, manifest.spellings
-        ).typed()
+        kept, cells, rows = storage.unpack(blob)
+        settled = kept.spellings, kept.joined
+        return cls(kept.names, cells, rows, kept.source, kept.overrides, *settled).typed()
+
+    @cached_property
+    def _stated(self) -> dict[int, ColumnType]:
+        given = self.overrides.types or {}
+        # A time that is joined from a year, a month and so on is listed, but has no cells.
+        names = (n for n in given if given[n] != "timestamp" or n != self._free_name)
+        return {naming.find(name, self.names, "In `types`,"): given[name] for name in names}
 
     def _type_column(self, position: int, given: ColumnType | None) -> Column:
         if self.settled:
             spelling, index = self.settled[position]
-            return replace(self.read_as(position, spelling, learning=True), is_index=index)
+            column = replace(self.read_as(position, spelling, learning=True), is_index=index)
+            if self.overrides.missing_values == ():
+                return column
+            return column.with_codes_found(self.row_numbers, only_warn=True)
         if given:
-            return self.read_as(position, Spelling(type=given), learning=True)
-        name, cells = self.names[position], self.cells[position]
-        column = guess_column(name, cells, self._hints, self.row_numbers)
+            return self.read_afresh(position, given)
+        cells = without_missing(self.cells[position], self.overrides.applied_to(Spelling()))
+        column = self.read_afresh(position, guess_type(cells))
+        as_time = self.overrides.applied_to(self._time_spelling([position]))
+        column = as_time_if_counted(column, as_time, self._hints(), self.row_numbers)
         index = self.source.header and is_index(column, self.written_names[position], position)
         return replace(column, is_index=index)
 
+    def _join(self, places: Places, known: Spelling | None = None) -> Column:
+        if known is None:
+            parts = tuple((part, self.names[position]) for part, position in places.items())
+            known = self._time_spelling(list(places.values())).but(parts=parts)
+            if "date" in places:
+                known = known.but(epoch=self.columns[places["date"]].spelling.epoch)
+        name = self.names[places["date"]] if "date" in places else self._free_name
+        return self.read_joined(name, places, known)
+
     @property
-    def _hints(self) -> Hints:
+    def _free_name(self) -> str:
+        taken = set(map(naming.fold, self.names))
+        names = ("time", "datetime", "timestamp", *(f"time_{i}" for i in range(len(taken))))
+        return next(name for name in names if naming.fold(name) not in taken)
+
+    def _time_spelling(self, positions: Sequence[int]) -> Spelling:
+        order = order_in(self._label(positions[0]))
+        return Spelling(type="timestamp", date_order=order, offset=self.stated_offset(positions))
+
+    def _unit(self, position: int) -> str | None:
+        return self.source.units[position] or None if self.source.units else None
+
+    def _label(self, position: int) -> str:
+        return f"{self.names[position]} ({self._unit(position) or ''})"
+
+    def _hints(self, near: float | None = None) -> Hints:
         return Hints(
             decimal=self.overrides.decimal,
             date_order=self.overrides.date_order,
             semicolons=self.source.delimiter == ";",
             decimal_elsewhere=lambda: self._decimal,
+            near=near,
         )
 
     @cached_property
@@ -205,9 +274,7 @@ def build_table(
     limits.check_shape(len(row_numbers), len(names))
     if not names or not len(row_numbers):
         raise TableError("The table has no rows of data.")
-    overrides = Overrides(
-        types=options.types, decimal=options.decimal, date_order=options.date_order
-    )
+    overrides = Overrides().under(options)
     if long := [name for name in names if len(name) > _MAX_NAME_LENGTH]:
         raise TableError(
             f"The column name {quote(long[0])} is longer than {_MAX_NAME_LENGTH} characters."
@@ -224,11 +291,3 @@ def build_table(
             column=name,
         )
     return table
-
-
-def _stored_cells(frame: pl.DataFrame, position: int) -> Cells:
-    text = frame.get_column(f"text{position}", default=None)
-    if text is None:
-        return Cells.of_numbers(frame[f"numbers{position}"].to_numpy())
-    numbers = frame.get_column(f"numbers{position}", default=None)
-    return Cells.of_text(text) if numbers is None else Cells(text, numbers.to_numpy())

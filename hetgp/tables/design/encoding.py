@@ -8,7 +8,7 @@ import orjson
 from pydantic import ValidationError, model_validator
 
 from hetgp.tables import names
-from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.feature import Feature, as_listed
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.spelling import Spelling, Stored
@@ -30,6 +30,9 @@ class Encoding(Stored):
     # Of a series: the input that is its axis, and those that tell one series from another.
     time: str | None = None
     by: tuple[str, ...] = ()
+    skip_after_header: int = 0
+    # Rows that the user had skipped below the names, by column. New files lose the same rows only.
+    skipped: tuple[dict[str, str], ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,7 +44,7 @@ class Encoding(Stored):
         if {self.target_spelling.type, self.known_noise_spelling.type} != {"number"}:
             raise ValueError("the target and the known noise must be numbers")
         for layout in (self.offered, self.table_columns):
-            if layout and not set(self.feature_names) <= set(layout):
+            if layout and not set(self.written(self.feature_names)) <= set(layout):
                 raise ValueError("a list of columns lacks a feature")
         if not set(self.keys) <= set(self.feature_names):
             raise ValueError("the time and `by` must be among the features")
@@ -105,6 +108,18 @@ class Encoding(Stored):
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.roles, *self.table_columns]))
 
+    def written(self, layout: Sequence[str]) -> list[str]:
+        """These names, with the columns that a time is joined from in its place."""
+        parts = {feature.name: feature.spelling.sources for feature in self.features}
+        return list(dict.fromkeys(part for name in layout for part in parts.get(name) or [name]))
+
+    def missing_values(self) -> list[str | float]:
+        """Those that the user listed, and the codes that were found."""
+        spellings = [*(feature.spelling for feature in self.features), self.target_spelling]
+        listed = (as_listed(word) for word in self.target_spelling.missing_values)
+        codes = sorted(code for known in spellings for code in known.codes)
+        return list(dict.fromkeys([*listed, *codes]))
+
     def describe(self) -> dict[str, Any]:
         """The columns and how they are read, for a model's description."""
         zones = (feature.spelling.timezone for feature in self.features)
@@ -116,6 +131,7 @@ class Encoding(Stored):
             "inputs": [
                 {"name": f.name, "type": f.type, "categories": list(f.categories)}
                 | ({"unit": f.unit} if f.unit else {})
+                | ({"joined_from": f.spelling.sources} if f.spelling.parts else {})
                 for f in self.features
             ],
             "encoded_features": self.input_names,
@@ -124,11 +140,17 @@ class Encoding(Stored):
             "time": self.time,
             "by": list(self.by),
             "timezone": next(filter(None, zones), "UTC"),
+            "missing_values": self.missing_values(),
+            "on_bad_cell": self.target_spelling.on_bad_cell,
+            "skip_after_header": self.skip_after_header,
         }
 
     def feature(self, name: str) -> Feature:
         position = names.match([name], self.feature_names).get(name)
         if position is None:
+            for feature in self.features:
+                if names.fold(name) in map(names.fold, feature.aliases):
+                    return feature
             raise TableError(
                 f"The model has no input {quote(name)}. "
                 f"Its inputs are {list_names(self.feature_names)}.",

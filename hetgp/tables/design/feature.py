@@ -9,7 +9,7 @@ import polars as pl
 from pydantic import model_validator
 
 from hetgp.tables.errors import CellError, TableError, list_names, quote
-from hetgp.tables.options import ColumnType
+from hetgp.tables.options import ValueType
 from hetgp.tables.values.cells import (
     MISSING,
     Cells,
@@ -20,7 +20,10 @@ from hetgp.tables.values.cells import (
     number_label,
     to_floats,
 )
-from hetgp.tables.values.column import Column, locate, read_column
+from hetgp.tables.values.codes import is_usual
+from hetgp.tables.values.column import Column, locate
+from hetgp.tables.values.epochs import DIGITS, to_seconds
+from hetgp.tables.values.reading import WAY_ON, read_column
 from hetgp.tables.values.spelling import Hints, Spelling, Stored
 from hetgp.tables.values.times import (
     EARLIEST,
@@ -62,7 +65,7 @@ class Feature(Stored):
         return self
 
     @property
-    def type(self) -> ColumnType:
+    def type(self) -> ValueType:
         return self.spelling.type
 
     @property
@@ -83,7 +86,8 @@ class Feature(Stored):
 
     def encode_value(self, value: object) -> Floats:
         """One value as this feature's columns. For a time, a number is epoch milliseconds."""
-        if self.type == "timestamp" and (count := _as_number(value)) is not None:
+        count = _as_number(value) if self.type == "timestamp" else None
+        if count is not None and not self._spells_a_time(count):
             seconds = from_milliseconds(count, self.typical or 1.7e9)
             if not EARLIEST <= seconds <= LATEST:
                 raise TableError(f"{quote(value)} is not a time.", column=self.name)
@@ -92,14 +96,16 @@ class Feature(Stored):
             raise TableError(f"Give one value for {quote(self.name)}.", column=self.name)
         rows = np.ones(1, np.int64)
         cells = Cells.of_values([value]).trimmed().without(MISSING.difference(self.categories))
-        column = read_column(self.name, cells, self.spelling, Hints(), rows, learning=False)
+        known, hints = self.spelling.but(span=None, on_bad_cell="error"), Hints(near=self.typical)
+        column = read_column(self.name, cells, known, hints, rows, learning=False)
         try:
             column.check()
             if not column.present[0]:
                 raise TableError(f"Give a value for {quote(self.name)}.")
             encoded: Floats = self.encode(column, rows, np.ones(1, np.bool_))[0]
         except TableError as error:
-            raise TableError(str(error).replace(", row 1:", ":", 1), column=self.name) from None
+            message = str(error).replace(", row 1:", ":", 1).removesuffix(f" {WAY_ON}")
+            raise TableError(message, column=self.name) from None
         return encoded
 
     def encode(
@@ -125,7 +131,10 @@ class Feature(Stored):
 
     def encode_plain(self, value: object, row: list[float], *, only_row: bool) -> bool:
         """Put a cleanly written value into `row`. False if it needs the full reader."""
-        kind = self.spelling.type
+        known = self.spelling
+        kind = known.type
+        if known.missing_values and kind != "number":
+            return False
         if kind == "category":
             code = self._codes.get(value) if isinstance(value, str) else None
             if code is not None and self.coded:
@@ -136,14 +145,16 @@ class Feature(Stored):
         if kind == "timestamp":
             parsed = parse_rfc_3339(value) if isinstance(value, str) else None
             # Offsets must be on all rows or none, and a missing one may need a warning.
-            is_utc = only_row and not (self.spelling.offsets or self.spelling.timezone)
+            is_utc = only_row and not (
+                known.offsets or known.timezone or known.offset or known.parts
+            )
             if parsed is None or not (parsed[1] or is_utc):
                 return False
             number: float | None = parsed[0]
         elif kind == "boolean":
             number = float(value) if isinstance(value, bool) else None
         else:
-            number = plain_number(value)
+            number = plain_value(value, known)
         if number is not None:
             row[self.columns[0]] = number
         return number is not None
@@ -169,6 +180,14 @@ class Feature(Stored):
         code = self._codes.get(label)
         return code if code is not None else self._loose_codes.get(loose_label(label))
 
+    @property
+    def aliases(self) -> list[str]:
+        return aliases_of(self.spelling)
+
+    def _spells_a_time(self, number: float) -> bool:
+        form = self.spelling.epoch
+        return form in DIGITS and not np.isnan(to_seconds(np.array([number]), form)[0])
+
     @cached_property
     def _baseline(self) -> int:
         return len(self.categories) - len(self.columns)
@@ -191,6 +210,26 @@ def plain_number(value: object) -> float | None:
     if type(value) is float or (type(value) is int and abs(value) < 2**63):
         return value + 0.0 if math.isfinite(value) else None
     return None
+
+
+def plain_value(value: object, known: Spelling) -> float | None:
+    """As `plain_number`, but None too for one that may mean missing."""
+    number = plain_number(value)
+    if number is None or ((known.span or known.codes) and is_usual(number)):
+        return None
+    is_listed = known.missing_values and number in map(_as_number, known.missing_values)
+    return None if is_listed else number
+
+
+def as_listed(word: str) -> str | float:
+    number = _as_number(word)
+    return word if number is None else number
+
+
+def aliases_of(known: Spelling) -> list[str]:
+    """What else people call a time that is joined from several columns."""
+    both = (mark.join(known.sources) for mark in " +")
+    return [*both, "datetime", "timestamp", "time"] if known.parts else []
 
 
 def loose_label(label: str) -> str:

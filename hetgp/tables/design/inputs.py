@@ -5,25 +5,24 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from hetgp.tables import names
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.feature import UNSEEN, Feature, plain_number
-from hetgp.tables.design.matching import find_columns
+from hetgp.tables.design.feature import UNSEEN, Feature
+from hetgp.tables.design.matching import find_columns, without_skipped
+from hetgp.tables.design.new_rows import read_features, read_target
+from hetgp.tables.design.plain_json import from_plain_json
 from hetgp.tables.errors import CellError, TableError, count, list_names, list_rows, quote
 from hetgp.tables.files import json_tables
 from hetgp.tables.options import DEFAULT_LIMITS, NO_OPTIONS, Limits, ReadOptions
 from hetgp.tables.table import Source, Table
-from hetgp.tables.values.cells import MISSING, Cells, Floats, Integers, Mask
-from hetgp.tables.values.column import Column, locate, read_column
+from hetgp.tables.values.cells import MISSING, Floats, Integers, Mask, Sides
+from hetgp.tables.values.column import Column, locate
+from hetgp.tables.values.reading import read_column
 from hetgp.tables.values.spelling import Hints, Spelling
-from hetgp.tables.values.times import lacks_offsets
 
-Sides = NDArray[np.int8]  # -1 where the true value is below the one given, 1 above, else 0
 KnownNoise = str | float | Sequence[float | None] | None
-
-_PLAIN_CELLS = 2_000  # up to here a Python loop beats setting up columns
 
 
 @dataclass(frozen=True)
@@ -72,9 +71,9 @@ def encode_json(
 ) -> Inputs:
     if (x is None) == (data is None):
         raise TableError("Give the rows in exactly one of `x` and `data`.")
-    may_be_plain = known_noise_sd is None and not keep
-    if may_be_plain and (plain := _from_plain_json(encoding, x, data, y, limits)):
-        return plain
+    may_be_plain = known_noise_sd is None and not keep and not options.missing_values
+    if may_be_plain and (plain := from_plain_json(encoding, x, data, y, limits)):
+        return Inputs.of(*plain)
     limits = limits.for_prediction()
     if data is None:
         table = json_tables.from_arrays(x, None, options, limits)
@@ -91,13 +90,15 @@ def encode(
     known_noise_sd: KnownNoise = None,
     keep: Sequence[str] = (),
 ) -> Inputs:
+    table = without_skipped(encoding, table)
     found = find_columns(encoding, table)
     columns, warnings = read_features(encoding, table, found)
     target = None
     if y is not None:
-        target = read_list(y, "y", table, encoding.target_spelling)
+        target = read_list(y, "y", table, encoding.target_spelling, takes_limits=True)
+        warnings += target.notes
     elif encoding.target in found:
-        target = table.read_as(found[encoding.target], encoding.target_spelling)
+        target = read_target(encoding, table, found[encoding.target], warnings)
     noise = read_known_noise(encoding, table, found, known_noise_sd)
     needed = needed_columns(encoding, columns)
     complete, gaps = find_gaps([*needed, noise] if noise else needed, table)
@@ -118,8 +119,21 @@ def encode(
         noise.floats()[complete] if noise else None,
         unseen=_unseen(encoding, columns, x, complete, warnings),
         warnings=tuple(warnings),
-        kept=dict(table.as_sent(name) for name in keep),
+        kept=dict(_kept(name, encoding, table, columns) for name in keep),
+        censored=target.censored(complete) if target else None,
     )
+
+
+def _kept(
+    name: str, encoding: Encoding, table: Table, columns: Sequence[Column]
+) -> tuple[str, list[Any]]:
+    """A column as it came. A joined time came as no one column, and is given as it was read."""
+    if not names.match([name], table.names):
+        for feature, column in zip(encoding.features, columns, strict=True):
+            called = map(names.fold, [feature.name, *feature.aliases])
+            if feature.spelling.parts and names.fold(name) in called:
+                return name, [column.value(row) for row in range(table.rows)]
+    return table.as_sent(name)
 
 
 def needed_columns(encoding: Encoding, columns: Sequence[Column]) -> list[Column]:
@@ -148,34 +162,6 @@ def _unseen(
     return found
 
 
-def read_features(
-    encoding: Encoding, table: Table, found: dict[str, int]
-) -> tuple[list[Column], list[str]]:
-    """The features' columns under their stored types, and warnings."""
-    columns, warnings = [], list(table.source.notes)
-    for feature in encoding.features:
-        if feature.name not in found:
-            gaps = np.full(table.rows, np.nan)
-            values = None if feature.type == "category" else gaps
-            columns.append(Column(feature.name, Cells.of_numbers(gaps), feature.spelling, values))
-            continue
-        column = table.read_as(found[feature.name], feature.spelling)
-        column.check()
-        columns.append(column)
-        if (
-            feature.spelling.offsets
-            and not feature.spelling.timezone
-            and lacks_offsets(column.cells)
-        ):
-            warnings.append(
-                f"The times in {quote(column.name)} have no UTC offset and were taken as UTC. "
-                "The model's training times had offsets."
-            )
-        if column.spelling.unit == "%" and feature.spelling.unit != "%":
-            warnings.append(str(column.remark()))
-    return columns, warnings
-
-
 def read_known_noise(
     encoding: Encoding, table: Table, found: dict[str, int], given: KnownNoise
 ) -> Column | None:
@@ -201,11 +187,15 @@ def check_noise(column: Column, table: Table) -> Column:
     return column
 
 
-def read_list(values: Any, name: str, table: Table, spelling: Spelling) -> Column:
+def read_list(
+    values: Any, name: str, table: Table, spelling: Spelling, *, takes_limits: bool = False
+) -> Column:
     cells = json_tables.to_cells(name, json_tables.as_list(values, name, table.rows))
     hints = Hints(decimal=table.overrides.decimal)
-    rows = table.row_numbers
-    return read_column(name, cells.without(MISSING), spelling, hints, rows, learning=False)
+    cells, known = cells.without(MISSING), table.overrides.applied_to(spelling)
+    return read_column(
+        name, cells, known, hints, table.row_numbers, learning=False, takes_limits=takes_limits
+    )
 
 
 def find_gaps(
@@ -235,39 +225,3 @@ def design_matrix(
     for feature, column in zip(features, columns, strict=True):
         x[:, list(feature.columns)] = feature.encode(column, rows, keep, takes_unseen=takes_unseen)
     return x
-
-
-def _from_plain_json(
-    encoding: Encoding, x: Any, data: Any, y: Any, limits: Limits
-) -> Inputs | None:
-    """A few cleanly written rows, with no columns built. None leaves them to the full reader."""
-    given = x if data is None else data
-    rows = [given] if type(given) is dict else given
-    if type(rows) is not list or not 0 < len(rows) <= limits.max_prediction_rows:
-        return None
-    features, width = encoding.features, encoding.width
-    if len(rows) * len(features) > _PLAIN_CELLS:
-        return None
-    form, encoded = type(rows[0]), []
-    for row in rows:
-        if type(row) is dict and form is dict:
-            values = [row.get(feature.name) for feature in features]
-            size = len(row)  # other keys may be the target or the known noise
-        elif data is None and (type(row) is list) == (form is list) and form is not dict:
-            values = row if form is list else [row]
-            size = len(values)
-        else:
-            return None
-        encoded.append([0.0] * width)
-        if size != len(features):
-            return None
-        for feature, value in zip(features, values, strict=True):
-            if not feature.encode_plain(value, encoded[-1], only_row=len(rows) == 1):
-                return None
-    targets = None
-    if y is not None:
-        targets = [plain_number(value) for value in y] if type(y) is list else []
-        if len(targets) != len(rows) or None in targets:
-            return None
-    observed = None if targets is None else np.array(targets, dtype=np.float64)
-    return Inputs.of(np.array(encoded), observed)

@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from hetgp.tables import names
-from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.feature import Feature, aliases_of
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.options import Limits
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Mask
 from hetgp.tables.values.column import Column
+from hetgp.tables.values.guessing import names_a_record
 from hetgp.tables.values.spelling import Spelling
 from hetgp.tables.values.times import lacks_offsets
 
@@ -46,6 +47,10 @@ def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> lis
         *([("time", rules.time)] if rules.time else []),
         *(("by", n) for n in rules.by),
     ]:
+        if option == "time" and (joined := joined_time(table, name, taken, by_clock=True)):
+            joined.check()
+            found.append(joined)
+            continue
         position = names.find(name, table.names, f"In `{option}`,")
         column = replace(table.columns[position], is_index=False)
         if column.name in (*taken, *(key.name for key in found)):
@@ -55,14 +60,40 @@ def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> lis
         if option == "by":
             column = table.read_as(position, Spelling(type="category"))
         elif column.spelling.type not in ("number", "timestamp"):
-            column = table.read_as(position, Spelling(type="timestamp"), learning=True)
+            column = table.read_afresh(position, "timestamp")
         column.check()
         found.append(column)
     return found
 
 
+def joined_time(
+    table: Table, name: str, taken: list[str | None], *, by_clock: bool = False
+) -> Column | None:
+    """The time of several columns that `name` stands for, also `by_clock`: by its time of day."""
+    position = names.match([name], table.names).get(name)
+    for time in table.joined:
+        if set(time.spelling.sources) & set(taken):
+            continue
+        if position is None:
+            if names.fold(name) in map(names.fold, [time.name, *aliases_of(time.spelling)]):
+                return time
+        elif table.names[position] in (time.name, *(_clocks(time) if by_clock else ())):
+            return time
+    return None
+
+
+def _clocks(time: Column) -> list[str]:
+    """The parts that mean little on their own, unlike an hour or a month."""
+    parts = time.spelling.parts
+    return [name for part, name in parts if part in ("clock", "hhmm", "hhmmss", "zone")]
+
+
 def under_rules(column: Column, table: Table, rules: InputRules) -> Column:
     """On the given clock; and as a category, if its many levels or gaps alone made it text."""
+    if column.spelling.parts:
+        places = {part: table.names.index(name) for part, name in column.spelling.parts}
+        zoned = column.spelling.but(timezone=rules.timezone)
+        return table.read_joined(column.name, places, zoned) if rules.timezone else column
     kind, position = column.spelling.type, table.names.index(column.name)
     if kind == "timestamp" and rules.timezone:
         zoned = column.spelling.model_copy(update={"timezone": rules.timezone})
@@ -76,24 +107,33 @@ def under_rules(column: Column, table: Table, rules: InputRules) -> Column:
 
 
 def offered_columns(
-    table: Table, features: Sequence[str] | None, taken: list[str | None]
+    table: Table, features: Sequence[str] | None, taken: list[str | None], keys: list[Column]
 ) -> list[Column]:
+    """The columns that `features` names, or else all that have no other role; and the keys."""
     if features is None:
-        return [column for column in table.columns if column.name not in taken]
+        apart = [*taken, *(key.name for key in keys if not key.spelling.parts)]
+        listed = [column for column in table.whole_columns(apart) if column.name not in taken]
+        return list({column.name: column for column in [*listed, *keys]}.values())
     chosen: dict[str, Column] = {}
     for name in features:
-        column = table.columns[names.find(name, table.names, "The feature")]
+        column = joined_time(table, name, taken)
+        column = column or table.columns[names.find(name, table.names, "The feature")]
         if column.name in taken or column.name in chosen:
             role = "listed twice" if column.name in chosen else "the target or its known noise"
             raise TableError(f"{quote(name)} is {role}. Take it out of `features`.", column=name)
         chosen[column.name] = column
-    return list(chosen.values())
+    chosen |= {key.name: key for key in keys}
+    absorbed = {name for column in chosen.values() for name in _clocks(column)}
+    return [column for column in chosen.values() if column.name not in absorbed]
 
 
 def usable_columns(offered: list[Column], were_named: bool, warnings: list[str]) -> list[Column]:
     usable = []
+    is_bare = all(column.kind in _LEFT_OUT for column in offered)
     for column in offered:
-        kind = column.spelling.type if were_named and column.kind == "index" else column.kind
+        # With no other input, a logger's record counter is all that orders the rows.
+        is_wanted = were_named or (is_bare and names_a_record(column.name))
+        kind = column.spelling.type if is_wanted and column.kind == "index" else column.kind
         if kind not in _LEFT_OUT:
             column.check()
             usable.append(column)
@@ -131,6 +171,14 @@ def categories_of(column: Column, keep: Mask) -> list[str]:
     return column.cells.labels.filter(pl.Series(keep)).drop_nulls().unique().sort().to_list()
 
 
+def with_span(column: Column, table: Table) -> Column:
+    """With the range of its numbers, by which a model tells a code in new rows from a value."""
+    if column.spelling.type != "number" or not table.finds_codes or not column.present.any():
+        return column
+    span = float(np.nanmin(column.floats())), float(np.nanmax(column.floats()))
+    return replace(column, spelling=column.spelling.but(span=span))
+
+
 def make_features(
     columns: list[Column], keep: Mask, coded: bool, limits: Limits, warnings: list[str]
 ) -> tuple[Feature, ...]:
@@ -155,7 +203,11 @@ def make_features(
                 categories=tuple(categories),
                 typical=float(np.nanmedian(column.floats()[keep])) if is_time else None,
                 coded=coded and column.values is None,
+                unit=column.unit,
                 naive=is_time
+                and not (
+                    column.spelling.offset or (column.spelling.parts and column.spelling.offsets)
+                )
                 and lacks_offsets(column.cells.take(np.flatnonzero(keep)[:_SAMPLED_TIMES])),
             )
         )

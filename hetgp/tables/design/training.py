@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from hetgp.tables import names
-from hetgp.tables.design import inputs, selection
+from hetgp.tables.design import inputs, new_rows, selection
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.inputs import KnownNoise, Sides
-from hetgp.tables.design.matching import find_columns
+from hetgp.tables.design.inputs import KnownNoise
+from hetgp.tables.design.matching import find_columns, without_skipped
 from hetgp.tables.design.selection import InputRules
-from hetgp.tables.errors import TableError, list_names, quote
+from hetgp.tables.errors import TableError, count, list_names, quote
 from hetgp.tables.options import DEFAULT_LIMITS, Limits
 from hetgp.tables.table import Table
-from hetgp.tables.values.cells import Floats, Integers, Mask
+from hetgp.tables.values.cells import Floats, Integers, Mask, Sides
 from hetgp.tables.values.column import Column
+from hetgp.tables.values.numerals import looks_like_number, split_limits
+from hetgp.tables.values.reading import WAY_ON
 from hetgp.tables.values.spelling import Spelling
 
 
@@ -42,13 +46,11 @@ def training_data(
 ) -> TrainingData:
     rules = rules or InputRules()
     warnings = list(table.source.notes)
-    y = _as_numbers(table, _find_target(table, target, warnings), "The target")
+    y = _as_numbers(table, _find_target(table, target, warnings), "The target", takes_limits=True)
     noise, noise_name = _known_noise(table, known_noise_sd, y)
-    offered = selection.offered_columns(table, features, [y.name, noise_name])
-    keys = {
-        column.name: column for column in selection.key_columns(table, rules, [y.name, noise_name])
-    }
-    offered = list(({column.name: column for column in offered} | keys).values())
+    taken = [y.name, noise_name]
+    keys = {column.name: column for column in selection.key_columns(table, rules, taken)}
+    offered = selection.offered_columns(table, features, taken, list(keys.values()))
     offered = [selection.under_rules(column, table, rules) for column in offered]
     columns = selection.usable_columns(offered, features is not None, warnings)
     # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
@@ -58,7 +60,9 @@ def training_data(
     columns = selection.varying_columns(columns, keep, list(keys), warnings)
     if used := inputs.find_gaps(columns, table, among=keep)[1]:
         warnings.append(f"Used {used}. To leave such rows out, set `on_missing` to drop.")
-    warnings += filter(None, (column.remark() for column in [*columns, y]))
+    warnings += (remark for column in [*columns, y] for remark in column.remarks())
+    warnings += noise.notes if noise else ()
+    *columns, y = (selection.with_span(column, table) for column in [*columns, y])
     encoding = Encoding(
         version=1,
         features=selection.make_features(columns, keep, rules.coded, limits, warnings),
@@ -66,7 +70,10 @@ def training_data(
         target_spelling=y.spelling,
         known_noise=noise_name,
         known_noise_spelling=noise.spelling if noise else Spelling(),
-        offered=tuple(column.name for column in offered),
+        offered=tuple(dict.fromkeys(n for c in offered for n in c.spelling.sources or [c.name])),
+        target_unit=y.unit,
+        skip_after_header=table.source.skip_after_header or 0,
+        skipped=tuple(dict(zip(table.names, row, strict=True)) for row in table.source.skipped),
         table_columns=tuple(table.names),
         on_missing=rules.on_missing,
         on_unseen=rules.on_unseen,
@@ -83,14 +90,14 @@ def update_data(
     limits: Limits = DEFAULT_LIMITS,
 ) -> TrainingData:
     """New rows for a fitted model. New categories come after all the existing ones."""
+    table = without_skipped(encoding, table)
     found = find_columns(encoding, table)
     if encoding.target not in found:
         raise TableError(
             f"The new rows lack the target {quote(encoding.target)}.", column=encoding.target
         )
-    columns, warnings = inputs.read_features(encoding, table, found)
-    y = table.read_as(found[encoding.target], encoding.target_spelling)
-    y.check()
+    columns, warnings = new_rows.read_features(encoding, table, found)
+    y = new_rows.read_target(encoding, table, found[encoding.target], warnings)
     noise = inputs.read_known_noise(encoding, table, found, known_noise_sd)
     if noise is None and encoding.known_noise:
         warnings.append(
@@ -124,6 +131,12 @@ def _assemble(
     keep: Mask,
     warnings: list[str],
 ) -> TrainingData:
+    if (censored := y.censored(keep)) is not None:
+        warnings.append(
+            f"Column {quote(y.name)} gives only a limit in "
+            f"{count(int(np.count_nonzero(censored)), 'row')}. Such values were taken as censored: "
+            "known only to lie beyond the limit."
+        )
     return TrainingData(
         inputs.design_matrix(encoding.features, columns, table.row_numbers, keep),
         y.floats()[keep],
@@ -131,6 +144,7 @@ def _assemble(
         table.row_numbers[keep],
         encoding,
         tuple(warnings),
+        censored,
     )
 
 
@@ -147,15 +161,27 @@ def _find_target(table: Table, target: str | None, warnings: list[str]) -> int:
     return len(table.names) - 1
 
 
-def _as_numbers(table: Table, position: int, role: str) -> Column:
-    column = table.columns[position]
-    if column.spelling.type != "number":
-        column = table.read_as(position, Spelling(), learning=True)
-    if column.problem and table.columns[position].spelling.type != "number":
+def _as_numbers(table: Table, position: int, role: str, *, takes_limits: bool = False) -> Column:
+    column = guessed = table.columns[position]
+    is_number = guessed.spelling.type == "number"
+    has_limits = takes_limits and split_limits(table.cells[position])[1] is not None
+    if has_limits or not is_number:
+        column = table.read_afresh(position, "number", takes_limits=takes_limits)
+    if column.problem and not is_number:
+        advice = (
+            f" {WAY_ON}"
+            if any(map(looks_like_number, guessed.cells.labels.drop_nulls().head(100)))
+            else ""
+        )
         raise TableError(
-            f"{role} must hold numbers. {str(column.problem).partition(' Correct')[0]}",
+            f"{role} must hold numbers. {str(column.problem).partition(' Correct')[0]}{advice}",
             column=column.name,
             row=column.problem.row,
+        )
+    if column.sides is not None and not (column.present & (column.sides == 0)).any():
+        raise TableError(
+            f"{role} must hold numbers, and {quote(column.name)} has only limits such as <0.05.",
+            column=column.name,
         )
     column.check()
     if not column.present.any():

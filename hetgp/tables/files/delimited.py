@@ -12,6 +12,7 @@ from hetgp.tables.errors import TableError
 from hetgp.tables.files.delimiters import Delimiter, find_delimiter
 from hetgp.tables.files.grid import SPARE_ROWS, Grid
 from hetgp.tables.files.header import is_comment
+from hetgp.tables.files.preamble import Body, without_preamble
 from hetgp.tables.options import WHITESPACE, Limits, ReadOptions
 from hetgp.tables.values.cells import PADDING, Cells, Integers, mask
 
@@ -54,6 +55,8 @@ def split_text(
     skipped = min(options.skip_rows or 0, text.count("\n") + 1)
     if skipped:
         text = "".join(text.split("\n", skipped)[skipped:])
+    body = without_preamble(text) if options.skip_rows is None else Body(text)
+    text = body.text
     delimiter = find_delimiter(text, options, expected)
     keep_empty = bool(expected) and not delimiter.field_pattern  # they may be rows to predict
     lines = _Lines(text.rstrip("\n \x1a") if keep_empty else text, skipped + 1, keep_empty)
@@ -61,7 +64,8 @@ def split_text(
         grid = _collect(_split_simply(lines, delimiter, limits), delimiter, limits)
     except _NeedsFullParser:
         grid = _collect(_split_quoted(lines, delimiter), delimiter, limits)
-    return replace(grid, has_quotes='\n"' in text[:_BLOCK]), delimiter.name
+    has_quotes = '\n"' in text[:_BLOCK]
+    return replace(grid, has_quotes=has_quotes, notes=body.notes, units=body.units), delimiter.name
 
 
 def _blocks(text: str) -> Iterator[str]:

@@ -76,8 +76,13 @@ def _sample(text: str) -> list[str]:
     if '"' in text[:_SAMPLE_CHARACTERS]:
         lines = _join_quoted(lines)
     lines = [line for line in lines if line.strip(PADDING + ",;")][:_SAMPLE_LINES]
-    lines = [line for line in lines if not is_comment(line.lstrip())] or lines
+    lines = [line for line in lines if not _is_remark(line, lines[-1])] or lines
     return _without_footer(lines)
+
+
+def _is_remark(line: str, last: str) -> bool:
+    names_a_counter = line.startswith("#\t") and line.count("\t") == last.count("\t")
+    return is_comment(line.lstrip()) and not names_a_counter
 
 
 def _without_footer(lines: list[str]) -> list[str]:

@@ -15,13 +15,16 @@ _FOOTER_LINES = 10
 
 
 def find_non_data(
-    columns: list[Cells], body: Integers, names: list[str], *, keep_gaps: bool
+    columns: list[Cells], body: Integers, header: list[list[str]], *, keep_gaps: bool
 ) -> dict[str, Integers]:
-    """Their positions, by what they are. With `keep_gaps`, a nearly empty row is not a footer."""
+    """Their positions, by what they are. `header` is the names, then the rows that describe them.
+
+    With `keep_gaps`, a nearly empty row is not a footer.
+    """
     found = {}
     finders: dict[str, Callable[[list[Cells], Integers], Integers]] = {
         "comments": _comments,
-        "a repeat of the header": lambda columns, body: _repeats(columns, body, names),
+        "a repeat of the header": lambda columns, body: _repeats(columns, body, header),
         "a footer": lambda columns, body: body[:0] if keep_gaps else _footer(columns, body),
         "a row of totals": _totals,
     }
@@ -41,9 +44,16 @@ def _comments(columns: list[Cells], body: Integers) -> Integers:
     return body[comments]
 
 
-def _repeats(columns: list[Cells], body: Integers, names: list[str]) -> Integers:
+def _repeats(columns: list[Cells], body: Integers, header: list[list[str]]) -> Integers:
+    found = _rows_of(header[0], columns, body, fewest=2)
+    for cells in header[1:] if len(found) else ():
+        found = np.union1d(found, _rows_of(cells, columns, body, fewest=1))
+    return found
+
+
+def _rows_of(names: list[str], columns: list[Cells], body: Integers, fewest: int) -> Integers:
     named = [(name, column) for name, column in zip(names, columns, strict=True) if name]
-    if len(named) < 2 or any(is_value(name) for name, _ in named[:2]):
+    if len(named) < fewest or any(is_value(name) for name, _ in named[:2]):
         return body[:0]
     for name, column in named:
         if len(body):

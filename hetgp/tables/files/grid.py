@@ -6,15 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetgp.tables.errors import TableError, count, list_rows, quote
+from hetgp.tables.files.descriptions import units_among
 from hetgp.tables.files.footers import find_non_data
-from hetgp.tables.files.header import Layout, Row, find_layout, is_comment, is_value
+from hetgp.tables.files.header import Row, is_comment, is_value
+from hetgp.tables.files.layout import Layout, find_layout
 from hetgp.tables.options import WHITESPACE, Limits, ReadOptions
 from hetgp.tables.table import Source, Table, build_table
-from hetgp.tables.values.cells import Cells, Integers, to_floats
+from hetgp.tables.values.cells import MISSING, Cells, Integers, to_floats
 
 SPARE_ROWS = 1_000  # titles and comments that do not count against the row limit
 
 _HEAD_ROWS = 200
+_REMEMBERED_ROWS = 10  # below the names
+_DETAIL_ROWS = 25
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,8 @@ class Grid:
     widths: Integers | None = None  # the fields on each line of a text file
     delimiter: str | None = None
     has_quotes: bool = False
+    notes: tuple[str, ...] = ()
+    units: tuple[str, ...] = ()  # from a preamble
 
 
 def table_from_grid(
@@ -34,16 +40,23 @@ def table_from_grid(
     if not len(filled):
         raise TableError("The file is empty.")
     head = _head(grid, filled[:_HEAD_ROWS])
-    if options.skip_rows is not None and options.header:
-        layout = Layout(0, 1)
-    else:
-        layout = find_layout(head, options.header, expected)
-    notes = _layout_notes(head, layout, options, expected)
+    if options.header is False and options.skip_after_header:
+        raise TableError("`skip_after_header` needs a header. With none, set `skip_rows`.")
+    layout = find_layout(head, options, expected)
+    if layout.header is not None and options.skip_after_header is not None:
+        last = head[layout.header].number + options.skip_after_header
+        first = int(np.searchsorted(grid.row_numbers[filled], last, side="right"))
+        layout = Layout(layout.header, first)
+    notes = [*grid.notes, *_layout_notes(head, layout, options, expected)]
     body = filled[layout.first_data :]
     names = [""] * len(grid.columns)
+    described = [] if layout.header is None else head[layout.header + 1 : layout.first_data]
     if layout.header is not None:
         names = _names(grid, head[layout.header], int(filled[layout.header]), body)
-    for what, skipped in find_non_data(grid.columns, body, names, keep_gaps=bool(expected)).items():
+        if described and described[0].cells[0].startswith("#") and len(names[0]) > 1:
+            names[0] = names[0].removeprefix("#")  # it marks the line, as in NOAA's #YY
+    above = [names, *(row.cells for row in described[:_REMEMBERED_ROWS])]
+    for what, skipped in find_non_data(grid.columns, body, above, keep_gaps=bool(expected)).items():
         notes.append(f"Skipped {what} ({list_rows(grid.row_numbers[skipped])}).")
         body = np.setdiff1d(body, skipped, assume_unique=True)
     if grid.widths is not None and len(body):
@@ -52,13 +65,24 @@ def table_from_grid(
     used = [j for j, name in enumerate(names) if name or present[j][body].any()]
     if layout.header is None and used and grid.widths is not None:
         used = list(range(used[-1] + 1))  # an empty column still holds its position
+        if details := _details_beside(grid, body, used):
+            notes.append(f"Skipped the details in the first {len(details)} columns.")
+            used = used[len(details) :]
     if expected and len(body):
         top = body[0] if layout.header is None else filled[layout.first_data - 1] + 1
         body = np.union1d(body, _empty_rows(grid, filled, int(top), len(used)))
+    units = _units(grid, described, names)
+    stated = above[1:] if options.skip_after_header else []
+    lines = described[-1].number - head[layout.header or 0].number if described else None
     source = source.model_copy(
         update={
             "header": layout.header is not None,
             "header_row": None if layout.header is None else head[layout.header].number,
+            "skip_after_header": options.skip_after_header or lines,
+            "units": tuple(units[j] for j in used) if any(units) else (),
+            "skipped": tuple(
+                tuple("" if cells[j] in MISSING else cells[j] for j in used) for cells in stated
+            ),
             "notes": (*source.notes, *notes),
         }
     )
@@ -79,7 +103,32 @@ def _empty_rows(grid: Grid, filled: Integers, top: int, width: int) -> Integers:
 def _head(grid: Grid, positions: Integers) -> list[Row]:
     columns = [column.take(positions).as_written() for column in grid.columns]
     numbers = grid.row_numbers[positions].tolist()
-    return [Row(number, list(cells)) for number, *cells in zip(numbers, *columns, strict=True)]
+    # A field of # alone, over whole numbers, names a record counter and starts no comment.
+    may_count = grid.delimiter != WHITESPACE and columns[0][-1].isdigit() and len(columns) > 1
+    return [
+        Row(
+            number, cells, is_comment(cells[0]) and not (may_count and cells[0] == "#" and cells[1])
+        )
+        for number, *cells in zip(numbers, *columns, strict=True)
+    ]
+
+
+def _units(grid: Grid, described: list[Row], names: list[str]) -> list[str]:
+    """One for each column. Between blanks, a row with a cell too few cannot be lined up."""
+    rows = [row.cells for row in described]
+    if grid.delimiter == WHITESPACE:
+        rows = [[*cells[1:], ""] if cells[0] == "#" else cells for cells in rows]
+        rows = [cells for cells in rows if list(map(bool, cells)) == list(map(bool, names))]
+    return [*(units_among(rows) or grid.units), *[""] * len(names)]
+
+
+def _details_beside(grid: Grid, body: Integers, used: list[int]) -> list[int]:
+    """The first columns, if they hold an oscilloscope's settings beside the start of the data."""
+    later = body[_DETAIL_ROWS:]
+    if len(later) < _DETAIL_ROWS or is_value(label := grid.columns[0].shown(int(body[0]))):
+        return []
+    first = next((j for j in used if grid.columns[j].present[later].any()), 0)
+    return used[:first] if label and first > 1 else []
 
 
 def _layout_notes(
@@ -87,7 +136,7 @@ def _layout_notes(
 ) -> list[str]:
     notes = []
     top = layout.first_data if layout.header is None else layout.header
-    if skipped := [row.number for row in head[:top] if not is_comment(row.cells[0])]:
+    if skipped := [row.number for row in head[:top] if not row.is_comment]:
         notes.append(
             f"Skipped {count(len(skipped), 'line')} above the table "
             f"({list_rows(np.array(skipped))}). If that is wrong, set `skip_rows` and `header`."
@@ -100,14 +149,17 @@ def _layout_notes(
         )
     if layout.header is not None and options.header is None:
         header = head[layout.header]
-        if is_comment(header.cells[0]) or any(map(is_value, header.cells)):
+        if header.is_comment or any(map(is_value, header.cells)):
             notes.append(
                 f"Row {header.number} was taken as the header. If it is not, set `header` to false."
             )
-    if layout.header is not None and layout.first_data > layout.header + 1:
-        units = head[layout.header + 1]
-        shown = quote(" ".join(filter(None, units.cells)))
-        notes.append(f"Row {units.number} ({shown}) was taken for units and skipped.")
+    described = [] if layout.header is None else head[layout.header + 1 : layout.first_data]
+    if described and options.skip_after_header is None:
+        shown = quote(" ".join(filter(None, described[0].cells)))
+        notes.append(
+            f"Skipped {list_rows(np.array([row.number for row in described]))} ({shown}), "
+            "taken for units or descriptions. If that is wrong, set `skip_after_header`."
+        )
     return notes
 
 

@@ -1,36 +1,22 @@
-"""Telling titles, column names and units from the data, in a table's first rows."""
+"""What a table's first rows look like: which hold words, and which hold data."""
 
 import re
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass
 
-from hetgp.tables.names import fold
+from hetgp.tables.files.descriptions import is_unit
 from hetgp.tables.values.cells import MISSING, PLACEHOLDERS
 from hetgp.tables.values.dates import looks_like_date
-from hetgp.tables.values.numerals import looks_like_number
+from hetgp.tables.values.numerals import looks_like_limit, looks_like_number
 
 _COMMENT = re.compile(r"#(?:[\s#]|$)|//\s|%\s|```")
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.{0,8}[°%/²³].{0,8}|[-1$€£]|units?|(?:[kMGmµμunchd]?"
-    r"(?:m|g|s|A|V|W|Wh|J|N|Pa|Hz|L|l|K|C|F|T|bar|mol|Ω|ohm))[23]?"
-    r"|h|hr|min|secs?|seconds|minutes|hours|days?|deg ?[CF]?|rad|rpm|pp[mb]|psi|dB|ft|in|lbs?|mph"
-    r"|counts?|pcs|USD|EUR|GBP|UTC"
-)
 
 
 @dataclass(frozen=True)
 class Row:
     number: int
     cells: list[str]  # "" where empty
-
-
-@dataclass(frozen=True)
-class Layout:
-    """Positions among the rows that were looked at."""
-
-    header: int | None
-    first_data: int
+    is_comment: bool = False
 
 
 def is_value(cell: str) -> bool:
@@ -41,52 +27,25 @@ def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
 
 
-def find_layout(rows: list[Row], header: bool | None, expected: Collection[str]) -> Layout:
-    """The header is the row of words that stands over columns of numbers or dates."""
-    shape = _Shape(rows)
-    first_data = shape.first_data()
-    if header is False:
-        return Layout(None, shape.first_full_row())
-    found = _row_of_expected_names(rows[: first_data + 1], expected) if shape.valued else None
-    if not shape.valued:
-        found = _row_of_expected_names(rows, expected)
-        if found is None and (header or not expected):
-            found = shape.first_full_row()
-    elif found is None:
-        found = shape.header_above(first_data)
-    if found is None and header:
-        found = shape.first_full_row()
-    if found is None:
-        return Layout(None, shape.first_full_row())
-    has_units = found + 2 < len(rows) and shape.is_units(rows[found + 1])
-    return Layout(found, found + 1 + has_units)
-
-
-def _row_of_expected_names(rows: list[Row], expected: Collection[str]) -> int | None:
-    if not expected:
-        return None
-    hits = [sum(fold(cell) in expected for cell in row.cells if cell) for row in rows]
-    return hits.index(max(hits)) if max(hits) else None
-
-
 def _is_gap(cell: str) -> bool:
-    return cell in MISSING or cell in PLACEHOLDERS
+    return cell in MISSING or cell in PLACEHOLDERS or looks_like_limit(cell)
 
 
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-class _Shape:
+class Shape:
     """What the data looks like, judged from the later rows."""
 
     def __init__(self, rows: list[Row]) -> None:
         self.rows = rows
-        plain = [row for row in rows if not is_comment(row.cells[0])] or rows
+        plain = [row for row in rows if not row.is_comment] or rows
         wide = [i for i, row in enumerate(plain) if _filled(row) > 1 or is_value(row.cells[0])]
         if wide and any(map(is_value, plain[wide[-1]].cells)):
             plain = plain[: wide[-1] + 1]  # without a footer
-        body = plain[len(plain) // 2 :][-30:]
+        first = next((i for i, row in enumerate(plain) if any(map(is_value, row.cells))), 0)
+        body = plain[max(len(plain) // 2, first) :][-30:]
         self.width = Counter(map(_filled, reversed(body))).most_common(1)[0][0]
         self.valued: list[int] = []  # the columns of numbers or dates
         self.worded: list[int] = []
@@ -100,7 +59,7 @@ class _Shape:
         """The first row that is neither a comment nor a lone title."""
         for position, row in enumerate(self.rows):
             lone = self.width > 1 and _filled(row) == 1 and not self._is_data(row)
-            if not lone and not is_comment(row.cells[0]):
+            if not lone and not row.is_comment:
                 return position
         return 0
 
@@ -112,7 +71,7 @@ class _Shape:
     def header_above(self, first_data: int) -> int | None:
         above = self.rows[:first_data]
         named = [i for i, row in enumerate(above) if self._is_names(row)]
-        plain = [i for i in named if not is_comment(above[i].cells[0])]
+        plain = [i for i in named if not above[i].is_comment]
         if plain:
             return self._choose(plain)
         if above and self._is_partly_names(above[-1]):
@@ -125,25 +84,29 @@ class _Shape:
         cells = [cell for cell in row.cells if cell]
         if all(set(cell) <= set("-=:+") for cell in cells) and len(cells[0]) > 2:
             return True  # a rule under the names
+        if row.cells[0] == "DATAU":
+            return True  # as LI-COR marks them
+        # An oscilloscope may put its settings beside the units, over no data.
+        cells = [row.cells[j] for j in (*self.valued, *self.worded) if row.cells[j]]
         if self._is_data(row) or all(_is_gap(row.cells[j]) for j in self.valued):
             return False
-        units = [cell for cell in cells if _UNIT.fullmatch(cell) and not is_value(cell)]
+        units = [cell for cell in cells if is_unit(cell) and not is_value(cell)]
         if any(is_value(cell) for cell in cells if cell != "1"):
             return False
         return len(units) == len(cells) or (len(self.valued) > 1 and 2 * len(units) > len(cells))
 
-    def _kinds(self, row: Row) -> tuple[int, int]:
+    def kinds(self, row: Row) -> tuple[int, int]:
         """How many values and how many words the row has, in the columns that hold values."""
         cells = [row.cells[j] for j in self.valued if not _is_gap(row.cells[j])]
         values = sum(map(is_value, cells))
         return values, len(cells) - values
 
     def _is_data(self, row: Row) -> bool:
-        values, words = self._kinds(row)
-        return values > 0 and words == 0 and not is_comment(row.cells[0])
+        values, words = self.kinds(row)
+        return values > 0 and words == 0 and not row.is_comment
 
     def _is_names(self, row: Row) -> bool:
-        values, words = self._kinds(row)
+        values, words = self.kinds(row)
         # One name may be lacking, over an index.
         enough = _filled(row) >= min(self.width, max(2, (self.width + 1) // 2))
         enough = enough or (not row.cells[0] and _filled(row) == self.width - 1)
@@ -151,11 +114,11 @@ class _Shape:
 
     def _is_partly_names(self, row: Row) -> bool:
         """Names such as 400, 410 and `yield`, or names that NumPy wrote as a comment."""
-        if is_comment(row.cells[0]):
+        if row.is_comment:
             names = [cell for cell in row.cells if cell.strip("#%/")]
             is_remark = any(":" in name or is_value(name) for name in names)
             return not is_remark and self.width in (len(names), _filled(row))
-        return _filled(row) >= self.width and self._kinds(row)[1] > 0
+        return _filled(row) >= self.width and self.kinds(row)[1] > 0
 
     def _is_default_names(self, position: int) -> bool:
         """The 0, 1, 2 that pandas writes for unnamed columns."""
@@ -176,6 +139,8 @@ class _Shape:
                 after_blank = row.number > self.rows[position - 1].number + 1
                 if self._is_data(following) and (after_blank or not has_names):
                     return position
+                if _filled(row) >= self.width > 2:
+                    return position  # the first row that is as wide as the data
             is_title = _filled(row) == 1 < self.width
             if not is_title and (_filled(row) > 2 or not key or is_value(key) or key in keys):
                 break

@@ -5,6 +5,7 @@ import polars as pl
 
 from hetgp.tables.values.cells import Floats, Mask, mask, to_floats
 
+DAY = 86400
 _USUAL_FIRST_YEAR = 1950
 
 
@@ -32,6 +33,16 @@ def full_year(year: pl.Series, start: int | None) -> Floats:
     """Two digits stand for one of the hundred years from `start`, or from the usual one."""
     number, start = to_floats(year), start or _USUAL_FIRST_YEAR
     return np.where(_is_short(year), start + (number - start) % 100, number)
+
+
+def with_century(year: Floats) -> Floats:
+    return np.where(year < 100, _USUAL_FIRST_YEAR + (year - _USUAL_FIRST_YEAR) % 100, year)
+
+
+def day_of_year(year: Floats, day: Floats) -> Floats:
+    one = np.ones_like(year)
+    start, end = days_of(year, one, one), days_of(year + 1, one, one)
+    return np.where((day >= 1) & (day <= end - start), start + day - 1, np.nan)
 
 
 def first_year(year: pl.Series) -> int | None:

@@ -16,6 +16,7 @@ from hetgp.tables.errors import CellError
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Sides = NDArray[np.int8]  # -1 where the true value is below the one given, 1 above, else 0
 
 MISSING = frozenset(
     {"", "NA", "N/A", "n/a", "NaN", "nan", "NAN", "-nan", "null", "NULL", "<NA>", "NaT", "\\N"}
@@ -25,6 +26,7 @@ MISSING = frozenset(
 PLACEHOLDERS = frozenset(
     {"na", "Na", "Nan", "N/a", "n.a.", "N.A.", "Null", "None", "none", "NONE", "nil"}
     | {"-", "--", "\u2013", "\u2014", "?", "."}
+    | {"MM", "---", "----", "--.-", "---.-", "***", "****", "*****"}  # of weather stations
 )
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 _EXACT_INTEGERS = 2**53
@@ -97,6 +99,12 @@ class Cells:
             return self
         unwanted = self.text.is_in(list(words))
         return type(self)(self.text.set(unwanted, None), self.numbers) if unwanted.any() else self
+
+    def emptied(self, unwanted: Mask) -> Self:
+        if not unwanted.any():
+            return self
+        text = self.text.set(pl.Series(unwanted), None)
+        return type(self)(text, np.where(unwanted, np.nan, self.numbers))
 
     def trimmed(self) -> Self:
         """Without padding; a cell of nothing else becomes missing."""

@@ -1,34 +1,43 @@
 """Giving a column its type."""
 
-import re
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
-import polars as pl
 
-from hetgp.tables.errors import CellError, TableError, quote, refuse_first
-from hetgp.tables.options import ColumnType
-from hetgp.tables.values.cells import Cells, Floats, Integers, Mask, not_null, to_floats
-from hetgp.tables.values.dates import looks_like_date
-from hetgp.tables.values.numerals import CLOCK_UNIT, looks_like_number, read_numbers
-from hetgp.tables.values.spelling import Hints, Spelling
-from hetgp.tables.values.times import counts_time, may_be_excel_dates, read_times, to_rfc_3339
+from hetgp.tables.errors import (
+    CellError,
+    TableError,
+    count,
+    list_names,
+    list_rows,
+    quote,
+)
+from hetgp.tables.values.cells import (
+    Cells,
+    Floats,
+    Integers,
+    Mask,
+    Sides,
+    number_label,
+)
+from hetgp.tables.values.codes import find_codes
+from hetgp.tables.values.epochs import may_be_excel_dates
+from hetgp.tables.values.numerals import (
+    CLOCK_UNIT,
+)
+from hetgp.tables.values.spelling import Spelling
+from hetgp.tables.values.times import to_rfc_3339
 
-_TRUE = ("true", "yes", "on", "t", "y", "wahr", "vrai", "verdadero")
-_FALSE = ("false", "no", "off", "f", "n", "falsch", "faux", "falso")
-_TRUTH = {**dict.fromkeys((*_TRUE, "1", "1.0"), 1.0), **dict.fromkeys((*_FALSE, "0", "0.0"), 0.0)}
-_SAMPLE_SIZE = 300
 _PREVIEW_LENGTH = 200
-_INDEX_NAME = re.compile(r"unnamed: ?\d+|__index_level_\d+__|\.\.\.1|row\.?names|", re.IGNORECASE)
-_COUNTER_NAME = re.compile(r"index|level_0|id|row|#", re.IGNORECASE)
+_NOT_DESCRIBED = {"order_assumed", "missing_values", "on_bad_cell", "span", "parts", "codes"}
 _EPOCH_WORDS = {
     "s": "seconds since 1970",
     "ms": "milliseconds since 1970",
     "us": "microseconds since 1970",
     "ns": "nanoseconds since 1970",
     "excel": "Excel dates",
-    "yyyymmdd": "dates written yyyymmdd",
 }
 
 
@@ -40,6 +49,9 @@ class Column:
     values: Floats | None = None  # of numbers, times and booleans; NaN where missing
     problem: TableError | None = None  # raised only when the column is used
     is_index: bool = False
+    stated_unit: str | None = None  # from a row below the names
+    sides: Sides | None = None  # of a target's limits
+    notes: tuple[str, ...] = ()  # on cells that were, or might have been, taken as missing
 
     @property
     def present(self) -> Mask:
@@ -56,6 +68,54 @@ class Column:
         """The values, if they are numbers with no unit."""
         return self.values if self.spelling.type == "number" and not self.spelling.unit else None
 
+    @property
+    def unit(self) -> str | None:
+        """Of the values as they were read: not of 12%, which is 0.12, nor of 1:30."""
+        if self.spelling.type != "number" or self.is_index or self.spelling.unit == "%":
+            return None
+        return "s" if self.spelling.unit == CLOCK_UNIT else self.spelling.unit or self.stated_unit
+
+    def without_codes(self, codes: Sequence[float], rows: Integers) -> Self:
+        if self.values is None or not codes:
+            return self
+        values, notes = self.values, list(self.notes)
+        for code in codes:
+            if (coded := values == code).any():
+                values = np.where(coded, np.nan, values)
+                notes.append(
+                    f"Column {quote(self.name)}: took {number_label(code)} for a code that means "
+                    f"missing, in {count(int(coded.sum()), 'row')} ({list_rows(rows[coded])}). "
+                    "If it is a real value, set `missing_values` to []."
+                )
+        known = self.spelling.but(codes=tuple(sorted({*self.spelling.codes, *codes})))
+        return replace(self, spelling=known, values=values, notes=tuple(notes))
+
+    def with_codes_found(
+        self, rows: Integers, span: tuple[float, float] | None = None, *, only_warn: bool = False
+    ) -> Self:
+        if (
+            self.values is None
+            or self.spelling.type != "number"
+            or self.spelling.unit == CLOCK_UNIT
+        ):
+            return self
+        exact = self.values if self.sides is None else self.values[self.sides == 0]
+        found, doubtful = find_codes(exact, f"{self.name} {self.unit or ''}", span)
+        if only_warn:
+            found, doubtful = (), found + doubtful
+        notes = (
+            f"Column {quote(self.name)}: kept {number_label(code)} as a value, in "
+            f"{count(int((exact == code).sum()), 'row')}. "
+            "If it means missing, list it in `missing_values`."
+            for code in doubtful
+        )
+        return replace(self, notes=(*self.notes, *notes)).without_codes(found, rows)
+
+    def censored(self, keep: Mask) -> Sides | None:
+        """Of the kept rows; None if none of them holds a limit."""
+        sides = None if self.sides is None else self.sides * self.present
+        return None if sides is None or not sides[keep].any() else sides[keep]
+
     def check(self) -> None:
         if self.problem:
             raise TableError(str(self.problem), column=self.name, row=self.problem.row)
@@ -66,9 +126,15 @@ class Column:
         return self.values
 
     def describe(self) -> dict[str, Any]:
+        found = {
+            "unit": self.spelling.unit or self.unit,
+            "missing_values": list(self.spelling.codes),
+            "joined_from": self.spelling.sources,
+        }
         return {
             "name": self.name,
-            **self.spelling.model_dump(exclude_defaults=True),
+            **self.spelling.model_dump(exclude_defaults=True, exclude=_NOT_DESCRIBED),
+            **{key: value for key, value in found.items() if value},
             "type": self.kind,
             "missing": int((~self.present).sum()),
             "problem": str(self.problem) if self.problem else None,
@@ -85,8 +151,24 @@ class Column:
             return to_rfc_3339(value)
         return bool(value) if self.spelling.type == "boolean" else value
 
-    def remark(self) -> str | None:
+    def remarks(self) -> list[str]:
         """What a user should know about a reading that they may not expect."""
+        subject, known = f"Column {quote(self.name)}", self.spelling
+        found = [*self.notes, self.remark()]
+        if known.parts:
+            found.append(
+                f"Joined {list_names(known.sources)} into one time, {quote(self.name)}. "
+                f"To keep them apart, set the type of {quote(known.sources[-1])} with `types`."
+            )
+        if known.order_assumed:
+            found.append(
+                f"{subject} was read in the order {known.date_order}, which suits its dates best. "
+                "If that is wrong, set `date_order`."
+            )
+        return [remark for remark in found if remark]
+
+    def remark(self) -> str | None:
+        """On how the values are written."""
         subject = f"Column {quote(self.name)}"
         if self.spelling.unit == "%":
             return f"{subject} holds percentages, read as fractions: 12% is 0.12."
@@ -97,9 +179,9 @@ class Column:
                 f"{subject} has two-digit years, read as {start} to {start + 99}. "
                 "If that is wrong, write them in full."
             )
-        if self.spelling.epoch:
+        if epoch := self.spelling.epoch:
             return (
-                f"{subject} was read as {_EPOCH_WORDS[self.spelling.epoch]}. "
+                f"{subject} was read as {_EPOCH_WORDS.get(epoch, f'dates written {epoch}')}. "
                 "If it holds plain numbers, set its type with `types`."
             )
         if self.bare_numbers is not None and may_be_excel_dates(self.name, self.bare_numbers):
@@ -110,94 +192,7 @@ class Column:
         return None
 
 
-def read_column(
-    name: str, cells: Cells, known: Spelling, hints: Hints, rows: Integers, *, learning: bool
-) -> Column:
-    """Read cells as a given type. A faulty cell becomes the column's `problem`."""
-    try:
-        if known.type == "number":
-            values, known = read_numbers(cells, known, hints, learning=learning)
-        elif known.type == "timestamp":
-            values, known = read_times(cells, known, hints, learning=learning)
-        elif known.type == "boolean":
-            values = _read_booleans(cells)
-        else:
-            return Column(name, cells, known)
-    except CellError as fault:
-        return Column(name, cells, known, problem=locate(fault, name, cells, rows))
-    return Column(name, cells, known, values)
-
-
-def guess_column(name: str, cells: Cells, hints: Hints, rows: Integers) -> Column:
-    spelling = Spelling(type=guess_type(cells))
-    column = read_column(name, cells, spelling, hints, rows, learning=True)
-    if column.bare_numbers is not None and counts_time(name, column.bare_numbers):
-        times = read_column(name, cells, Spelling(type="timestamp"), hints, rows, learning=True)
-        return column if times.problem else times
-    return column
-
-
-def guess_type(cells: Cells) -> ColumnType:
-    """The type of most cells, so that a stray word is a fault and does not make a category."""
-    if cells.are_plain_numbers:
-        return "number"
-    filled = cells.without_placeholders
-    sample = _sample(filled)
-    if not sample:
-        return "category"
-    distinct = set(sample)
-    dates = {cell for cell in distinct if looks_like_date(cell)}
-    numbers = {cell for cell in distinct - dates if looks_like_number(cell)}
-    values = dates | numbers
-    words = distinct - values
-    if 2 * sum(cell in values for cell in sample) >= len(sample) or len(values) > 4 + len(words):
-        dated = sum(cell in dates for cell in sample)
-        return "timestamp" if dated > sum(cell in numbers for cell in sample) else "number"
-    labels = cells.labels.drop_nulls()
-    if _are_booleans(labels.unique()):
-        return "boolean"
-    levels = labels.n_unique()
-    id_like = levels == len(labels) > 2 or (levels > 20 and 2 * levels > len(labels))
-    remarks = 2 * len(labels) < len(cells)  # as an input, they would cost most of the rows
-    return "text" if id_like or remarks else "category"
-
-
-def is_index(column: Column, written_name: str, position: int) -> bool:
-    """Whether this is the row label that pandas or R wrote. A time index is kept as an input."""
-    if column.spelling.type == "timestamp":
-        return False
-    if _INDEX_NAME.fullmatch(written_name):
-        return position == 0 or written_name != ""
-    if not _COUNTER_NAME.fullmatch(written_name) or column.values is None:
-        return False
-    ordered = np.sort(column.values)
-    return len(ordered) > 2 and bool((ordered % 1 == 0).all() and (np.diff(ordered) == 1).all())
-
-
 def locate(fault: CellError, name: str, cells: Cells, rows: Integers) -> TableError:
     row = int(rows[fault.position])
     cell = quote(cells.shown(fault.position))
     return TableError(f"Column {quote(name)}, row {row}: {cell} {fault}", column=name, row=row)
-
-
-def _sample(cells: Cells) -> list[str]:
-    positions = np.flatnonzero(cells.present)
-    if len(positions) > _SAMPLE_SIZE:  # at random, since a stride could fall in step with the data
-        positions = np.random.default_rng(0).choice(positions, _SAMPLE_SIZE, replace=False)
-    return cells.take(positions).as_written()
-
-
-def _are_booleans(labels: pl.Series) -> bool:
-    if len(labels) > 12:
-        return False
-    words = {label.lower() for label in labels}
-    # One letter alone is as likely a category: F for female, N for north.
-    letters = {word for word in words if len(word) == 1}
-    return words <= {*_TRUE, *_FALSE} and letters in (set(), {"t", "f"}, {"y", "n"})
-
-
-def _read_booleans(cells: Cells) -> Floats:
-    labels = cells.without_placeholders.labels.str.to_lowercase()
-    values = to_floats(labels.replace_strict(_TRUTH, default=None, return_dtype=pl.Float64))
-    refuse_first(not_null(labels) & np.isnan(values), "is not true or false. Correct it.")
-    return values

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import polars as pl
 
-from hetgp.tables.errors import CellError, refuse_first
-from hetgp.tables.options import DateOrder
-from hetgp.tables.values.calendar import days_of, first_year, full_year, monday_of
-from hetgp.tables.values.cells import Floats, mask, not_null, to_floats
-from hetgp.tables.values.spelling import Spelling
-from hetgp.tables.values.zones import to_utc
+from hetgp.tables.errors import refuse_first
+from hetgp.tables.values.calendar import DAY, days_of, first_year, full_year, monday_of
+from hetgp.tables.values.cells import Floats, Mask, mask, not_null, to_floats
+from hetgp.tables.values.orders import settle_order
+from hetgp.tables.values.spelling import Hints, Spelling
+from hetgp.tables.values.zones import ZONES, to_utc
 
 NOT_A_TIME = (
     "is not a date or time. Write it like 2024-03-31T14:30:00Z, empty the cell, "
@@ -39,11 +39,6 @@ _MONTHS = {
     for spelling in (name, name[:3])
     if spelling != "jui"
 }
-# Hours east of UTC. Abbreviations with two meanings (CST, IST, BST) are left out.
-_ZONES = {
-    **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9},
-    **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
 _MONTH = "|".join(sorted(_MONTHS, key=len, reverse=True))
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _TIME = (
@@ -51,7 +46,7 @@ _TIME = (
     r"(?:(?P<colon>[:.h])?(?P<minute>[0-9]{2})"
     r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
-    rf" ?(?P<zone>{'|'.join(_ZONES)})?"
+    rf" ?(?P<zone>{'|'.join(ZONES)})?"
     r"(?:(?P<east>[+-])(?P<zone_hour>[0-9]{1,2}?)(?::?(?P<zone_minute>[0-9]{2}))?)?"
     r"(?:\[[a-z_/+-]+\])?)?$"
 )
@@ -86,11 +81,6 @@ _PATTERNS = tuple(
 _PLAIN_UTC = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]+)?Z?$"
 _COMPILED = tuple(re.compile(pattern) for pattern in _PATTERNS)
 _FIELDS = sorted({name for pattern in _COMPILED for name in pattern.groupindex})
-_ORDERS: dict[DateOrder, tuple[str, str, str]] = {
-    "dmy": ("last", "middle", "first"),
-    "mdy": ("last", "first", "middle"),
-    "ymd": ("first", "middle", "last"),
-}
 
 
 def looks_like_date(cell: str) -> bool:
@@ -106,41 +96,67 @@ def looks_like_date(cell: str) -> bool:
     return " " not in (parts.get("gap") or "") or bool(is_time)
 
 
-def read_dates(text: pl.Series, known: Spelling, *, learning: bool) -> tuple[Floats, Spelling]:
+def read_dates(
+    text: pl.Series, known: Spelling, hints: Hints, *, learning: bool
+) -> tuple[Floats, Spelling]:
     """The instants, and `known` with what these cells settled."""
     if (plain := _read_plain_utc(text)) is not None:
-        if known.timezone:
-            plain = to_utc(plain, ~mask(text.str.ends_with("Z")), known.timezone)
+        if known.timezone or known.offset or known.parts:
+            plain = to_instants(plain, ~mask(text.str.ends_with("Z")), known, hints)
         return plain, known.model_copy(update={"offsets": False})
     present, parts = not_null(text), _dissect(text)
     clock = _clock(parts)
     is_dated = not_null(parts["year"]) | not_null(parts["first"])
     refuse_first(present & (~is_dated | np.isnan(clock)), NOT_A_TIME)
-    order = known.date_order
     if parts["first"].is_not_null().any():
-        parts, order = _settle_order(parts, order)
+        of_day = clock if hints.clock is None else clock + hints.clock
+        parts, known = settle_order(parts, of_day, known, hints.near)
     start = first_year(parts["year"]) if learning else known.first_year
     days = _days(parts, start)
     refuse_first(present & np.isnan(days), NOT_A_TIME)
     offset = _offset(parts)
     refuse_first(np.abs(offset) > 18 * 3600, NOT_A_TIME)
     has_offsets = bool((np.abs(offset) > 0).any())
-    if has_offsets and not known.timezone:
+    if has_offsets and not known.timezone and known.offset is None:
         refuse_first(
             present & np.isnan(offset),
             "has no UTC offset, but other cells have one. Give every time its offset, or none.",
         )
     fraction = to_floats("0." + parts["fraction"].fill_null("0"))
-    settled = {"date_order": order, "offsets": has_offsets, "first_year": start}
     seconds = days * 86400 + clock - np.nan_to_num(offset) + fraction
-    return to_utc(seconds, np.isnan(offset), known.timezone), known.model_copy(update=settled)
+    settled = known.but(offsets=has_offsets, first_year=start)
+    return to_instants(seconds, np.isnan(offset), known, hints), settled
 
 
-def days_from_digits(numbers: Floats) -> Floats:
-    """Days since 1970 for dates such as 20240331; NaN for any other number."""
-    numbers = np.where((numbers >= 1e7) & (numbers < 1e8), numbers, np.nan)
-    numbers = np.where(numbers % 1 == 0, numbers, np.nan)
-    return days_of(numbers // 10000, numbers // 100 % 100, numbers % 100)
+def read_times_of_day(text: pl.Series) -> tuple[Floats, Floats]:
+    """Seconds since midnight and east of UTC. Each is NaN where the cell does not give it."""
+    distinct = text.drop_nulls().unique()
+    if distinct.is_empty():
+        return np.full(len(text), np.nan), np.full(len(text), np.nan)
+    # LI-COR puts a colon before milliseconds, and a sheet may put its day zero before a time.
+    plain = distinct.str.replace(r"^([0-9]+:[0-9]+:[0-9]+):", "${1}.")
+    parts = _dissect("2000-01-01 " + plain.str.replace("^(?:1899-12-3[01]|1900-01-01)[T ]", ""))
+    seconds = _clock(parts) + to_floats("0." + parts["fraction"].fill_null("0"))
+    seconds = np.where(not_null(parts["hour"]), seconds, np.nan)
+    found, offsets = (
+        to_floats(text.replace_strict(distinct, values, default=None, return_dtype=pl.Float64))
+        for values in (pl.Series(seconds), pl.Series(_offset(parts)))
+    )
+    return found, offsets
+
+
+def to_instants(seconds: Floats, is_local: Mask, known: Spelling, hints: Hints) -> Floats:
+    """With the time of day that another column holds, and with local times moved to UTC."""
+    if hints.clock is not None:
+        seconds = np.where(seconds % DAY == 0, seconds + hints.clock, seconds)
+    for offset in (hints.offsets, known.offset):
+        if offset is not None:
+            is_stated = is_local & ~np.isnan(offset)
+            seconds, is_local = (
+                np.where(is_stated, seconds - offset, seconds),
+                is_local & ~is_stated,
+            )
+    return to_utc(seconds, is_local, known.timezone)
 
 
 def _read_plain_utc(text: pl.Series) -> Floats | None:
@@ -196,40 +212,9 @@ def _clock(parts: pl.DataFrame) -> Floats:
 
 def _offset(parts: pl.DataFrame) -> Floats:
     """Seconds east of UTC; NaN where the cell does not say."""
-    named = to_floats(parts["zone"].replace_strict(_ZONES, default=None, return_dtype=pl.Int32))
+    named = to_floats(parts["zone"].replace_strict(ZONES, default=None, return_dtype=pl.Int32))
     size = 3600 * to_floats(parts["zone_hour"]) + 60 * to_floats(
         parts["zone_minute"].fill_null("0")
     )
     written = np.where(mask(parts["east"] == "-"), -size, size)
     return np.where(np.isnan(written), 3600 * named, written)
-
-
-def _settle_order(
-    parts: pl.DataFrame, given: DateOrder | None
-) -> tuple[pl.DataFrame, DateOrder | None]:
-    """The parts with year, month and day filled in, and the order if only one fits."""
-    loose = not_null(parts["first"])
-    orders: list[DateOrder] = [given] if given else ["dmy", "mdy"]
-    if not given and (parts["mark"] == "-").any() and (parts["last"].str.len_bytes() == 2).all():
-        orders.append("ymd")
-    readings = {}
-    for order in orders:
-        year, month, day = (parts[field] for field in _ORDERS[order])
-        readings[order] = days_of(full_year(year, None), to_floats(month), to_floats(day))
-    faults = {order: loose & np.isnan(days) for order, days in readings.items()}
-    best = min(orders, key=lambda order: int(faults[order].sum()))
-    refuse_first(
-        faults[best],
-        f"is not a date in the column's order, {best}. Correct it, or set `date_order`.",
-    )
-    rivals = [order for order in orders if order != best and not faults[order].any()]
-    for rival in rivals:
-        differs = loose & (readings[rival] != readings[best])
-        if differs.any():
-            raise CellError(
-                int(differs.argmax()),
-                "is ambiguous: no date in the column shows which part is the day. "
-                f"Set `date_order` to {' or '.join([best, *rivals])}.",
-            )
-    fields = zip(("year", "month", "day"), _ORDERS[best], strict=True)
-    return parts.with_columns(pl.coalesce(*pair) for pair in fields), None if rivals else best

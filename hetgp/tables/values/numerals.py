@@ -7,7 +7,7 @@ import polars as pl
 
 from hetgp.tables.errors import CellError, quote, refuse_first
 from hetgp.tables.options import DecimalMark
-from hetgp.tables.values.cells import Cells, Floats, Mask, mask, not_null, to_floats
+from hetgp.tables.values.cells import Cells, Floats, Mask, Sides, mask, not_null, to_floats
 from hetgp.tables.values.spelling import Hints, Spelling
 
 CLOCK_UNIT = "h:mm:ss"
@@ -40,6 +40,8 @@ _VALID: dict[DecimalMark, str] = {
 }
 _NUMBER_RE, _CLOCK_RE = re.compile(_NUMBER), re.compile(_CLOCK)
 _VALID_RE = re.compile("|".join(_VALID.values()))
+_LIMIT = r"^(?:[<>]=?|[\u2264\u2265]) ?"
+_LIMIT_RE = re.compile(_LIMIT)
 _INFINITY_RE = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 
 
@@ -55,6 +57,24 @@ def looks_like_number(cell: str) -> bool:
         is_name = parts["word"] and (is_glued or parts["digits"].endswith("."))
         return not (is_name and "°" not in cell) and bool(_VALID_RE.match(parts["digits"]))
     return bool(_CLOCK_RE.match(cell) or _INFINITY_RE.fullmatch(cell))
+
+
+def looks_like_limit(cell: str) -> bool:
+    """Such as <0.05, for a value below what the instrument can detect."""
+    sign = _LIMIT_RE.match(cell)
+    return bool(sign and looks_like_number(cell[sign.end() :]))
+
+
+def split_limits(cells: Cells) -> tuple[Cells, Sides | None]:
+    """The cells without their < and >, and on which side of each number the true value lies."""
+    if not cells.has_text or cells.are_plain_numbers:
+        return cells, None
+    limited = mask(cells.text.str.contains(_LIMIT + "[^0-9A-Za-z]{0,3}[0-9]"))
+    if not limited.any():
+        return cells, None
+    below = mask(cells.text.str.contains(r"^[<\u2264]"))
+    bare = cells.text.str.replace(_LIMIT, "").zip_with(pl.Series(limited), cells.text)
+    return Cells(bare, cells.numbers), (limited * np.where(below, -1, 1)).astype(np.int8)
 
 
 def read_numbers(

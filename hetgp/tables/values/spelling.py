@@ -6,10 +6,20 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from hetgp.tables.options import ColumnType, DateOrder, DecimalMark
+from hetgp.tables.options import DateOrder, DecimalMark, OnBadCell, ValueType
+from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.zones import is_zone
 
-Epoch = Literal["s", "ms", "us", "ns", "excel", "yyyymmdd"]
+Digits = Literal[
+    "yyyymm", "yyyyddd", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss",
+    "yymmdd", "yymmddhhmm", "yymmddhhmmss",
+]  # fmt: skip
+Epoch = Literal["s", "ms", "us", "ns", "excel", Digits]
+# What a column gives to a time that is spread over several.
+Part = Literal[
+    "date", "year", "month", "day", "day_of_year",
+    "clock", "hhmm", "hhmmss", "hour", "minute", "second", "zone",
+]  # fmt: skip
 
 
 class Stored(BaseModel):
@@ -27,7 +37,7 @@ class Stored(BaseModel):
 class Spelling(Stored):
     """What reading a column settled. A model keeps it, for requests too short to settle it."""
 
-    type: ColumnType = "number"
+    type: ValueType = "number"
     decimal: DecimalMark | None = None
     unit: str | None = None  # written beside the numbers, or "h:mm:ss" for clock times
     date_order: DateOrder | None = None
@@ -35,6 +45,13 @@ class Spelling(Stored):
     offsets: bool = False  # whether times came with offsets other than UTC
     timezone: str | None = None  # of times that have no offset; UTC by default
     first_year: int | None = Field(default=None, ge=1800, le=2000)  # of two-digit years, if unusual
+    order_assumed: bool = False  # whether the dates allowed another order than `date_order`
+    offset: int | None = Field(default=None, gt=-86400, lt=86400)  # seconds east, from the header
+    parts: tuple[tuple[Part, str], ...] = ()  # the columns that a time is joined from
+    missing_values: tuple[str, ...] = ()  # as the user gave them
+    on_bad_cell: OnBadCell = "error"
+    codes: tuple[float, ...] = ()  # numbers that were found to mean missing
+    span: tuple[float, float] | None = None  # at fit; new rows' codes are judged against it
 
     @field_validator("timezone")
     @classmethod
@@ -42,6 +59,13 @@ class Spelling(Stored):
         if name is not None and not is_zone(name):
             raise ValueError("the time zone is not known here")
         return name
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    @property
+    def sources(self) -> list[str]:
+        return [name for _, name in self.parts]
 
 
 @dataclass(frozen=True)
@@ -52,3 +76,7 @@ class Hints:
     date_order: DateOrder | None = None
     semicolons: bool = False
     decimal_elsewhere: Callable[[], DecimalMark | None] = lambda: None
+    near: float | None = None  # a time within a model's data
+    # For each row, in seconds, from other columns: the time of day, and the offset east of UTC.
+    clock: Floats | None = None
+    offsets: Floats | None = None

@@ -1,6 +1,7 @@
 """Times on a local clock, which has no offset, as instants."""
 
 import datetime as dt
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,6 +11,33 @@ from hetgp.tables.values.cells import Floats, Mask
 _DAY = 86400
 _EPOCH = dt.datetime(1970, 1, 1)
 _KNOWN = (-6e10, 2.5e11)  # seconds; within the years that datetime can hold
+# Hours east of UTC. Abbreviations with two meanings (CST, IST, BST) are left out.
+ZONES = {
+    **{"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9},
+    **{"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_IN_A_NAME = re.compile(
+    r"(?<![a-z])(?:utc|gmt) ?(?P<sign>[+\u2212-]) ?(?P<hours>[01]?[0-9])"
+    r"(?::?(?P<minutes>[0-5][0-9]))?(?![0-9.])"
+    rf"|(?<=[(\[])(?P<zone>{'|'.join(ZONES)})(?=[)\]])",
+    re.IGNORECASE,
+)
+
+
+def offset_in(name: str) -> int | None:
+    """Seconds east of UTC, from a name such as `Date Time, GMT+02:00` or `Time (CET)`."""
+    found = _IN_A_NAME.search(name)
+    if found is None:
+        return None
+    if found["zone"]:
+        hours = ZONES.get(found["zone"].casefold())
+        return None if hours is None else 3600 * hours
+    size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+    return size if found["sign"] == "+" else -size
+
+
+def without_offset(name: str) -> str:
+    return _IN_A_NAME.sub("", name)
 
 
 def is_zone(name: str) -> bool:
