@@ -14,6 +14,7 @@ from .predictive.calibration import CalibratedPredictive, Calibration
 from .predictive.draws import Draws
 from .predictive.gaussian import Predictive
 from .predictive.sampled import SampledPredictive
+from .table_options import TableOptions
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class FitResult:
     report: Report
     calibration: Calibration
     draws: Draws | None = None
+    table: TableOptions | None = None  # as asked for, by the fit of a table
 
     @property
     def sampled(self) -> bool:
@@ -51,12 +53,12 @@ class FitResult:
         """At standardised inputs."""
         if self.draws is not None:
             return SampledPredictive(self.draws, x)
-        variance = self.latents.function.kernel.variance
+        variance = self.latents.function.kernel.total_variance
         return CalibratedPredictive(self.latents.moments(x), variance, self.calibration)
 
     def leave_one_out(self) -> Predictive:
         """Not widened: the hyperparameters have seen these rows, and the widening is for others."""
-        variance = self.latents.function.kernel.variance
+        variance = self.latents.function.kernel.total_variance
         return CalibratedPredictive(
             self.cavities, variance, replace(self.calibration, widening=1.0)
         )

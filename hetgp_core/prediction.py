@@ -75,10 +75,7 @@ class Prediction:
 
     def p_value(self, y: ArrayLike) -> Array:
         """Twice the chance of an observation at or beyond `y`, on its side of the median."""
-        observed = self._observed(y)
-        return np.minimum(
-            2.0 * np.minimum(self._at_most(*observed), self._at_least(*observed)), 1.0
-        )
+        return self._p_value(y, np.zeros(len(self.mean), np.int8))
 
     def log_density(self, y: ArrayLike) -> Array:
         """On a bound, the log of the chance of that very value."""
@@ -99,6 +96,13 @@ class Prediction:
 
     def signal_sd_interval(self, level: float = 0.95) -> tuple[Array, Array]:
         return self._signal_sd(_tail(level)), self._signal_sd(1.0 - _tail(level))
+
+    def _p_value(self, y: ArrayLike, sides: Sides) -> Array:
+        """As `p_value`, for values of which some are censored."""
+        observed = self._observed(y)
+        below = np.where(sides > 0, 1.0, self._at_most(*observed))
+        above = np.where(sides < 0, 1.0, self._at_least(*observed))
+        return np.minimum(2.0 * np.minimum(below, above), 1.0)
 
     def _log_likelihood(self, y: ArrayLike, sides: Sides) -> Array:
         """As `log_density`, for values of which some are censored."""

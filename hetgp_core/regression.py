@@ -17,7 +17,7 @@ from .prediction import Prediction
 from .progress import Progress
 from .sampling.run import infer
 from .storage import model_file
-from .tuning.user_hyperparameters import describe
+from .tuning.user_hyperparameters import describe, describe_terms
 
 _MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a warning
 
@@ -26,8 +26,11 @@ class RegressionModel(Model):
     def __init__(self, fitted: FitResult, metadata: str = "{}") -> None:
         super().__init__(fitted.rows, metadata)
         self._fitted = fitted
-        low, high = fitted.rows.x.min(axis=0), fitted.rows.x.max(axis=0)
-        self._covered = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
+        low, high = np.fmin.reduce(fitted.rows.x), np.fmax.reduce(fitted.rows.x)
+        margin = _MARGIN * (high - low)
+        if fitted.scaling.table:
+            margin[fitted.scaling.table.levels > 0] = np.inf
+        self._covered = low - margin, high + margin
 
     def __repr__(self) -> str:
         rows, inputs = self.x.shape
@@ -47,7 +50,11 @@ class RegressionModel(Model):
 
     def describe(self) -> dict[str, Any]:
         fitted = self._fitted
-        structure, report = fitted.hyperparameters.structure, fitted.report
+        structure, report, table = (
+            fitted.hyperparameters.structure,
+            fitted.report,
+            fitted.scaling.table,
+        )
         return {
             "rows": len(fitted.rows),
             "noise": structure.noise,
@@ -56,7 +63,8 @@ class RegressionModel(Model):
             "ard": structure.ard,
             "transform": fitted.scaling.warp.name,
             "target_bounds": fitted.scaling.bounds.describe(),
-            "input_scales": ["linear"] * self.x.shape[1],
+            "input_scales": table.scale_names if table else ["linear"] * self.x.shape[1],
+            "terms": describe_terms(fitted.hyperparameters, fitted.scaling, self.input_names),
             "inference": fitted.options.inference,
             "hyperparameters": describe(fitted.hyperparameters, fitted.scaling),
             "calibration": asdict(fitted.calibration),
@@ -75,6 +83,10 @@ class RegressionModel(Model):
     @property
     def nbytes(self) -> int:
         return model_file.footprint(self._fitted)
+
+    @property
+    def _takes_gaps(self) -> bool:
+        return self._fitted.scaling.table is not None
 
     def _predict(self, x: Array, known_noise_sd: Array) -> Prediction:
         fitted = self._fitted

@@ -1,12 +1,12 @@
 """The fit of a table: its target may be skewed or bounded, its inputs categories or missing."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.bounds import Bounds, GivenBounds
+from .data.bounds import GivenBounds
 from .data.rows import TrainingRows
 from .fitting.first_fit import fit_rows
 from .model import Model
@@ -14,6 +14,7 @@ from .options import Options
 from .progress import Progress, ProgressCallback
 from .regression import RegressionModel
 from .sampling.run import infer
+from .table_options import TableOptions
 
 
 def check_table(
@@ -26,8 +27,9 @@ def check_table(
     censored: ArrayLike | None = None,
     inference: str = "ep",
 ) -> None:
-    """Raise the InputError that `fit_table` would, at little cost."""
-    Bounds.of(TrainingRows.of(x, y, censored=censored, gaps=True).y, target_bounds)
+    """Raise the InputError that `fit_table` would for these options, at little cost."""
+    table = TableOptions(None if kinds is None else tuple(kinds), transform, target_bounds)
+    table.check(TrainingRows.of(x, y, censored=censored, gaps=kinds is not None), inference)
 
 
 def fit_table(
@@ -44,9 +46,25 @@ def fit_table(
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Model:
+    """As `hetgp_core.fit`, whose other keywords it takes. docs/model.md says what it adds.
+
+    Args:
+        x: (rows, inputs), with NaN where a value is missing. A category holds a code for each
+            level, and -1 for one that no other row has.
+        kinds: `number`, `time` or `category` for each input. None takes the inputs as
+            `hetgp_core.fit` does.
+        transform: Of the target: `auto`, `none` or `log`.
+        target_bounds: `auto`, `none`, or a pair in which None stands for no bound.
+        censored: For each row, -1 if its true value lies below y, 1 if above, and else 0.
+    """
     settings = Options(**options)
-    rows = TrainingRows.of(np.nan_to_num(x), y, known_noise_sd, row_numbers, input_names)
+    table = TableOptions(None if kinds is None else tuple(kinds), transform, target_bounds)
+    rows = TrainingRows.of(
+        x, y, known_noise_sd, row_numbers, input_names, censored=censored, gaps=kinds is not None
+    )
+    is_plain = table == TableOptions(None, "none", "none") and rows.censored is None
+    by_ep = partial(fit_rows, rows, settings, table=None if is_plain else table)
     tracker = Progress(progress)
-    model = RegressionModel(infer(settings, lambda p: fit_rows(rows, settings, p), tracker))
+    model = RegressionModel(infer(settings, by_ep, tracker))
     tracker.finish()
     return model

@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.special import erf
 
+from ..data.scaling import Scaling
 from ..numerics.linalg import Array
 from ..predictive.mixture import Mixture
 
 _NODES = 32
+_CELLS = 96
 
 
 def crps(mixture: Mixture, y: Array) -> Array:
@@ -18,16 +20,35 @@ def crps(mixture: Mixture, y: Array) -> Array:
     return result
 
 
+def bent_crps(mixture: Mixture, y: Array, scaling: Scaling) -> Array:
+    """In the user's units, as `y` is, with the mixture cut into cells that each go there whole."""
+    centre, width, reach = _extent(mixture)
+    t = np.arcsinh(reach / width)[:, None] * np.linspace(-1.0, 1.0, _CELLS + 1)
+    edges = centre[:, None] + width[:, None] * np.sinh(t)
+    below = np.column_stack([mixture.cdf(edge) for edge in edges.T[1:-1]])
+    below = np.column_stack([np.zeros(len(y)), below, np.ones(len(y))])
+    miss = scaling.restore_target(0.5 * (edges[:, 1:] + edges[:, :-1])) - y[:, None]
+    pinball = miss * ((miss > 0) - 0.5 * (below[:, 1:] + below[:, :-1]))
+    result: Array = 2.0 * (np.diff(below, axis=1) * pinball).sum(axis=1)
+    return result
+
+
+def _extent(mixture: Mixture) -> tuple[Array, Array, Array]:
+    """The centre, the width of the bulk, and the reach of the tails."""
+    weights = mixture.weights
+    centre = mixture.mean[:, weights.argmax()]
+    offset = np.abs(mixture.mean - centre[:, None])
+    width = (np.hypot(mixture.sd, offset) ** -2 @ weights) ** -0.5
+    return centre, width, (offset + 5.0 * mixture.sd)[:, weights > 1e-7].max(axis=1)
+
+
 def _half_mean_difference(mixture: Mixture) -> Array:
     """The integral of F (1 - F). Its closed form takes every pair of components, so this takes
     equal steps in t instead, with y = centre + width sinh(t) to reach the heavy tails."""
     weights = mixture.weights
     if len(weights) == 1:
         return mixture.sd[:, 0] / float(np.sqrt(np.pi))
-    centre = mixture.mean[:, weights.argmax()]
-    offset = np.abs(mixture.mean - centre[:, None])
-    width = (np.hypot(mixture.sd, offset) ** -2 @ weights) ** -0.5
-    reach = (offset + 5.0 * mixture.sd)[:, weights > 1e-7].max(axis=1)
+    centre, width, reach = _extent(mixture)
     step = 2.0 * np.arcsinh(reach / width) / _NODES
     total = np.zeros(len(centre))
     for node in np.arange(_NODES) - 0.5 * (_NODES - 1):

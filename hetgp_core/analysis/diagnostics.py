@@ -6,13 +6,16 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 
+from ..data.bounds import Sides
+from ..data.inputs import spread
+from ..data.scaling import Scaling
 from ..errors import InputError
 from ..fit_result import FitResult
 from ..numerics.linalg import Array, Indices
 from ..prediction import Prediction
-from ..predictive.gaussian import Predictive
-from .crps import crps
+from .crps import bent_crps, crps
 from .relevance import relevance
 from .verdict import coverage, verdict
 
@@ -31,13 +34,14 @@ def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
     predictive = replace(fitted, cavities=fitted.cavities[rows]).leave_one_out()
     y, noise_sd = fitted.rows.y[rows], fitted.rows.noise_sd()[rows]
     prediction = Prediction(predictive, fitted.scaling, noise_sd)
-    pit, log_density = prediction.cdf(y)[checked], prediction.log_density(y)
+    sides = fitted.scaling.bounds.sides(y, fitted.rows.sides()[rows])
+    pit, log_density = _places(prediction, y, sides)[checked], prediction._log_likelihood(y, sides)
     found: dict[str, Any] = {
         "rows": len(fitted.rows),
         "left_out_rows": int((~fitted.used).sum()),
         "checked_rows": len(pit),
         "log_density": float(log_density[checked].mean()),
-        **_errors(fitted, predictive, rows, checked),
+        **_errors(fitted.scaling, prediction, y, checked),
         "coverage": [coverage(pit, level) for level in _LEVELS],
         "pit": _histogram(pit),
         "surprising": _surprising(fitted, rows, prediction, log_density),
@@ -72,25 +76,39 @@ def _rows_to_read(fitted: FitResult) -> tuple[Indices, Indices]:
         return np.arange(len(fitted.rows)), used
     sample = np.random.default_rng(0).choice(used, min(_MOST_CHECKED, len(used)), replace=False)
     mean, latent_variance, noise = fitted.leave_one_out().moments()
-    variance = latent_variance + noise + fitted.scaling.noise_variance(fitted.rows.noise_sd())
+    variance = (
+        latent_variance
+        + noise
+        + fitted.scaling.noise_variance(fitted.rows.noise_sd(), fitted.rows.y)
+    )
     distance = np.abs(fitted.scaling.target(fitted.rows.y) - mean) / np.sqrt(variance)
     rows = np.union1d(sample, np.argpartition(-distance, _SUSPECTS)[:_SUSPECTS])
     return rows, np.searchsorted(rows, sample)
 
 
+def _places(prediction: Prediction, y: Array, sides: Sides) -> Array:
+    """Each row's place in its distribution. A row on a bound, or censored, has a range of places
+    and takes a random one, so that a calibrated model still spreads them evenly."""
+    lowest, highest = prediction._at_least(*prediction._observed(y)), prediction.cdf(y)
+    share = np.random.default_rng(0).random(len(y))
+    return np.where(sides < 0, share * highest, np.where(sides > 0, 1.0 - share * lowest, highest))
+
+
 def _errors(
-    fitted: FitResult, predictive: Predictive, rows: Indices, checked: Indices
+    scaling: Scaling, prediction: Prediction, y: Array, checked: Indices
 ) -> dict[str, float | None]:
-    scaling = fitted.scaling
-    y, scores = scaling.target(fitted.rows.y[rows]), np.empty(len(rows))
-    for block, mixture in predictive.mixtures(scaling.noise_variance(fitted.rows.noise_sd()[rows])):
-        scores[block] = crps(mixture, y[block])
-    squared = float(np.square(y - predictive.moments()[0])[checked].mean())
-    spread = float(y[checked].var())
+    scores = np.empty(len(y))
+    for block, mixture in prediction._predictive.mixtures(prediction._known_noise):
+        if scaling.is_linear:
+            scores[block] = scaling.y_scale * crps(mixture, scaling.target(y[block]))
+        else:
+            moved = replace(mixture, mean=mixture.mean + prediction._shift[block, None])
+            scores[block] = bent_crps(moved, y[block], scaling)
+    rmse, sd = float(norm((y - prediction.mean)[checked])) / len(checked) ** 0.5, spread(y[checked])
     return {
-        "rmse": scaling.y_scale * squared**0.5,
-        "crps": scaling.y_scale * float(scores[checked].mean()),
-        "r2": 1.0 - squared / spread if spread > 0 else None,
+        "rmse": rmse,
+        "crps": float(scores[checked].mean()),
+        "r2": 1.0 - (rmse / sd) ** 2 if sd > 0 else None,
     }
 
 
@@ -108,7 +126,7 @@ def _surprising(
     fitted: FitResult, rows: Indices, prediction: Prediction, log_density: Array
 ) -> list[dict[str, Any]]:
     y, used = fitted.rows.y[rows], fitted.used[rows]
-    p_value = prediction.p_value(y)
+    p_value = prediction._p_value(y, fitted.rows.sides()[rows])
     # An exact duplicate has its original's density, and would only repeat it in the list.
     distinct = np.union1d(np.flatnonzero(used), np.unique(log_density, return_index=True)[1])
     worst = distinct[np.lexsort((log_density[distinct], p_value[distinct]))[:_LISTED]]
@@ -116,7 +134,7 @@ def _surprising(
     return [
         {
             "row": int(fitted.rows.numbers[rows[place]]),
-            "x": fitted.rows.x[rows[place]].tolist(),
+            "x": [None if np.isnan(v) else v for v in fitted.rows.x[rows[place]].tolist()],
             "y": float(y[place]),
             "mean": float(prediction.mean[place]),
             "lower": float(lower[place]),

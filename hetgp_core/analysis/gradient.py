@@ -6,18 +6,50 @@ from ..ep.latents import Latents
 from ..fit_result import FitResult
 from ..gp.conditioned import Conditioned
 from ..numerics.linalg import Array, row_blocks, row_dots
+from ..predictive.response import Response
 from .joint import components
+
+_STEP = 1e-4  # of an input's length-scale, or of its standard deviation if that is less
 
 
 def mean_gradient(fitted: FitResult, x: Array) -> Array:
     """(rows, inputs), in the user's units."""
     scaling, (parts, count) = fitted.scaling, components(fitted)
+    if scaling.table or not scaling.is_linear:
+        return _by_differences(fitted, x)
     x, total = scaling.inputs(x), np.zeros(x.shape)
     for latents in parts:
         for rows in row_blocks(len(x), len(latents.function.centres)):
             total[rows] += _gradient(latents, x[rows])
     with np.errstate(over="ignore"):
         return np.clip(total * (scaling.y_scale / count) / scaling.x_scale, -1e307, 1e307)
+
+
+def _by_differences(fitted: FitResult, x: Array) -> Array:
+    """Under a transform or a bound the mean depends on every variance, and has no closed form.
+
+    The slope is zero along a category, and NaN along an input that is missing.
+    """
+    scaling, result = fitted.scaling, np.zeros(x.shape)
+    lengths = np.minimum(fitted.latents.function.kernel.lengthscale, 1.0) * scaling.x_scale
+    for column in (
+        np.flatnonzero(scaling.table.levels == 0) if scaling.table else range(len(lengths))
+    ):
+        values = np.nan_to_num(x[:, column])
+        step = (
+            _STEP
+            * lengths[column]
+            / (scaling.table.warps[column].slope(values) if scaling.table else 1.0)
+        )
+        step = np.maximum(step, 8.0 * np.spacing(np.abs(values)))
+        ends, means = (values - step, values + step), []
+        for end in ends:
+            moved = x.copy()
+            moved[:, column] = end
+            predictive = fitted.predictive(scaling.between_rows(moved))
+            means.append(Response(predictive, scaling, np.zeros(len(x))).mean())
+        result[:, column] = (means[1] - means[0]) / (ends[1] - ends[0])
+    return np.where(np.isnan(x), np.nan, result)
 
 
 def _gradient(latents: Latents, x: Array) -> Array:

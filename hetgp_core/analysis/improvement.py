@@ -15,10 +15,12 @@ from ..ep.likelihood import LOG_2PI
 from ..fit_result import FitResult
 from ..numerics.linalg import Array, Indices, Mask
 from ..predictive.gaussian import Predictive
+from ..predictive.response import Response
 from .joint import Joint
 
 _DRAWS = 1024
 _LEADERS = 128
+_KNOTS, _REACH = 17, 4.0  # values of g, and how many sds they span on either side
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,38 @@ class Objective:
     def at(self, x: Array) -> Predictive:
         return self.fitted.predictive(self.fitted.scaling.inputs(x))
 
+    def response(self, predictive: Predictive) -> Response:
+        return Response(predictive, self.fitted.scaling, np.zeros(len(predictive.moments()[0])))
+
+    def standardised(self, values: Array) -> Array:
+        """Values of the function in the user's units, in those of the objective."""
+        return self.sign * values / self.fitted.scaling.y_scale
+
+    def at_values(self, predictive: Predictive, g: Array) -> Array:
+        """The objective before any penalty, for (rows, any) values of g."""
+        if self.fitted.scaling.is_linear:
+            return self.sign * g
+        return self.standardised(self.response(predictive).function(g))
+
     def penalty(self, predictive: Predictive) -> Array:
-        log_noise = np.minimum(predictive.log_noise_quantile(0.5), 300.0)
-        return self.risk_aversion * np.exp(0.5 * log_noise)
+        noise = np.exp(np.minimum(predictive.log_noise_quantile(0.5), 300.0))
+        if self.fitted.scaling.is_linear or not self.risk_aversion:
+            return self.risk_aversion * np.sqrt(noise)
+        sd = self.response(predictive).amplitude(noise) / self.fitted.scaling.y_scale
+        return self.risk_aversion * sd
 
     def expected(self, predictive: Predictive) -> Array:
-        return self.sign * predictive.moments()[0] - self.penalty(predictive)
+        if self.fitted.scaling.is_linear:
+            return self.sign * predictive.moments()[0] - self.penalty(predictive)
+        return self.standardised(self.response(predictive).mean()) - self.penalty(predictive)
 
     def leaders(self) -> Array:
         """The training inputs that may be the best, found without predicting at them all."""
         fitted, used = self.fitted, np.flatnonzero(self.fitted.used)
-        guesses = self.expected(fitted.leave_one_out()), self.sign * fitted.rows.y
+        held_out = fitted.leave_one_out()  # on the engine's scale, which is enough to rank them
+        noise_sd = np.exp(0.5 * np.minimum(held_out.log_noise_quantile(0.5), 300.0))
+        expected = self.sign * held_out.moments()[0] - self.risk_aversion * noise_sd
+        guesses = expected, self.sign * fitted.rows.y
         best = [used[np.argsort(-guess[used])[:_LEADERS]] for guess in guesses]
         return fitted.rows.x[np.union1d(*best)]
 
@@ -62,7 +85,8 @@ class Improvement:
         alone = self._log_improvement(joint.predictive)
         picks = [int(alone.argmax())]
         if count > 1:
-            excess = self.objective.sign * joint.draw_function(_DRAWS, self.random)
+            drawn = joint.draw_function(_DRAWS, self.random)
+            excess = self.objective.at_values(joint.predictive, drawn.T).T
             excess -= self.objective.penalty(joint.predictive) + self.best
             free = np.ones(len(x), dtype=bool)
             while len(picks) < count:
@@ -76,11 +100,28 @@ class Improvement:
 
     def _log_improvement(self, predictive: Predictive) -> Array:
         bar = self.best + self.objective.penalty(predictive)
+        if not self.objective.fitted.scaling.is_linear:
+            return self._log_bent_improvement(predictive, bar)
         result = np.empty(len(bar))
         for rows, mixture in predictive.mixtures(None):
             z = (self.objective.sign * mixture.mean - bar[rows, None]) / mixture.sd
             terms = _log_unit_improvement(z) + np.log(mixture.sd) + np.log(mixture.weights)
             result[rows] = logsumexp(terms, axis=1)
+        return result
+
+    def _log_bent_improvement(self, predictive: Predictive, bar: Array) -> Array:
+        """With g normal, and the function straight between a few of its values."""
+        mean, variance, _ = predictive.moments()
+        knots = np.linspace(-_REACH, _REACH, _KNOTS)
+        g = mean[:, None] + self.objective.sign * np.sqrt(variance)[:, None] * knots
+        excess = self.objective.at_values(predictive, g) - bar[:, None]
+        slopes = np.maximum(np.diff(excess, axis=1) / (knots[1] - knots[0]), 1e-100)
+        # Each piece counts from where it passes the bar. The outer two go on for ever.
+        low, high = np.append(-np.inf, knots[1:-1]), np.append(knots[1:-1], np.inf)
+        start = np.clip(knots[:-1] - excess[:, :-1] / slopes, low, high)
+        whole, beyond = _log_unit_improvement(-start), _log_unit_improvement(-high)
+        within = np.maximum(-np.expm1(np.minimum(beyond - whole, 0.0)), 1e-300)
+        result: Array = logsumexp(np.log(slopes) + whole + np.log(within), axis=1)
         return result
 
 

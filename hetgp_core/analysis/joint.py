@@ -11,6 +11,7 @@ from ..fit_result import FitResult
 from ..gp.conditioned import Conditioned
 from ..numerics.linalg import Array, Indices, row_dots
 from ..predictive.calibration import CalibratedPredictive, Calibration
+from ..predictive.response import Response
 
 _LARGEST_LOG = 300.0
 _DROPPED = 1e-8  # of the smallest variance: what a draw may leave out
@@ -29,8 +30,9 @@ class _Process:
         self.mean: Array = conditioned.offset + k @ conditioned.weights
         self.explained: Array = k @ conditioned.explained
         self.spread: Array = k @ conditioned.spread
-        unexplained = self.kernel.variance - row_dots(self.explained, self.explained)
-        kept = np.maximum(unexplained - conditioned.slack, 1e-15 * self.kernel.variance)
+        self.private = np.zeros(len(x)) if conditioned.slack else self.kernel.private(x)
+        unexplained = self.kernel.diagonal(x) - row_dots(self.explained, self.explained)
+        kept = np.maximum(unexplained - conditioned.slack, 1e-15 * self.kernel.total_variance)
         # Scaling the unexplained part, not just its diagonal, takes out the slack and stays valid.
         self.shrink: Array = np.sqrt(kept / np.maximum(unexplained, kept + 1e-300))
         self.variance: Array = kept + row_dots(self.spread, self.spread)
@@ -41,6 +43,8 @@ class _Process:
         if self.kernel.variance == 0:
             return np.zeros((len(x), len(other.x)))
         matrix = self.kernel(other.x, x).T
+        if other is self:
+            matrix[np.arange(len(x)), np.arange(len(self.x))[rows]] += self.private[rows]
         matrix -= self.explained[rows] @ other.explained.T
         matrix *= self.shrink[rows, None]
         matrix *= other.shrink
@@ -52,7 +56,7 @@ class _Process:
         count = shared.shape[1]
         values: Array = self.mean + shared @ self.spread[:, self.spread.shape[1] - count :].T
         if self.kernel.variance > 0:
-            tolerance = max(_DROPPED * self.variance.min(), 1e-14 * self.kernel.variance)
+            tolerance = max(_DROPPED * self.variance.min(), 1e-14 * self.kernel.total_variance)
             root = _root(self.covariance(slice(None), self, count), tolerance)
             values += random.standard_normal((draws, root.shape[1])) @ root.T
         return values
@@ -73,7 +77,7 @@ class Joint:
             np.array([process.variance for process in processes]),
             row_dots(self._coupled, phi.spread),
         )
-        self.predictive = CalibratedPredictive(latent, f.kernel.variance, calibration)
+        self.predictive = CalibratedPredictive(latent, f.kernel.total_variance, calibration)
         self.mean, self.variance, self.noise = self.predictive.moments()
         self._gain = _exp(0.5 * phi.mean + 0.125 * phi.variance)
         self._centre = f.mean + 0.5 * latent.cross
@@ -123,7 +127,7 @@ def covariance(fitted: FitResult, x: Array) -> Array:
     """Of g, in the user's units."""
     if not len(x):
         return np.empty((0, 0))
-    distinct, place = _distinct(fitted.scaling.inputs(x))
+    distinct, place = _distinct(fitted, x)
     parts, count = components(fitted)
     matrix, means = np.zeros((len(distinct), len(distinct))), np.empty((count, len(distinct)))
     for index, latents in enumerate(parts):
@@ -134,8 +138,9 @@ def covariance(fitted: FitResult, x: Array) -> Array:
     matrix += means.T @ means
     matrix = (matrix + matrix.T) / (2 * count)
     # The very numbers that a prediction gives, where `Joint` agrees only up to rounding.
-    np.fill_diagonal(matrix, fitted.predictive(distinct).moments()[1])
-    return fitted.scaling.restore_variance(matrix)[np.ix_(place, place)]
+    response = Response(fitted.predictive(distinct), fitted.scaling, np.zeros(len(distinct)))
+    np.fill_diagonal(matrix, response.spread)
+    return response.covariance(matrix)[np.ix_(place, place)]
 
 
 def sample(
@@ -152,9 +157,14 @@ def sample(
     result = np.empty((draws, len(x)))
     if not len(x):
         return result
-    distinct, place = _distinct(fitted.scaling.inputs(x))
+    distinct, place = _distinct(fitted, x)
     parts, count = components(fitted)
-    source = random.integers(count, size=draws)
+    source, scaling = random.integers(count, size=draws), fitted.scaling
+    sd = np.zeros(len(x)) if known_noise_sd is None else known_noise_sd
+    known_noise, response = scaling.noise_variance(sd), None
+    if not scaling.is_linear:
+        response = Response(fitted.predictive(distinct[place]), scaling, sd)
+        known_noise = response.known_noise
     for index, latents in enumerate(parts):
         if not len(these := np.flatnonzero(source == index)):
             continue
@@ -162,9 +172,11 @@ def sample(
         result[these] = joint.draw_function(len(these), random)[:, place]
         if known_noise_sd is not None:
             variance = joint.draw_noise_variance(len(these), place, random)
-            variance += fitted.scaling.noise_variance(known_noise_sd)
+            variance += known_noise
             result[these] += np.sqrt(variance) * random.standard_normal(variance.shape)
-    return fitted.scaling.restore_target(result)
+    if response and known_noise_sd is None:
+        return response.function(result.T).T
+    return scaling.restore_target(result + response.shift if response else result)
 
 
 def _root(matrix: Array, tolerance: float) -> Array:
@@ -186,9 +198,12 @@ def _root(matrix: Array, tolerance: float) -> Array:
     return mended
 
 
-def _distinct(x: Array) -> tuple[Array, Indices]:
-    distinct, place = np.unique(x, axis=0, return_inverse=True)
-    return distinct, place.ravel()
+def _distinct(fitted: FitResult, x: Array) -> tuple[Array, Indices]:
+    """The engine's inputs. Rows with a gap may differ in it, so none repeats another."""
+    x, columns = fitted.scaling.inputs(x), fitted.hyperparameters.columns
+    own = np.arange(1, len(x) + 1) * (columns.is_open(x) if columns else 0)
+    distinct, place = np.unique(np.column_stack([x, own]), axis=0, return_inverse=True)
+    return distinct[:, :-1], place.ravel()
 
 
 def _exp(values: Array) -> Array:

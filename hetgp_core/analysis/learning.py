@@ -8,6 +8,7 @@ import numpy as np
 
 from ..fit_result import FitResult
 from ..numerics.linalg import Array, Indices, row_dots
+from ..predictive.response import Response
 from .joint import Joint
 
 
@@ -16,19 +17,26 @@ class Learning:
 
     def __init__(self, fitted: FitResult, reference: Array, known_noise_sd: float) -> None:
         self._fitted = fitted
-        self._known_noise = fitted.scaling.noise_variance(np.array(known_noise_sd))
+        self._known_noise_sd = np.array(known_noise_sd)
         self._reference = self._at(reference)
+        # Under a transform, a variance counts by what it comes to in the user's units.
+        self._slope = Response(
+            self._reference.predictive, fitted.scaling, np.zeros(len(reference))
+        ).slope()
 
     def merit(self, x: Array) -> Array:
         """What each site would gain if it were the only one."""
         joint = self._at(x)
-        cross = joint.covariance(self._reference)
+        cross = joint.covariance(self._reference) * self._slope
         return row_dots(cross, cross) / self._observed_variance(joint)
 
     def choose(self, x: Array, count: int) -> tuple[Indices, Array]:
         """Rows of `x`, and what each takes off the mean variance, in the user's units."""
         joint = self._at(x)
-        cross, total = joint.covariance(self._reference), self._observed_variance(joint)
+        cross, total = (
+            joint.covariance(self._reference) * self._slope,
+            self._observed_variance(joint),
+        )
         noise = total - joint.variance
         picks, gains, earlier = np.empty(count, np.intp), np.empty(count), np.zeros((count, len(x)))
         for step in range(count):
@@ -44,7 +52,9 @@ class Learning:
     def _observed_variance(self, joint: Joint) -> Array:
         # With next to no noise, rounding would otherwise promise a gain from a known site.
         floor = 1e-12 * self._fitted.latents.function.kernel.variance + 1e-9 * joint.variance
-        return joint.variance + np.maximum(joint.noise + self._known_noise, floor)
+        scaling = self._fitted.scaling
+        known = scaling.noise_variance(self._known_noise_sd, scaling.restore_target(joint.mean))
+        return joint.variance + np.maximum(joint.noise + known, floor)
 
     def _at(self, x: Array) -> Joint:
         fitted = self._fitted

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..data.arrays import LARGEST, as_numbers
+from ..data.warp import Warp
 from ..errors import InputError
 from ..numerics.linalg import Array, Mask
 
@@ -22,13 +23,20 @@ class Region:
     low: Array
     high: Array
     choices: tuple[tuple[list[int], Array], ...]
+    warps: tuple[Warp, ...] = ()  # the inputs' scales, on which the box is searched
 
     @classmethod
     def of(
-        cls, x: Array, names: Sequence[str], bounds: ArrayLike | None, choices: Choices | None
+        cls,
+        x: Array,
+        names: Sequence[str],
+        bounds: ArrayLike | None,
+        choices: Choices | None,
+        warps: tuple[Warp, ...] = (),
     ) -> Self:
         """Without `bounds`, the range of `x`."""
-        low, high = (x.min(axis=0), x.max(axis=0)) if bounds is None else _ends(bounds, names)
+        seen = np.nan_to_num(np.fmin.reduce(x)), np.nan_to_num(np.fmax.reduce(x))
+        low, high = seen if bounds is None else _ends(bounds, names)
         if not isinstance(choices, Mapping | None):
             raise InputError("choices must map a tuple of columns to the values that they take.")
         listed = tuple(_choice(*entry, len(names)) for entry in (choices or {}).items())
@@ -37,7 +45,7 @@ class Region:
             raise InputError("choices names a column twice.")
         for columns, values in listed:
             low[columns], high[columns] = values.min(axis=0), values.max(axis=0)
-        return cls(low, high, listed)
+        return cls(low, high, listed, warps)
 
     def spread(self, count: int, random: np.random.Generator, *, margin: float = 0.0) -> Array:
         """Points that fill the region evenly. A `margin` puts about that share on each face."""
@@ -45,7 +53,8 @@ class Region:
 
         unit = qmc.Sobol(len(self.low), seed=random).random(count)
         stretched = np.clip(unit * (1.0 + 2.0 * margin) - margin, 0.0, 1.0)
-        x = self._clipped(self.low * (1.0 - stretched) + self.high * stretched)
+        low, high = self._scaled(self.low), self._scaled(self.high)
+        x = self._restored(low * (1.0 - stretched) + high * stretched)
         for columns, values in self.choices:
             x[:, columns] = values[(unit[:, columns[0]] * len(values)).astype(np.intp)]
         return x
@@ -60,7 +69,7 @@ class Region:
         x = centres[np.arange(count) % len(centres)]
         moved = random.random(x.shape) < 3.0 / x.shape[1]
         steps = reach * random.random((count, 1)) * random.standard_normal(x.shape)
-        result = self._clipped(x + moved * steps * (self.high - self.low))
+        result = self._restored(self._scaled(x) + moved * steps * self._widths())
         for columns, values in self.choices:
             other = values[random.integers(len(values), size=count)]
             switch = random.random((count, 1)) < 0.5 / (1 + len(self.choices))
@@ -68,6 +77,7 @@ class Region:
         return result
 
     def nearest(self, x: Array) -> Array:
+        x = np.where(np.isnan(x), 0.5 * (self.low + self.high), x)
         result = self._clipped(x)
         for columns, values in self.choices:
             gaps = np.abs(x[:, None, columns] - values).sum(axis=2)
@@ -76,11 +86,24 @@ class Region:
 
     def near(self, x: Array, site: Array, share: float) -> Mask:
         """The rows within `share` of the region's width of `site`, along every input."""
-        within = share * (self.high - self.low)
+        within = share * self._widths()
         for columns, _ in self.choices:
             within[columns] = 0.0
-        result: Mask = np.all(np.abs(x - site) <= within, axis=1)
+        result: Mask = np.all(np.abs(self._scaled(x) - self._scaled(site)) <= within, axis=1)
         return result
+
+    def _widths(self) -> Array:
+        return self._scaled(self.high) - self._scaled(self.low)
+
+    def _scaled(self, x: Array) -> Array:
+        if not any(self.warps):
+            return x
+        return np.stack([warp.forward(x[..., i]) for i, warp in enumerate(self.warps)], axis=-1)
+
+    def _restored(self, scaled: Array) -> Array:
+        for column, warp in enumerate(self.warps):
+            scaled[:, column] = warp.inverse(scaled[:, column])
+        return self._clipped(scaled)
 
     def _clipped(self, x: Array) -> Array:
         return np.clip(x, self.low, self.high)

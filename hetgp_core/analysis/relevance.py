@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..ep.latents import Latents
 from ..fit_result import FitResult
 from ..gp.conditioned import Conditioned
 from ..numerics.linalg import Array
+from ..predictive.response import normal_moments
 
 _ROWS = (100, 2000)
 _WORK = 5e8  # kernel cells times inputs
@@ -25,12 +25,12 @@ def relevance(fitted: FitResult, features: Mapping[str, Sequence[int]]) -> list[
     cost = len(features) * (len(latents.function.centres) + 200) * (inputs + 10)
     count = int(np.clip(_WORK / cost, *_ROWS))
     chosen = np.random.default_rng(0).choice(np.flatnonzero(fitted.used), count + 1)
-    x = fitted.scaling.inputs(fitted.rows.x[chosen])
-    before, effects = _read(latents, x[:-1]), np.empty((len(features), 2))
+    x = fitted.rows.x[chosen]
+    before, effects = _read(fitted, x[:-1]), np.empty((len(features), 2))
     for effect, columns in zip(effects, map(list, features.values()), strict=True):
         changed = x[:-1].copy()
         changed[:, columns] = x[1:, columns]
-        effect[:] = 0.5 * np.square(_read(latents, changed) - before).mean(axis=1)
+        effect[:] = 0.5 * np.square(_read(fitted, changed) - before).mean(axis=1)
     shares = effects / np.maximum(effects.sum(axis=0), 1e-300)
     varying = fitted.hyperparameters.structure.noise == "varying"
     entries = [
@@ -45,10 +45,15 @@ def relevance(fitted: FitResult, features: Mapping[str, Sequence[int]]) -> list[
     return [entries[place] for place in np.argsort(-effects[:, 0], kind="stable")]
 
 
-def _read(latents: Latents, x: Array) -> Array:
+def _read(fitted: FitResult, x: Array) -> Array:
     """The function and the log noise at the latent means, which need no variances."""
+    latents, scaling, x = fitted.latents, fitted.scaling, fitted.scaling.between_rows(x)
     gain = np.exp(np.minimum(0.5 * _mean(latents.log_signal, x), 100.0))
-    return np.array([gain * _mean(latents.function, x), _mean(latents.log_noise, x)])
+    function = gain * _mean(latents.function, x)
+    if not scaling.is_linear:
+        noise_sd = np.exp(np.minimum(0.5 * _mean(latents.log_noise, x), 100.0))
+        function = normal_moments(scaling, function, noise_sd)[0] / scaling.y_scale
+    return np.array([function, _mean(latents.log_noise, x)])
 
 
 def _mean(conditioned: Conditioned, x: Array) -> Array:

@@ -84,9 +84,10 @@ class Search:
         if self.fitted.sampled:
             by_ep = replace(self, fitted=replace(self.fitted, draws=None))
             return by_ep.run(bounds, choices, candidates)
-        rows = self.fitted.rows
+        rows, table = self.fitted.rows, self.fitted.scaling.table
         if candidates is None:
-            return self._within(Region.of(rows.x, rows.input_names, bounds, choices))
+            warps = table.warps if table else ()
+            return self._within(Region.of(rows.x, rows.input_names, bounds, choices, warps))
         if bounds is not None or choices is not None:
             raise InputError("candidates takes the place of bounds. Give one or the other.")
         return self._among(as_inputs(candidates, rows.x.shape[1], LARGEST))

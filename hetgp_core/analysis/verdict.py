@@ -114,7 +114,7 @@ def _parts(columns: Array) -> Indices:
     """Each row's category, or its part of the range, with about as many rows in each."""
     if columns.shape[1] > 1:
         return np.asarray(columns.argmax(axis=1))
-    values = columns[:, 0]
+    values = np.nan_to_num(columns[:, 0], nan=-1e300)  # the gaps form a part of their own
     edges = np.unique(values)[:-1]
     if len(edges) >= _PARTS:
         count = min(_PARTS, max(len(values) // _PART_ROWS, 2))

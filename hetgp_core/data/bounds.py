@@ -70,6 +70,19 @@ class Bounds:
     def excludes(self, y: Array) -> Mask:
         return (y < self.low) | (y > self.high)
 
+    def admitting(self, y: Array, sides: Sides | None = None) -> "Bounds":
+        """Without a bound that these values pass. A floor that they pass may still drop to zero."""
+        sides = np.zeros(len(y), np.int8) if sides is None else sides
+        least = np.where(sides < 0, np.nextafter(y, -np.inf), y).min()
+        most = np.where(sides > 0, np.nextafter(y, np.inf), y).max()
+        low = self.low if least >= self.low else 0.0 if least >= 0 else -np.inf
+        return Bounds(low, self.high if most <= self.high else np.inf)
+
+    def sides(self, y: Array, given: Sides | None = None) -> Sides:
+        """Those `given`, and the side of every row that lies on a bound."""
+        on = (y == self.high).astype(np.int8) - (y == self.low)
+        return on if given is None else np.where(given != 0, given, on)
+
     def censoring(self, y: Array, given: Sides | None = None) -> Sides | None:
         """The sides of the rows piled at a bound, and of those `given`. None if all are exact."""
         sides = np.zeros(len(y), np.int8) if given is None else given.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..numerics.linalg import Array, Mask
+from ..numerics.linalg import Array, Indices, Mask
 from .arrays import LARGEST, as_column, as_inputs, as_noise_sd, column_names, default_names
 from .bounds import Sides
 
@@ -68,6 +68,12 @@ class TrainingRows:
 
     def noise_sd(self) -> Array:
         return np.zeros(len(self)) if self.known_noise_sd is None else self.known_noise_sd
+
+    def taken(self, rows: Indices) -> "TrainingRows":
+        sd, sides = (None if a is None else a[rows] for a in (self.known_noise_sd, self.censored))
+        return TrainingRows(
+            self.x[rows], self.y[rows], sd, self.numbers[rows], self.input_names, sides
+        )
 
     def sides(self) -> Sides:
         return np.zeros(len(self), np.int8) if self.censored is None else self.censored

@@ -8,6 +8,7 @@ import numpy as np
 from ..numerics.linalg import Array
 from ..numerics.tobit import fit_tobit
 from .bounds import Bounds, Sides
+from .inputs import TableInputs, locate, spread
 from .warp import Warp
 
 _FARTHEST = 1e60  # standard deviations; nothing changes past it, and squares stay finite
@@ -24,11 +25,18 @@ class Scaling:
     y_scale: float
     warp: Warp = field(default_factory=Warp)
     bounds: Bounds = field(default_factory=Bounds)
+    table: TableInputs | None = None  # for inputs that may be categories, missing or on a log scale
 
     @classmethod
-    def of(cls, x: Array, y: Array) -> Self:
-        centres, scales = np.array([_locate(column) for column in x.T]).T
+    def of(cls, x: Array, y: Array, table: TableInputs | None = None) -> Self:
+        if table:
+            return cls(table.centres, table.scales, *_locate_target(y), table=table)
+        centres, scales = np.array([locate(column) for column in x.T]).T
         return cls(centres, scales, *_locate_target(y))
+
+    def renewed(self, x: Array, y: Array, sides: Sides | None) -> Self:
+        """For other rows. The transform, the bounds and a table's inputs stay as they are."""
+        return self.of(x, y, self.table).for_target(y, self.warp, self.bounds, sides)
 
     def for_target(self, y: Array, warp: Warp, bounds: Bounds, sides: Sides | None = None) -> Self:
         """With the same inputs. Censored rows widen the scale to that of their hidden values."""
@@ -54,9 +62,22 @@ class Scaling:
         ends = np.array([self.bounds.low, self.bounds.high])
         return np.where(np.isfinite(ends), self.target(ends), ends)
 
+    def positions(self, inputs: Array) -> Array:
+        """Of the result of `inputs`, the part that says where a row lies."""
+        return inputs[:, : len(self.x_scale)]
+
     def inputs(self, x: Array) -> Array:
+        if self.table:
+            return self.table.matrix(x)
         with np.errstate(over="ignore"):
             return np.clip((x - self.x_centre) / self.x_scale, -_FARTHEST, _FARTHEST)
+
+    def between_rows(self, x: Array) -> Array:
+        """As `inputs`, but sharing an error with no training row."""
+        inputs = self.inputs(x)
+        if self.table:
+            inputs[:, -1] = -1.0
+        return inputs
 
     def target(self, y: Array) -> Array:
         with np.errstate(over="ignore"):
@@ -84,22 +105,7 @@ class Scaling:
             return np.minimum(variance * self.y_scale * self.y_scale, 1e307)
 
 
-def spread(values: Array) -> float:
-    """The standard deviation, with no overflow or underflow on the way."""
-    span = np.ptp(values)
-    return float(span * np.std((values - values[0]) / span)) if span else 0.0
-
-
 def _locate_target(y: Array) -> tuple[float, float]:
     if np.ptp(y) == 0:
         return float(y[0]), float(np.clip(abs(y[0]) or 1.0, 1e-100, 1.0))
     return float(y.mean()), spread(y)
-
-
-def _locate(column: Array) -> tuple[float, float]:
-    """The median, and the standard deviation unless a few stray values make most of it."""
-    ordered = np.sort(column)
-    trim = len(ordered) // 20
-    whole, bulk = spread(ordered), spread(ordered[trim : len(ordered) - trim])
-    centre = float(ordered[len(ordered) // 2])
-    return centre, (min(whole, 3.0 * bulk) if bulk else whole) or abs(centre) or 1.0

@@ -110,7 +110,7 @@ def guarded(structure: Structure, tilted: Tilted, sites: Sites, guard: float) ->
 def gaussian_sites(likelihood: Likelihood, log_noise: float | Array) -> Sites:
     sites = Sites.flat(len(likelihood))
     sites.precision[F] = 1.0 / (np.exp(log_noise) + likelihood.known_noise)
-    sites.shift[F] = likelihood.y * sites.precision[F]
+    sites.shift[F] = likelihood.as_gaussian().y * sites.precision[F]
     return sites
 
 
@@ -179,7 +179,7 @@ def converge(
     With many rows each site's own mismatch is tiny long before their sum is, so the gap is taken
     on the posterior.
     """
-    if state.structure.is_plain:
+    if state.structure.is_plain and state.likelihood.is_gaussian:
         return Outcome(state, Pace(gap=0.0), 0)
     pace, sweeps = replace(pace or Pace(), gap=np.inf), 0
     while pace.gap > tolerance and sweeps < max_sweeps:

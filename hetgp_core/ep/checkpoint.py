@@ -21,9 +21,13 @@ class Checkpoint:
     guard: float = 0.0
     pace: Pace | None = None
 
+    @property
+    def is_exact(self) -> bool:
+        return self.hyperparameters.structure.is_plain and self.likelihood.is_gaussian
+
     def approximate(self) -> Approximation:
         hyperparameters, likelihood, sites = self.hyperparameters, self.likelihood, self.sites
-        if sites is None or hyperparameters.structure.is_plain:
+        if sites is None or self.is_exact:
             sites = gaussian_sites(likelihood, hyperparameters.noise_mean)
             # Exact sites need no guard, but with one a cavity lost to rounding is mended.
             return approximate(self.layout.prior(hyperparameters, sites), likelihood, sites, GUARD)
@@ -43,6 +47,6 @@ class Checkpoint:
             layout=state.prior.layout,
             sites=state.sites,
             means=state.posterior.marginals.mean,
-            guard=0.0 if self.hyperparameters.structure.is_plain else state.guard,
+            guard=0.0 if self.is_exact else state.guard,
             pace=outcome.pace,
         )

@@ -3,6 +3,8 @@
 Every structure uses the same layout, so one model's optimum can start another:
 
     f: log variance, log length-scales | phi: the same | theta: the same | theta's mean
+
+The log variances of a table's terms come just before theta's mean.
 """
 
 from dataclasses import dataclass
@@ -10,8 +12,10 @@ from typing import Self
 
 import numpy as np
 
+from ..gp.columns import Columns
 from ..gp.kernels import Kernel
-from ..numerics.linalg import Array
+from ..gp.table_kernel import TableKernel
+from ..numerics.linalg import Array, Indices
 from .sites import PHI, THETA, F
 
 NOISE_MEAN = -1
@@ -59,18 +63,23 @@ class Structure:
 class Hyperparameters:
     structure: Structure
     vector: Array
+    columns: Columns | None = None  # of a table; None for the paper's kernels
 
     @classmethod
-    def zeros(cls, structure: Structure, inputs: int) -> Self:
-        return cls(structure, np.zeros(cls.size(inputs)))
+    def zeros(cls, structure: Structure, inputs: int, columns: Columns | None = None) -> Self:
+        return cls(structure, np.zeros(cls.size(inputs, columns)), columns)
 
     @staticmethod
-    def size(inputs: int) -> int:
-        return 3 * (1 + inputs) + 1
+    def size(inputs: int, columns: Columns | None = None) -> int:
+        return 3 * (1 + inputs) + 1 + (len(columns.terms) if columns else 0)
 
     @property
     def inputs(self) -> int:
-        return (len(self.vector) - 1) // 3 - 1
+        return len(self.columns) if self.columns else (len(self.vector) - 1) // 3 - 1
+
+    @property
+    def terms(self) -> slice:
+        return slice(3 * (1 + self.inputs), NOISE_MEAN)
 
     @property
     def noise_mean(self) -> float:
@@ -80,6 +89,11 @@ class Hyperparameters:
         """Where a process keeps its log variance and, after it, its log length-scales."""
         return slice(latent * (1 + self.inputs), (latent + 1) * (1 + self.inputs))
 
+    def places(self, latent: int) -> Indices:
+        """Of all that a process's kernel depends on: its `span`, and for f the terms."""
+        places = np.arange(len(self.vector))
+        return np.append(places[self.span(latent)], places[self.terms if latent == F else slice(0)])
+
     def kernel(self, latent: int) -> Kernel | None:
         mode = self.structure.mode(latent)
         if mode == "constant":
@@ -87,7 +101,10 @@ class Hyperparameters:
         values = np.exp(self.vector[self.span(latent)])
         lengthscale = values[1:] if mode == "varying" else np.full(self.inputs, np.inf)
         shape = self.structure.kernel if latent == F else "squared_exponential"
-        return Kernel(shape, float(values[0]), lengthscale)
+        if self.columns is None:
+            return Kernel(shape, float(values[0]), lengthscale)
+        weights = np.exp(self.vector[self.terms]) if latent == F else np.empty(0)
+        return TableKernel(shape, float(values[0]), lengthscale, self.columns, weights)
 
     def varying_kernel(self, latent: int) -> Kernel:
         """Of a process that is known not to be constant."""
@@ -104,4 +121,4 @@ class Hyperparameters:
                 own = unit[:, self.span(latent)]
                 tied = own[:, 1:].sum(axis=1, keepdims=True)
                 columns += [own[:, :1], own[:, 1:] if self.structure.has_ard(latent) else tied]
-        return np.hstack(columns)
+        return np.hstack([*columns, unit[:, self.terms]])

@@ -5,10 +5,11 @@ nodes start on the cavity and move to the tilted mass for the rows where it lies
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.linalg import Array, row_blocks
+from ..numerics.linalg import Array, Mask, row_blocks
 from ..numerics.quadrature import hermite_rule
 from .sites import PHI, THETA, F, Moments, Rows
 
@@ -28,9 +29,19 @@ class Tilted:
     reweighted: Array  # (n,): the precision on f that reweighted least squares would give the row
 
 
+class Terms(NamedTuple):
+    """A row's likelihood given phi and theta, with f integrated out, as a function of its mean."""
+
+    exponent: Array  # the likelihood is factor * exp(exponent) / sqrt(2 pi)
+    factor: Array
+    surprise: Array  # the slope of its log
+    share: Array | None  # the curvature of its log, as a share of an exact row's; None for all
+
+
 @dataclass(frozen=True, slots=True)
 class Likelihood:
-    """The observed values, in standardised units.
+    """Values observed with Gaussian noise, in standardised units. Another kind of noise is a
+    subclass with its own `_terms`.
 
     A row cannot show the noise to be finer than its `resolution` (a variance), so its likelihood
     carries the factor exp(-(resolution / noise)^2 / 4). That is 1 for all purposes while the noise
@@ -47,6 +58,19 @@ class Likelihood:
     def __getitem__(self, rows: Rows) -> "Likelihood":
         return Likelihood(self.y[rows], self.known_noise[rows], self.resolution[rows])
 
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether, with constant noise and signal, the sites are exact and EP has nothing to do."""
+        return True
+
+    def measured(self) -> Mask:
+        """The rows whose likelihood is a density of y, and not a chance."""
+        return np.ones(len(self), dtype=bool)
+
+    def as_gaussian(self) -> "Likelihood":
+        """A stand-in from which a fit can start."""
+        return self
+
     def log_barrier(self, noise: Array) -> Array:
         return -0.25 * np.square(self.resolution / noise)
 
@@ -60,6 +84,11 @@ class Likelihood:
         for rows in blocks:
             _store(whole, rows, self[rows]._follow_mass(cavity[rows], nodes))
         return whole
+
+    def _terms(self, residual: Array, inverse: Array) -> Terms:
+        """From y less its mean, and one over its variance."""
+        surprise = residual * inverse
+        return Terms(surprise * (-0.5 * residual), np.sqrt(inverse), surprise, None)
 
     def _follow_mass(self, cavity: Moments, nodes: tuple[int, int]) -> Tilted:
         """Centres and scales are for (phi, theta), in units of the cavity."""
@@ -97,14 +126,13 @@ class Likelihood:
         f_offset = lean * u_phi
         residual = (self.y - gain * (cavity.mean[F] + f_offset))[:, None]
         inverse = 1.0 / ((gain * gain * f_variance)[:, None] + noise)
-        surprise = residual * inverse
-        weight = surprise * (-0.5 * residual)
+        weight, factor, surprise, share = self._terms(residual, inverse)
         weight += log_w_phi[:, None]
         weight += log_w_theta + barrier
         peak = weight.max(axis=(0, 1))
         weight -= peak
         np.exp(np.maximum(weight, -300.0, out=weight), out=weight)
-        weight *= np.sqrt(inverse)
+        weight *= factor
         total = weight.sum(axis=(0, 1))
         weight /= total
 
@@ -122,14 +150,17 @@ class Likelihood:
         mean, variance = cavity.mean.copy(), cavity.variance.copy()
         mean[F] += f_move
         mean[PHI:] += sd[PHI:] * found
-        kept = np.einsum("abn,abn,bn->n", weight, inverse, noise)
+        curvature = inverse if share is None else share * inverse
+        kept = np.einsum("abn,abn,bn->n", weight, curvature, noise)
+        if share is not None:
+            kept += np.einsum("abn,abn->n", weight, 1.0 - share)
         variance[F] = f_variance * kept + np.einsum("abn,abn->n", weighted_move, move)
         variance[PHI:] *= spread
         cross = sd[PHI] * np.einsum("abn,an->n", weighted_move, u_phi)
 
         slope = np.zeros(len(self))
         if nodes[1] == 1:
-            fit = 0.5 * (weight * (surprise * surprise - inverse)).sum(axis=(0, 1))
+            fit = 0.5 * (weight * (surprise * surprise - curvature)).sum(axis=(0, 1))
             slope = learned[0] * (fit - 2.0 * barrier[0] / noise[0])
         log_z = peak + np.log(total) - 0.5 * LOG_2PI
         reweighted = (1.0 / kept - 1.0) / f_variance

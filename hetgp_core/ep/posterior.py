@@ -75,8 +75,12 @@ class Posterior:
             gradient[span] = found.gradient
             curvature[span, span] = 0.5 * self._signal.information(found.directions)
 
-        span, found = hyperparameters.span(F), self._function.differentiate(alphas)
-        gradient[span] = found.gradient
+        places, found = hyperparameters.places(F), self._function.differentiate(alphas)
+        # f's log variance is that of the stationary part alone, not of the kernel as a whole.
+        terms = slice(1 + hyperparameters.inputs, None)
+        found.gradient[0] -= found.gradient[terms].sum()
+        found.directions[:, 0] -= found.directions[:, terms].sum(axis=1)
+        gradient[places] = found.gradient
         by_noise = np.zeros_like(alphas[:, :1])
         np.divide(noise_direction[:, None], precision[F], out=by_noise, where=precision[F] != 0)
         directions = np.hstack([found.directions, by_noise])
@@ -84,7 +88,7 @@ class Posterior:
         if self._signal:
             absorbed = product(directions.T, alphas[:, 1:])
             information -= product(absorbed, absorbed.T)
-        places = np.append(np.arange(size)[span], NOISE_MEAN)
+        places = np.append(places, NOISE_MEAN)
         curvature[np.ix_(places, places)] = 0.5 * information
 
         if self._noise:

@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 
 from ..gp.basis import Basis, build_basis
+from ..gp.columns import Columns
 from ..gp.full_rank import Gram
 from ..gp.kernels import Kernel
-from ..numerics.linalg import Array, Indices
+from ..numerics.linalg import Array, Indices, row_dots
 from .hyperparameters import Hyperparameters
 from .sites import PHI, THETA, F, Moments, Sites
 
@@ -21,12 +22,21 @@ class Design:
 
     x: Array  # (distinct, d)
     place: Indices | None  # (n,): each row's index into x; None where no input repeats
+    columns: Columns | None = None
 
     @classmethod
-    def of(cls, sorted_x: Array) -> Self:
-        """From rows ordered so that equal ones are adjacent."""
+    def of(cls, sorted_x: Array, columns: Columns | None = None) -> Self:
+        """From rows ordered so that equal ones are adjacent. A row with a gap is no repeat."""
         is_new = np.append(True, (sorted_x[1:] != sorted_x[:-1]).any(axis=1))
-        return cls(sorted_x, None) if is_new.all() else cls(sorted_x[is_new], np.cumsum(is_new) - 1)
+        if columns:
+            is_new |= columns.is_open(sorted_x)
+        if is_new.all():
+            return cls(sorted_x, None, columns)
+        return cls(sorted_x[is_new], np.cumsum(is_new) - 1, columns)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.columns) if self.columns else self.x.shape[1]
 
     def total(self, by_row: Array) -> Array:
         return by_row if self.place is None else np.bincount(self.place, by_row).astype(np.float64)
@@ -74,6 +84,12 @@ class Layout:
         )
         layout = replace(self, pivots=pivots, full_rank=isinstance(function, Gram))
         variances = np.array([kernel.variance if kernel else 0.0 for kernel in kernels])
+        if isinstance(function, Gram):  # a row far along a line has more than the others
+            variances[F] = function.matrix.diagonal().max()
+        elif len(hyperparameters.vector[hyperparameters.terms]):
+            variances[F] = (
+                row_dots(function.features, function.features) + function.leftover
+            ).max()
         return Prior(hyperparameters, layout, function, signal, noise, variances)
 
     def afresh(self) -> "Layout":

@@ -11,6 +11,9 @@ WIDE_SEARCH_ROWS = 20_000  # the candidates are compared again on these, and tun
 TUNING_ROWS = 8000  # otherwise the winner is tuned on these
 SEARCH_RANKS = Ranks((400, 64, 100), tolerance=0.3, full_rank_rows=ALL_AT_ONCE_ROWS)
 
+# A table with several inputs has more hyperparameters, and takes a sample sooner.
+_TABLE_AT_ONCE_ROWS, _FEWEST_SEARCH_ROWS, _TABLE_SEARCH_SHARE = 1000, 600, 0.3
+
 _LARGEST_RANK = 2500
 _FEATURE_CELLS = 1.5e8  # rows * rank, which is what takes memory
 _TUNING_WORK, _FINAL_WORK = 4e9, 2.5e10  # rows * rank^2, which is what takes time
@@ -21,6 +24,13 @@ _DEAR_SWEEP, _CHEAP_SWEEP = 3e9, 1e8
 _MIDDLE_GAP, _CHEAP_GAP, _STRICT_GAP = 0.02, 2e-3, 1e-7
 _WORK_OF_ALL_SWEEPS = 5e11
 _FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_STRICT_SWEEPS = 20, 40, 300
+
+
+def search_rows(rows: int, is_table: bool) -> int:
+    """On how many of the rows the candidates are compared."""
+    if is_table and rows > _TABLE_AT_ONCE_ROWS:
+        return int(np.clip(_TABLE_SEARCH_SHARE * rows, _FEWEST_SEARCH_ROWS, SEARCH_ROWS))
+    return rows if rows <= ALL_AT_ONCE_ROWS else SEARCH_ROWS
 
 
 def convergence(work: float, *, strict: bool) -> tuple[float, int]:

@@ -14,30 +14,42 @@ from ..errors import FitError, ImproperError
 from ..fit_result import FitResult, Report
 from ..gp.basis import Basis
 from ..options import Options
-from ..predictive.calibration import Calibration
+from ..predictive.calibration import Calibration, tail_gain
 from ..progress import Progress
 from ..sampler_limits import SAMPLERS
+from ..table_options import TableOptions
 from ..tuning.hyperprior import FEW_ROWS
 from ..tuning.optimize import Optimum
 from ..tuning.starts import extend
 from ..tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
 from .budget import CONVERGED_GAP
+from .preparation import TRANSFORM_MARGIN, prepare
 from .problem import Problem
+from .selection import Search
 from .stages import compare, settle, spread_to_all, start_on_all
 
 _TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
 
 
-def fit_rows(rows: TrainingRows, options: Options, progress: Progress) -> FitResult:
+def fit_rows(
+    rows: TrainingRows, options: Options, progress: Progress, table: TableOptions | None = None
+) -> FitResult:
     options._check_rows(rows)
     progress.begin("checking the rows", 0.02)
-    problem = Problem.of(rows, screen=bool(options.optimize))
-    run = _learn if options.optimize else _hold
+    if table:
+        table.check(rows, options.inference)
+        problems = prepare(rows, options, table)
+    else:
+        problems = [Problem.of(rows, screen=bool(options.optimize))]
     try:
-        outcome, report, calibration = run(problem, options, progress)
+        if options.optimize:
+            problem, search, best = _compare_all(problems, options, progress)
+            outcome, report, calibration = _learn(problem, search, best, options, progress)
+        else:
+            outcome, report, calibration = _hold(problem := problems[0], options, progress)
     except ImproperError as error:
         raise FitError(f"No valid posterior was found: {error}.") from error
-    return assemble(rows, options, problem, outcome, report, calibration)
+    return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
 
 
 def calibrate(options: Options, tuned: float, state: Approximation) -> Calibration:
@@ -70,7 +82,7 @@ def assemble(
     warnings = [*problem.warnings, *report.warnings, *_rank_warning(state)]
     if not converged:
         warnings.append("EP did not converge, so the intervals may be off. Try a simpler model.")
-    log_z = state.log_z - len(problem) * float(np.log(scaling.y_scale))
+    log_z = state.log_z + problem.log_jacobian(problem.likelihood)
     report = replace(
         report, log_marginal_likelihood=log_z, converged=converged, warnings=tuple(warnings)
     )
@@ -89,13 +101,28 @@ def assemble(
     )
 
 
+def _compare_all(
+    problems: list[Problem], options: Options, progress: Progress
+) -> tuple[Problem, Search, Optimum]:
+    """The way to put the rows whose best candidate has the most evidence, in the user's units."""
+    found, given = [], parse_given(options.hyperparameters)
+    for problem in problems:
+        vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
+        found.append((problem, *compare(problem, options, vector, progress)))
+
+    def merit(problem: Problem, best: Optimum) -> float:
+        likelihood = best.checkpoint.likelihood
+        total = (
+            best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
+        )
+        return (total - TRANSFORM_MARGIN * bool(problem.scaling.warp)) / len(likelihood)
+
+    return max(found, key=lambda entry: merit(entry[0], entry[2])) if len(found) > 1 else found[0]
+
+
 def _learn(
-    problem: Problem, options: Options, progress: Progress
+    problem: Problem, search: Search, best: Optimum, options: Options, progress: Progress
 ) -> tuple[Outcome, Report, Calibration]:
-    given = standardise_given(
-        parse_given(options.hyperparameters), problem.scaling, problem.x.shape[1]
-    )
-    search, best = compare(problem, options, given, progress)
     failed = list(search.failed)
     chosen, outcome = best, _attempt(problem, best, options.seed, progress)
     simpler = sorted(search.candidates, key=lambda candidate: -candidate.evidence)
@@ -128,7 +155,7 @@ def _hold(
     problem: Problem, options: Options, progress: Progress
 ) -> tuple[Outcome, Report, Calibration]:
     """Fixed hyperparameters. A fitted plain GP starts the sites, and is the baseline."""
-    given, inputs = parse_given(options.hyperparameters), problem.x.shape[1]
+    given, inputs = parse_given(options.hyperparameters), problem.inputs
     kernel = "squared_exponential" if options.kernel == "auto" else options.kernel
     plain = Options(
         noise="constant",
@@ -145,7 +172,7 @@ def _hold(
         noise=implied_mode(options.noise, given["log_noise"]),
         signal=implied_mode(options.signal, given["log_signal"]),
     )
-    hyperparameters = Hyperparameters(structure, np.nan_to_num(vector))
+    hyperparameters = Hyperparameters(structure, np.nan_to_num(vector), problem.columns)
     start = replace(extend(baseline, structure), hyperparameters=hyperparameters)
     if len(start.likelihood) < len(problem):
         sampled = settle(start, progress).state.posterior.latents()
@@ -157,15 +184,15 @@ def _hold(
 
 def _summary(candidate: Optimum, chosen: bool, problem: Problem) -> dict[str, Any]:
     structure, rows = candidate.structure, len(candidate.checkpoint.likelihood)
-    log_unit = float(np.log(problem.scaling.y_scale))
+    jacobian = problem.log_jacobian(candidate.checkpoint.likelihood)
     return {
         "noise": structure.noise,
         "signal": structure.signal,
         "kernel": structure.kernel,
         "noise_ard": structure.noise_ard,
         "rows": rows,
-        "score": candidate.evidence - rows * log_unit,
-        "leave_one_out": float(candidate.leave_one_out.mean()) - log_unit,
+        "score": candidate.evidence + jacobian,
+        "leave_one_out": float(candidate.leave_one_out.mean()) + jacobian / rows,
         "chosen": chosen,
     }
 
@@ -176,7 +203,8 @@ def _rank_warning(state: Approximation) -> list[str]:
         return []
     design = state.prior.layout.design
     repeats = design.total(np.ones(len(state.cavity)))
-    against_noise = basis.leftover * design.total(np.abs(state.sites.precision[F])) / repeats
+    unresolved = basis.leftover - basis.kernel.private(basis.x)
+    against_noise = unresolved * design.total(np.abs(state.sites.precision[F])) / repeats
     share = float(np.mean(against_noise / (1.0 + against_noise)))
     if share < _TELLING_LEFTOVER:
         return []

@@ -31,7 +31,7 @@ def compare(
 
     def on(count: int, kernel: str, previous: Hyperparameters | None) -> tuple[Search, Optimum]:
         rows = _sample(len(problem), count, options.seed)
-        layout = Layout(Design.of(problem.x[rows]), budget.SEARCH_RANKS)
+        layout = Layout(problem.design(rows), budget.SEARCH_RANKS)
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
@@ -41,10 +41,9 @@ def compare(
         )
 
     kernel = "matern52" if options.kernel == "auto" else options.kernel
-    if len(problem) <= budget.ALL_AT_ONCE_ROWS:
-        return on(len(problem), kernel, None)
-    search, best = on(budget.SEARCH_ROWS, kernel, None)
-    if best.rank > budget.CHEAP_RANK:
+    count = budget.search_rows(len(problem), bool(problem.columns and problem.inputs > 1))
+    search, best = on(count, kernel, None)
+    if count == len(problem) or best.rank > budget.CHEAP_RANK:
         return search, best
     return on(budget.WIDE_SEARCH_ROWS, best.structure.kernel, without_variation(best))
 
@@ -68,14 +67,16 @@ def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows) -> Checkpoint:
     """Start on other rows from what the posterior at `checkpoint` predicts for them."""
     x, likelihood = problem.x[rows], problem.likelihood[rows]
     cavities = checkpoint.approximate().posterior.latents().moments(x)
-    layout = _tuning_layout(x)
+    layout = _tuning_layout(problem.design(rows))
     return from_cavities(checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard)
 
 
 def start_on_all(
     problem: Problem, hyperparameters: Hyperparameters, cavities: Moments
 ) -> Checkpoint:
-    return from_cavities(hyperparameters, _tuning_layout(problem.x), problem.likelihood, cavities)
+    return from_cavities(
+        hyperparameters, _tuning_layout(problem.design()), problem.likelihood, cavities
+    )
 
 
 def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
@@ -115,8 +116,7 @@ def _steadied(state: Approximation) -> Approximation:
     return approximate(state.prior, likelihood, state.sites, state.guard + GUARD)
 
 
-def _tuning_layout(x: Array) -> Layout:
-    design = Design.of(x)
+def _tuning_layout(design: Design) -> Layout:
     return Layout(design, budget.tuning_ranks(len(design.x)))
 
 

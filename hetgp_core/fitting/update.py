@@ -13,6 +13,7 @@ from ..fit_result import FitResult
 from ..numerics.linalg import Array
 from ..predictive.gaussian import GaussianPredictive
 from ..progress import Progress
+from ..sampler_limits import SAMPLERS
 from ..tuning.user_hyperparameters import describe, log_units
 from .budget import CONVERGED_GAP
 from .first_fit import assemble, calibrate, fit_rows
@@ -32,16 +33,32 @@ def update_rows(
             "This model samples its hyperparameters (inference mcmc), so an update cannot keep "
             "them. Leave optimize true, or fit with inference ep_mc."
         )
-    rows = old.rows.followed_by(new, keep_last)
-    old.options._check_rows(rows)
-    options = old.options
+    rows, options, table = old.rows.followed_by(new, keep_last), old.options, old.table
+    options._check_rows(rows)
+    like = old.scaling
+    if table:
+        table.check(rows, options.inference)
+        inputs = like.table and like.table.with_levels_of(new.x)
+        bounds = like.bounds.admitting(new.y, new.censored) if table.guesses_bounds else like.bounds
+        like = replace(like, table=inputs, bounds=bounds)
+    elif new.censored is not None:
+        raise InputError(
+            "This model was fitted to exact values only, and cannot take censored ones."
+        )
+    is_lifted = like.bounds != old.scaling.bounds
     unseen = old.report.unsearched_rows + len(new)
-    if optimize and (unseen > _MOSTLY_NEW * len(rows) or _is_surprised(old, new)):
-        return fit_rows(rows, options, progress)
+    if optimize and (unseen > _MOSTLY_NEW * len(rows) or is_lifted or _is_surprised(old, new)):
+        return fit_rows(rows, options, progress, table)
 
     progress.begin("starting from the previous fit", 0.1)
-    problem = Problem.of(rows, screen=optimize or old.screened)
-    hyperparameters = _rescaled_hyperparameters(old, problem.scaling)
+    problem = Problem.of(
+        rows, screen=optimize or old.screened, like=like, piles=options.inference not in SAMPLERS
+    )
+    if like.table and (columns := old.hyperparameters.columns):
+        problem = replace(problem, columns=replace(columns, levels=like.table.levels))
+    hyperparameters = replace(
+        _rescaled_hyperparameters(old, problem.scaling), columns=problem.columns
+    )
     cavities = _cavities(old, new, problem.scaling)[
         len(old.rows) + len(new) - len(rows) + problem.source
     ]
@@ -53,9 +70,10 @@ def update_rows(
         outcome = settle(checkpoint, progress)
     except ImproperError:
         outcome = None
-    if outcome is None or outcome.gap > CONVERGED_GAP:
-        if optimize:
-            return fit_rows(rows, options, progress)
+    # The terms and scales of a table cannot be given to a new fit, so there the outcome stands.
+    if outcome is None or (outcome.gap > CONVERGED_GAP and (optimize or not table)):
+        if optimize or table:
+            return fit_rows(rows, options, progress, table)
         structure = hyperparameters.structure
         held = replace(
             options,
@@ -71,7 +89,7 @@ def update_rows(
     )
     tuned = old.calibration.tuned(int(old.used.sum()))
     calibration = calibrate(options, tuned, outcome.state) if optimize else old.calibration
-    return assemble(rows, options, problem, outcome, report, calibration)
+    return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
 
 
 def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
@@ -83,8 +101,10 @@ def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
 
     def misfit(rows: TrainingRows, latent: Moments) -> Array:
         mean, variance, noise = GaussianPredictive(latent, 1.0).moments()
-        variance = variance + noise + scaling.noise_variance(rows.noise_sd())
-        return np.minimum(0.5 * (scaling.target(rows.y) - mean) ** 2 / variance, _WORST_MISFIT)
+        variance = variance + noise + scaling.noise_variance(rows.noise_sd(), rows.y)
+        miss = scaling.target(rows.y) - mean
+        miss[scaling.bounds.sides(rows.y, rows.censored) * miss < 0] = 0.0  # beyond its limit
+        return np.minimum(0.5 * miss**2 / variance, _WORST_MISFIT)
 
     usual = misfit(old.rows, old.cavities)[old.used]
     known_inputs = scaling.inputs(new.x[:, : old.hyperparameters.inputs])
@@ -96,7 +116,9 @@ def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
 def _rescaled_hyperparameters(old: FitResult, scaling: Scaling) -> Hyperparameters:
     """The same in the user's units. A new input starts at the others' middle length-scale."""
     before, extra = old.hyperparameters, len(scaling.x_scale) - old.hyperparameters.inputs
-    in_units = before.vector + log_units(old.scaling)
+    in_units = before.vector + log_units(old.scaling, before.columns)
+    if not extra:
+        return replace(before, vector=in_units - log_units(scaling, before.columns))
     middle = np.median(before.vector[:NOISE_MEAN].reshape(3, -1)[:, 1:], axis=1, keepdims=True)
     added = middle + np.log(scaling.x_scale[len(scaling.x_scale) - extra :])
     processes = np.hstack([in_units[:NOISE_MEAN].reshape(3, -1), added])

@@ -19,10 +19,10 @@ _ROUNDING = 1e-13  # of the kernel's variance: what is left below this is roundi
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """How log Z depends on one kernel's log variance and log length-scales."""
+    """How log Z depends on the log of one kernel's size as a whole, and on its parameters."""
 
-    gradient: Array  # (1 + d,)
-    directions: Array  # (n, 1 + d): dK @ alpha, from which the curvature is estimated
+    gradient: Array  # (1 + parameters,)
+    directions: Array  # (n, 1 + parameters): dK @ alpha, from which the curvature is estimated
 
 
 @dataclass(frozen=True)
@@ -38,28 +38,30 @@ class Basis:
     def differentiate(self, adjoint: Callable[[slice], Array], alpha: Array) -> Sensitivity:
         """Carry d log Z / dA, given by blocks of rows, back through A to the kernel."""
         kernel, z = self.kernel, self.x[self.pivots]
-        rank, ones = len(z), np.ones(len(z))
         weights = product(alpha[None], self.features)
         beta = over_lower(weights, self.factor)[0]
-        inner, by_lengthscale = np.zeros((rank, rank)), np.zeros(z.shape[1])
-        directions, at_pivots = np.empty((len(alpha), 1 + z.shape[1])), np.zeros(z.shape)
+        inner, gradient = np.zeros((len(z), len(z))), np.zeros(kernel.size)
+        directions, at_pivots = (
+            np.empty((len(alpha), 1 + kernel.size)),
+            np.zeros((len(z), kernel.size)),
+        )
         over_factor = divider(self.factor)
         for rows in row_blocks(*self.features.shape):
-            x, block = self.x[rows], adjoint(rows)
-            slope = kernel.slope(x, z)
+            derivative, block = kernel.derivative(self.x[rows], z), adjoint(rows)
             inner += product(self.features[rows].T, block)
-            directions[rows, 1:] = kernel.stretch(slope, x, z, beta)
-            at_pivots += kernel.stretch(slope.T, z, x, alpha[rows])
-            slope *= over_factor(block)
-            by_lengthscale += kernel.stretch(slope, x, z, ones).sum(axis=0)
-        slope = kernel.slope(z, z)
-        at_pivots -= kernel.stretch(slope, z, z, beta)
-        slope *= over_lower(over_lower(inner, self.factor).T, self.factor)
-        by_lengthscale -= 0.5 * kernel.stretch(slope, z, z, ones).sum(axis=0)
+            directions[rows, 1:] = derivative.times(beta)
+            at_pivots += derivative.transposed_times(alpha[rows])
+            gradient += derivative.against(over_factor(block))
+        derivative = kernel.derivative(z, z)
+        at_pivots -= derivative.times(beta)
+        gradient -= 0.5 * derivative.against(
+            over_lower(over_lower(inner, self.factor).T, self.factor)
+        )
         through_pivots = np.vstack([weights, over_lower(at_pivots.T, self.factor, transposed=True)])
         directions[:, 0] = self.leftover * alpha
+        directions[:, 1:] += kernel.private_slopes(self.x) * alpha[:, None]
         directions += product(self.features, through_pivots.T)
-        return Sensitivity(np.append(0.5 * inner.trace(), by_lengthscale), directions)
+        return Sensitivity(np.append(0.5 * inner.trace(), gradient), directions)
 
 
 def build_basis(
@@ -76,11 +78,12 @@ def build_basis(
     The `precision` with which each row is observed draws pivots to where a leftover costs most.
     """
     cap = min(cap, len(x))
-    tolerance = max(tolerance, _ROUNDING * kernel.variance)
+    tolerance = max(tolerance, _ROUNDING * kernel.total_variance)
     features = np.empty((len(x), cap), order="F")  # columns never written take no memory
-    leftover = np.full(len(x), kernel.variance)
+    private = kernel.private(x)  # no pivot explains it
+    leftover = np.maximum(kernel.diagonal(x) - private, 0.0)
     pivots = np.empty(0, dtype=np.intp)
-    largest = kernel.variance
+    largest = leftover.max()
     while len(pivots) < cap and (largest > tolerance or not len(pivots)):
         rank = len(pivots)
         if rank == 0 and reuse is not None:
@@ -109,7 +112,9 @@ def build_basis(
     features = features[:, : len(pivots)]
     factor = np.asfortranarray(np.tril(features[pivots]))
     capped = len(pivots) == cap and largest > tolerance
-    return Basis(kernel, x, pivots, features, factor, np.maximum(leftover, 0.0), bool(capped))
+    return Basis(
+        kernel, x, pivots, features, factor, np.maximum(leftover, 0.0) + private, bool(capped)
+    )
 
 
 def _draw(leftover: Array, precision: Array | float, rank: int) -> Indices:

@@ -5,12 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ..numerics.linalg import Array, row_dots
+from ..numerics.linalg import Array, row_dots, tiled_product
 from .kernels import Kernel
-
-# BLAS rounds a row differently by the shape of the product it is part of. Multiplying in tiles of
-# one size makes a row's result the same to the bit, whatever rows come with it.
-_TILE = 48
 
 
 @dataclass(frozen=True)
@@ -45,15 +41,9 @@ class Conditioned:
         rows = len(x)
         if not len(self.centres):
             return np.full(rows, self.offset), np.zeros(rows), np.empty((rows, 0))
-        k = np.zeros((rows + -rows % _TILE, len(self.centres)))
-        k[:rows] = self.kernel(x, self.centres)
-        explained, spread = _tiled(k, self.explained)[:rows], _tiled(k, self.spread)[:rows]
-        unexplained = self.kernel.variance - row_dots(explained, explained)
-        variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.variance)
-        mean = self.offset + (k[:rows] * self.weights).sum(axis=1)
+        k = np.ascontiguousarray(self.kernel.row_by_row(x, self.centres))
+        explained, spread = tiled_product(k, self.explained), tiled_product(k, self.spread)
+        unexplained = self.kernel.diagonal(x) - row_dots(explained, explained)
+        variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.total_variance)
+        mean = self.offset + (k * self.weights).sum(axis=1)
         return mean, variance + row_dots(spread, spread), spread
-
-
-def _tiled(k: Array, matrix: Array) -> Array:
-    tiles = k.reshape(-1, _TILE, k.shape[1]) @ matrix
-    return tiles.reshape(len(k), matrix.shape[1])

@@ -21,7 +21,6 @@ from .kernels import Kernel
 
 _FLAT = 1e-12  # a site precision this small, in units of the prior's, says nothing
 _WEAK = 1e-5  # below this share of the posterior precision, dividing by a site loses digits
-_BLOCK = 64
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,11 @@ class Gram:
     @classmethod
     def of(cls, kernel: Kernel, x: Array) -> Self:
         matrix = np.empty((len(x), len(x)), order="F")
-        for start in range(0, len(x), _BLOCK):
-            block = kernel(x[start:], x[start : start + _BLOCK])
-            matrix[start:, start : start + _BLOCK] = block
-            matrix[start : start + _BLOCK, start:] = block.T
+        for start in range(0, len(x), kernel.block):
+            these = slice(start, start + kernel.block)
+            matrix[start:, these] = block = kernel(x[start:], x[these])
+            matrix[these, start:] = block.T
+        matrix.flat[:: len(x) + 1] += kernel.private(x)
         return cls(kernel, x, matrix)
 
 
@@ -50,7 +50,7 @@ class FullRankProcess:
     """
 
     def __init__(self, gram: Gram, precision: Array) -> None:
-        flat = _FLAT / gram.kernel.variance
+        flat = _FLAT / gram.kernel.total_variance
         precision = np.where(np.abs(precision) < flat, flat, precision)
         self._gram, self._precision = gram, precision
         self._order = order = np.argsort(precision < 0, kind="stable")
@@ -73,7 +73,8 @@ class FullRankProcess:
         self._weak = np.flatnonzero(np.abs(share) < _WEAK)
         if len(self._weak):
             whitened = times_lower(gram.matrix[self._weak][:, order], self._root, transposed=True)
-            self.variance[self._weak] = gram.kernel.variance - self._signed_squares(whitened)
+            prior = gram.matrix.diagonal()[self._weak]
+            self.variance[self._weak] = prior - self._signed_squares(whitened)
 
     def solve(self, shifts: Array) -> tuple[Array, Array]:
         targets = shifts / self._precision[:, None]
@@ -95,21 +96,19 @@ class FullRankProcess:
         # tr((K + T^-1)^-1 K) is the sum of T_i Var_i, so the variance needs no pass over K.
         fitted = product(self._gram.matrix, self._in_given_order(alphas))[self._order]
         by_variance = 0.5 * (np.sum(fitted * alphas) - self._precision @ self.variance)
-        by_lengthscale = np.zeros(x.shape[1])
-        directions = np.column_stack([fitted[:, 0], np.zeros(x.shape)])
-        for start in range(0, len(x), _BLOCK):
-            these, later, after = slice(start, start + _BLOCK), slice(start, None), start + _BLOCK
-            slope = kernel.slope(x[later], x[these])
-            directions[later, 1:] += kernel.stretch(slope, x[later], x[these], alpha[these])
-            if after < len(x):
-                mirrored = slope[_BLOCK:].T
-                directions[these, 1:] += kernel.stretch(
-                    mirrored, x[these], x[after:], alpha[after:]
-                )
-            slope *= adjoint[later, these]
-            ones = np.ones(slope.shape[1])
-            by_lengthscale += kernel.stretch(slope, x[later], x[these], ones).sum(axis=0)
-        return Sensitivity(np.append(by_variance, by_lengthscale), self._in_given_order(directions))
+        adjoint.flat[:: len(x) + 1] *= 0.5  # the triangle stands for half of the whole
+        private = kernel.private_slopes(x)
+        gradient = adjoint.diagonal() @ private
+        directions = np.column_stack([fitted[:, 0], private * alpha[:, None]])
+        for start in range(0, len(x), kernel.block):
+            these, later = slice(start, start + kernel.block), slice(start, None)
+            derivative = kernel.derivative(x[later], x[these])
+            directions[later, 1:] += derivative.times(alpha[these])
+            if these.stop < len(x):
+                after = np.append(np.zeros(kernel.block), alpha[these.stop :])
+                directions[these, 1:] += derivative.transposed_times(after)
+            gradient += derivative.against(adjoint[later, these])
+        return Sensitivity(np.append(by_variance, gradient), self._in_given_order(directions))
 
     def conditioned(self, offset: float, shifts: Array) -> Conditioned:
         weights, root = self.solve(shifts)[1][self._order], self._root

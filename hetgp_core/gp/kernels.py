@@ -7,6 +7,7 @@ With r^2 = sum_j ((a_j - b_j) / l_j)^2, every kernel here has
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar, Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -57,6 +58,18 @@ SHAPES: dict[str, Callable[[Array, bool], Array]] = {
 }
 
 
+class Derivative(Protocol):
+    """Of kernel(a, b), by each log length-scale and then by the log variance of each term."""
+
+    def times(self, weights: Array) -> Array:
+        """Each derivative @ weights, as (len(a), parameters)."""
+
+    def transposed_times(self, weights: Array) -> Array: ...
+
+    def against(self, adjoint: Array) -> Array:
+        """The sum of each derivative times `adjoint`, cell by cell."""
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A covariance function. With infinite length-scales the process is one unknown number."""
@@ -65,9 +78,43 @@ class Kernel:
     variance: float
     lengthscale: Array  # (d,)
 
+    block: ClassVar[int] = 64  # how many columns of a covariance are best worked out at a time
+
     def __call__(self, a: Array, b: Array) -> Array:
         """The (len(a), len(b)) covariance, in Fortran order."""
         return self._evaluate(a, b, slope=False)
+
+    def row_by_row(self, a: Array, b: Array) -> Array:
+        """The covariance, with each row the same to the bit whatever rows come with it."""
+        return self(a, b)
+
+    def derivative(self, a: Array, b: Array) -> Derivative:
+        return _Stretch(self, a, b, self.slope(a, b))
+
+    @property
+    def size(self) -> int:
+        """The number of parameters that `derivative` covers."""
+        return len(self.lengthscale)
+
+    @property
+    def total_variance(self) -> float:
+        """That of a typical row."""
+        return self.variance
+
+    def diagonal(self, x: Array) -> Array:
+        """Each row's variance: that in kernel(x, x), and its `private` one."""
+        return np.full(len(x), self.variance)
+
+    def private(self, x: Array) -> Array:
+        """The variance that each row shares with no other, even of the same inputs."""
+        return np.zeros(len(x))
+
+    def diagonal_slopes(self, x: Array) -> Array:
+        """The derivatives of `diagonal`, (rows, parameters)."""
+        return np.zeros((len(x), self.size))
+
+    def private_slopes(self, x: Array) -> Array:
+        return np.zeros((len(x), self.size))
 
     def slope(self, a: Array, b: Array) -> Array:
         return self._evaluate(a, b, slope=True)
@@ -90,3 +137,22 @@ class Kernel:
         values = SHAPES[self.shape](r2, slope)
         values *= self.variance
         return values.T
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    kernel: Kernel
+    a: Array
+    b: Array
+    slope: Array
+
+    def times(self, weights: Array) -> Array:
+        return self.kernel.stretch(self.slope, self.a, self.b, weights)
+
+    def transposed_times(self, weights: Array) -> Array:
+        return self.kernel.stretch(self.slope.T, self.b, self.a, weights)
+
+    def against(self, adjoint: Array) -> Array:
+        each = self.kernel.stretch(self.slope * adjoint, self.a, self.b, np.ones(len(self.b)))
+        total: Array = each.sum(axis=0)
+        return total

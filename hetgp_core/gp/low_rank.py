@@ -67,7 +67,11 @@ class LowRankProcess:
             return block
 
         result = basis.differentiate(adjoint, alphas[:, 0])
-        result.gradient[0] += 0.5 * basis.kernel.variance * diagonal.sum()
+        for rows in row_blocks(*basis.features.shape):
+            x, half = basis.x[rows], 0.5 * diagonal[rows]
+            slopes = half @ basis.kernel.diagonal_slopes(x)
+            result.gradient[0] += basis.kernel.variance * half.sum() + slopes.sum()
+            result.gradient[1:] += slopes
         return result
 
     def conditioned(self, offset: float, shifts: Array) -> Conditioned:

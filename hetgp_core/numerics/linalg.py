@@ -19,6 +19,7 @@ Mask = NDArray[np.bool_]
 
 _BLOCK_CELLS = 1 << 16
 _MIN_BLOCK_ROWS = 512
+_TILE = 48
 _WHOLE_INVERSE = 160
 _WELL_SCALED = 1e-3  # the least pivot over the largest, down to which an inverse loses no digits
 
@@ -42,6 +43,17 @@ def product(a: Array, b: Array) -> Array:
         1.0, a.T if flip_a else a, b.T if flip_b else b, trans_a=flip_a, trans_b=flip_b
     )
     return result
+
+
+def tiled_product(a: Array, b: Array) -> Array:
+    """a @ b, with each row's result the same to the bit whatever rows come with it.
+
+    BLAS rounds a row by the shape of the product that it is part of, so all tiles have one size.
+    """
+    padded = np.zeros((len(a) + -len(a) % _TILE, a.shape[1]))
+    padded[: len(a)] = a
+    tiles = padded.reshape(len(padded) // _TILE, _TILE, a.shape[1]) @ b
+    return tiles.reshape(len(padded), b.shape[1])[: len(a)]
 
 
 def weighted_gram(a: Array, weights: Array) -> Array:

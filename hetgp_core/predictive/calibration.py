@@ -34,7 +34,7 @@ class Calibration:
         Its limit is for a rolling window, which can hold fewer rows than tuned the model.
         """
         widening = float(np.exp(np.clip(2.0 * tuned / len(likelihood), 0.0, 1.0)))
-        return cls(widening, _best_tail_weight(likelihood, cavities))
+        return cls(widening, _best_tails(likelihood, cavities)[0])
 
     def tuned(self, rows: int) -> float:
         """The number of hyperparameters that gives this widening."""
@@ -83,7 +83,12 @@ def _with_tails(latent: Moments, weight: float) -> Moments:
     return Moments(mean, variance, latent.cross)
 
 
-def _best_tail_weight(likelihood: Likelihood, cavities: Moments) -> float:
+def tail_gain(likelihood: Likelihood, cavities: Moments) -> float:
+    """The nats by which the tail weight will predict these rows better."""
+    return _best_tails(likelihood, cavities)[1]
+
+
+def _best_tails(likelihood: Likelihood, cavities: Moments) -> tuple[float, float]:
     """Heavier for as long as the rows, each left out in turn, are better predicted."""
     rows = slice(None, None, -(-len(likelihood) // _MOST_ROWS))
     likelihood, cavities = likelihood[rows], cavities[rows]
@@ -96,4 +101,5 @@ def _best_tail_weight(likelihood: Likelihood, cavities: Moments) -> float:
         if (found := score(weight)) <= best:
             break
         chosen, best = weight, found
-    return chosen if best > gaussian + _MARGIN + _MARGIN_A_ROW * len(likelihood) else 0.0
+    gain = best - gaussian - _MARGIN - _MARGIN_A_ROW * len(likelihood)
+    return (chosen, gain) if gain > 0 else (0.0, 0.0)

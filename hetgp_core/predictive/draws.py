@@ -40,7 +40,7 @@ class Observations:
     @classmethod
     def of(cls, rows: TrainingRows, scaling: Scaling, used: Mask) -> Self:
         x, place = np.unique(scaling.inputs(rows.x[used]), axis=0, return_inverse=True)
-        known_noise = scaling.noise_variance(rows.noise_sd()[used])
+        known_noise = scaling.noise_variance(rows.noise_sd()[used], rows.y[used])
         return cls(x, place.ravel(), scaling.target(rows.y[used]), known_noise)
 
 

@@ -79,6 +79,21 @@ class Response:
             latent[bent], noisy[bent] = share * total, (1.0 - share) * total
         return mean, latent, noisy
 
+    def mean(self) -> Array:
+        mean = self._scaling.restore_target(self.centre)
+        if (bent := self._is_bent).any():
+            mean[bent] = self._observed(self._scaling, self.shift, self.known_noise)[0][bent]
+        return mean
+
+    def slope(self) -> Array:
+        """How far the function moves with g, in units of `y_scale`."""
+        if self._scaling.is_linear:
+            return np.ones(len(self.centre))
+        sd = np.sqrt(np.maximum(self.spread, 1e-12))
+        below, above = self.function(self.centre[:, None] + sd[:, None] * np.array([-1, 1])).T
+        result: Array = (above - below) / (2.0 * sd * self._scaling.y_scale)
+        return result
+
     def function(self, g: Array) -> Array:
         """The function in the user's units at values of g, (rows, any)."""
         result = self._scaling.restore_target(g)
@@ -103,6 +118,8 @@ class Response:
 
     def covariance(self, latent: Array) -> Array:
         """Of the function, from that of g, by Mehler's expansion in the correlations."""
+        if not self._is_bent.any():
+            return self._scaling.restore_variance(latent)
         sd = np.sqrt(latent.diagonal())
         correlation = np.clip(latent / np.maximum(np.outer(sd, sd), 1e-300), -1.0, 1.0)
         nodes, weights = hermite_rule(_FUNCTION_NODES)
@@ -112,10 +129,12 @@ class Response:
         terms = (values - values[:, [_FUNCTION_NODES // 2]]) * weights @ polynomials
         terms[~terms.any(axis=1), 0] = 1.0
         terms /= np.abs(terms).max(axis=1, keepdims=True)
-        terms *= np.sqrt(self.moments()[1] / np.square(terms).sum(axis=1))[:, None]
+        variance = self.moments()[1]
+        terms *= np.sqrt(variance / np.square(terms).sum(axis=1))[:, None]
         matrix = np.zeros_like(latent)
         for term in terms.T[::-1]:
             matrix = correlation * (matrix + np.outer(term, term))
+        np.fill_diagonal(matrix, variance)
         return matrix
 
     @cached_property

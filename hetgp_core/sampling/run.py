@@ -60,7 +60,7 @@ def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResu
             "is exact. Inference mcmc samples the hyperparameters too."
         )
         return replace(fitted, report=replace(report, warnings=(*report.warnings, note)))
-    problem = Problem.of(fitted.rows, screen=fitted.screened)
+    problem = Problem.of(fitted.rows, screen=fitted.screened, like=fitted.scaling, piles=False)
     cavities = fitted.cavities[problem.source]
     target = build_target(problem, fitted.hyperparameters, cavities, hyperparameters_move=moving)
     chains = Chains(target, fitted.options.seed)

@@ -24,10 +24,19 @@ from ..predictive.draws import Observations
 from ..sampler_limits import SAMPLERS
 from .container import Container, File, write_container
 from .draws import draw_arrays, read_draws
+from .tables import (
+    check_levels,
+    read_columns,
+    read_options,
+    read_scaling,
+    table_arrays,
+    table_header,
+)
 
 __all__ = ["File", "arrays_of", "footprint", "read", "write"]
 
-FORMAT, VERSION = "hetgp-model", 1
+FORMAT = "hetgp-model"
+VERSION, TABLE_VERSION = 1, 2  # the second only for a model that needs it
 _LATENTS = {"function": F, "log_signal": PHI, "log_noise": THETA}
 _SAVED_OPTIONS = ("noise", "signal", "kernel", "ard", "inference", "seed")
 
@@ -55,7 +64,7 @@ def arrays_of(fitted: FitResult) -> dict[str, NDArray[Any]]:
                 arrays[f"{name}.{part}"] = np.asarray(getattr(conditioned, part))
     if fitted.draws is not None:
         arrays.update(draw_arrays(fitted.draws))
-    return arrays
+    return arrays | table_arrays(fitted) if fitted.table else arrays
 
 
 def footprint(fitted: FitResult) -> int:
@@ -68,7 +77,7 @@ def footprint(fitted: FitResult) -> int:
 def write(file: File, fitted: FitResult, metadata: str) -> None:
     header = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": TABLE_VERSION if fitted.table else VERSION,
         "input_names": fitted.rows.input_names,
         "options": {
             name: np.asarray(getattr(fitted.options, name)).item() for name in _SAVED_OPTIONS
@@ -79,6 +88,8 @@ def write(file: File, fitted: FitResult, metadata: str) -> None:
         "calibration": asdict(fitted.calibration),
         "metadata": json.loads(metadata),
     }
+    if fitted.table:
+        header["table"] = table_header(fitted, fitted.table)
     write_container(file, header, arrays_of(fitted))
 
 
@@ -87,10 +98,10 @@ def read(file: File, max_bytes: int | None) -> tuple[FitResult, str]:
         header = container.header()
         if header.get("format") != FORMAT:
             raise ModelFileError("This is not a hetgp model file.")
-        if header.get("version") != VERSION:
+        if header.get("version") not in (VERSION, TABLE_VERSION):
             raise ModelFileError(
                 f"The model file has format version {header.get('version')!r:.20}, and this "
-                f"release reads version {VERSION}. Upgrade hetgp."
+                f"release reads up to version {TABLE_VERSION}. Upgrade hetgp."
             )
         try:
             fitted = _with_draws(container, _fitted(container, header))
@@ -106,12 +117,24 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
     count, inputs = x.shape
     sd = container.array("known_noise_sd", (count,)) if "known_noise_sd" in container else None
     numbers = container.array("row_numbers", (count,), np.int64)
-    rows = TrainingRows.of(x, container.array("y", (count,)), sd, numbers, header["input_names"])
     centres = container.array("centres", (inputs + 1,))
     scales = container.array("scales", (inputs + 1,), within=(5e-324, 1e151))
-    structure = _structure(header["structure"])
-    vector = container.array("hyperparameters", (Hyperparameters.size(inputs),), within=(-200, 200))
-    hyperparameters = Hyperparameters(structure, vector)
+    scaling = Scaling(centres[:-1], scales[:-1], float(centres[-1]), float(scales[-1]))
+    table = columns = censored = None
+    if header["version"] == TABLE_VERSION:
+        table, scaling = (
+            read_options(header["table"]),
+            read_scaling(container, header["table"], scaling),
+        )
+        censored = container.array("censored", (count,), np.int8)
+    if scaling.table:
+        x[container.array("missing", x.shape, np.bool_)] = np.nan
+        columns = read_columns(container, scaling.table)
+    y, names = container.array("y", (count,)), header["input_names"]
+    rows = TrainingRows.of(x, y, sd, numbers, names, censored=censored, gaps=True)
+    size = Hyperparameters.size(inputs, columns)
+    vector = container.array("hyperparameters", (size,), within=(-200, 200))
+    hyperparameters = Hyperparameters(_structure(header["structure"]), vector, columns)
     cavities = Moments(
         container.array("cavity.mean", (3, count)),
         container.array("cavity.variance", (3, count), within=(0, 1e100)),
@@ -126,7 +149,7 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
     return FitResult(
         rows,
         Options(**header["options"]),
-        Scaling(centres[:-1], scales[:-1], float(centres[-1]), float(scales[-1])),
+        scaling,
         hyperparameters,
         latents,
         cavities,
@@ -134,13 +157,14 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
         bool(header["screened"]),
         _report(header["report"]),
         _calibration(header["calibration"]),
+        table=table,
     )
 
 
 def _with_draws(container: Container, fitted: FitResult) -> FitResult:
     if fitted.report.sampling is None:
         return fitted
-    if fitted.options.inference not in SAMPLERS:
+    if fitted.options.inference not in SAMPLERS or fitted.scaling.table:
         raise ValueError(f"inference {fitted.options.inference} leaves no draws")
     observations = Observations.of(fitted.rows, fitted.scaling, fitted.used)
     return replace(fitted, draws=read_draws(container, fitted.hyperparameters, observations))
@@ -153,7 +177,11 @@ def _conditioned(container: Container, name: str, hyperparameters: Hyperparamete
     if kernel is None:
         return Conditioned.fixed(offset, inputs)
     sane = (-1e70, 1e70)
-    centres = container.array(f"{name}.centres", (None, inputs), within=sane)
+    columns = hyperparameters.columns
+    width = 2 * inputs + 1 if columns else inputs
+    centres = container.array(f"{name}.centres", (None, width), within=sane)
+    if columns:
+        check_levels(centres, columns)
     if not len(centres):
         raise ValueError(f"{name}.centres is empty")
     return Conditioned(

@@ -13,11 +13,16 @@ from scipy.special import expit, ndtri, stdtrit
 
 from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
 from ..ep.sites import PHI, THETA, F
+from ..gp.columns import SHARED, Columns
 from ..numerics.linalg import Array, Mask
 
 # For f, phi and theta: the sd of the log variance, of the mean log length-scale, and of the
 # scatter of log length-scales about that mean.
 _SD = {F: (2.5, 1.5, 2.0), PHI: (2.0, 1.0, 1.0), THETA: (2.0, 1.0, 1.0)}
+# For a line, a curve, a gap, a level and a shared error: the usual share of y's variance, were
+# every input to have such a term.
+_TERM_SHARES = (0.1, 0.02, 0.02, 0.05, 0.02)
+_TERM_LEVEL_SD, _TERM_SCATTER_SD = 2.5, 2.0
 _SCATTER_PER_ROW = 0.25
 _LOG_VARIANCE_RANGE = {F: (-25.0, 10.0), PHI: (-10.0, 4.0), THETA: (-10.0, 6.0)}
 _LOG_LENGTHSCALE_RANGE = (-12.0, 10.0)
@@ -38,8 +43,10 @@ class Hyperprior:
     quiet_weight: float  # takes the place of the weight once the noise is well under y's variance
 
     @classmethod
-    def of(cls, structure: Structure, rows: int, inputs: int) -> Self:
-        shape = Hyperparameters.zeros(structure, inputs)
+    def of(
+        cls, structure: Structure, rows: int, inputs: int, columns: Columns | None = None
+    ) -> Self:
+        shape = Hyperparameters.zeros(structure, inputs, columns)
         centre, size = shape.vector, len(shape.vector)
         precision = np.zeros((size, size))
         bounds = np.tile(_LOG_LENGTHSCALE_RANGE, (size, 1))
@@ -57,6 +64,10 @@ class Hyperprior:
                 block[0, 0] = variance_sd**-2
                 block[1:, 1:] = averaging / (inputs * level_sd**2)
                 block[1:, 1:] += (np.eye(inputs) - averaging) / scatter_sd**2
+        if columns:
+            terms = shape.terms
+            bounds[terms] = _LOG_VARIANCE_RANGE[F]
+            centre[terms], precision[terms, terms] = _term_prior(columns, rows)
         return cls(centre, precision, bounds[:, 0], bounds[:, 1], *_noise_prior(structure, rows))
 
     def log_density(self, vector: Array) -> float:
@@ -85,6 +96,17 @@ class Hyperprior:
         gradient[NOISE_MEAN] -= (self.noise_weight - self.quiet_weight) * quiet
         curvature[NOISE_MEAN, NOISE_MEAN] = self.noise_weight * (relative + 0.05)
         return gradient, curvature
+
+
+def _term_prior(columns: Columns, rows: int) -> tuple[Array, Array]:
+    """The terms of one family share a level, and scatter about it as length-scales do."""
+    family = columns.terms[:, 0]
+    scatter_sd = min(_TERM_SCATTER_SD, _SCATTER_PER_ROW * rows / len(columns))
+    covariance = _TERM_LEVEL_SD**2 * (family[:, None] == family) + scatter_sd**2 * np.eye(
+        len(family)
+    )
+    inputs = np.where(family == SHARED, 1, len(columns))
+    return np.log(np.array(_TERM_SHARES)[family] / inputs), np.linalg.inv(covariance)
 
 
 def _noise_prior(structure: Structure, rows: int) -> tuple[float, float, float]:

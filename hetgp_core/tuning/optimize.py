@@ -55,8 +55,8 @@ def optimize(
 
     Raises ImproperError if EP fails at the start; a later failure only shortens the step.
     """
-    structure, inputs = start.hyperparameters.structure, start.hyperparameters.inputs
-    hyperprior = Hyperprior.of(structure, len(start.likelihood), inputs)
+    first = start.hyperparameters
+    hyperprior = Hyperprior.of(first.structure, len(start.likelihood), first.inputs, first.columns)
     free = start.hyperparameters.free_directions()
     here = _evaluate(start, hyperprior, 2 * _SWEEPS_A_STEP)
     radius, history = 1.0, deque[tuple[Array, Array]](maxlen=3)
@@ -69,7 +69,7 @@ def optimize(
         if radius < _SHORTEST_STEP or _finished(here, promise, objectives, rival):
             break
         moved = np.clip(vector + free @ step, hyperprior.lower, hyperprior.upper)
-        there = _attempt(here, Hyperparameters(structure, moved), hyperprior)
+        there = _attempt(here, replace(first, vector=moved), hyperprior)
         objectives.append((there or here).objective)
         length = float(np.abs(step).max())
         if there is None:
@@ -85,15 +85,15 @@ def optimize(
 
 def _finished(here: Optimum, promise: float, objectives: list[float], rival: float) -> bool:
     """The sites lag the hyperparameters, so the last gain counts beside the next one's promise."""
-    structure = here.structure
+    structure, is_exact = here.structure, here.checkpoint.is_exact
     least = _LEAST_GAIN + _LEAST_GAIN_A_ROW * len(here.cavity)
     if len(objectives) > _PATIENCE and promise < _SMALL_PROMISE * least:
         lately = max(objectives[-_PATIENCE:]) - max(objectives[:-_PATIENCE])
         if lately < _PLATEAU * least:
             return True
-    if here.gap > _LOOSE_GAP or not (structure.is_plain or len(objectives) > 1):
+    if here.gap > _LOOSE_GAP or not (is_exact or len(objectives) > 1):
         return False
-    drift = 0.0 if structure.is_plain else abs(objectives[-1] - objectives[-2])
+    drift = 0.0 if is_exact else abs(objectives[-1] - objectives[-2])
     if here.evidence + 3.0 * promise + 6.0 * drift + 0.5 < rival:
         return True
     return promise < least and (structure.signal == "constant" or drift < _SMALL_DRIFT * least)
@@ -108,7 +108,7 @@ def _attempt(here: Optimum, moved: Hyperparameters, hyperprior: Hyperprior) -> O
     except ImproperError:
         return None
     # Until EP has converged, log Z is only good to about the square of the gap.
-    allowance = 0.0 if moved.structure.is_plain else 0.5 + (2.5 * here.gap) ** 2
+    allowance = 0.0 if here.checkpoint.is_exact else 0.5 + (2.5 * here.gap) ** 2
     return there if there.objective > here.objective - allowance else None
 
 

@@ -26,15 +26,22 @@ def plain_start(
     structure: Structure, layout: Layout, likelihood: Likelihood, previous: Hyperparameters | None
 ) -> Checkpoint:
     """The best plain GP on a ladder of isotropic length-scales, or `previous` if that is better."""
-    inputs = layout.design.x.shape[1]
-    hyperprior = Hyperprior.of(structure, len(likelihood), inputs)
+    if not likelihood.is_gaussian:
+        start = plain_start(structure, layout, likelihood.as_gaussian(), None)
+        # The stand-in's hidden values have no scatter, and so show too little noise.
+        hidden = 1.0 - likelihood.measured().mean()
+        vector = start.hyperparameters.vector
+        vector[NOISE_MEAN] = np.log(np.exp(vector[NOISE_MEAN]) + 0.5 * hidden)
+        return Checkpoint(previous or start.hyperparameters, layout, likelihood)
+    inputs, columns = layout.design.inputs, layout.design.columns
+    hyperprior = Hyperprior.of(structure, len(likelihood), inputs, columns)
     coarse = Layout(layout.design, replace(layout.ranks, tolerance=0.03 * len(likelihood)))
     best, best_score = None, -np.inf
     if previous is not None:
         best = Checkpoint(previous, layout, likelihood)
         best_score = best.approximate().log_z + hyperprior.log_density(previous.vector)
     for shortening in _ladder(len(layout.design.x), inputs, first=-0.5):
-        hyperparameters = Hyperparameters(structure, hyperprior.centre.copy())
+        hyperparameters = Hyperparameters(structure, hyperprior.centre.copy(), columns)
         hyperparameters.vector[hyperparameters.span(F)][1:] -= shortening
         hyperparameters.vector[NOISE_MEAN] = np.log(0.2)
         log_z, capped = _rescale(Checkpoint(hyperparameters, coarse, likelihood))
@@ -61,6 +68,7 @@ def _rescale(checkpoint: Checkpoint) -> tuple[float, bool]:
     level = max(misfit / rows, 1e-10)
     barrier = likelihood.log_barrier(np.exp(vector[NOISE_MEAN]) + likelihood.known_noise).sum()
     vector[[0, NOISE_MEAN]] += np.log(level)
+    vector[checkpoint.hyperparameters.terms] += np.log(level)
     vector[NOISE_MEAN] = max(vector[NOISE_MEAN], np.log(likelihood.resolution.mean()))
     log_z = state.log_z - barrier + 0.5 * (misfit - rows * np.log(level) - rows)
     return float(log_z), state.prior.capped
@@ -70,9 +78,9 @@ def extend(source: Optimum, structure: Structure) -> Checkpoint:
     """Start `structure` from the optimum of a model that differs from it in one way."""
     checkpoint = source.checkpoint
     old = checkpoint.hyperparameters.structure
-    hyperparameters = Hyperparameters(structure, checkpoint.hyperparameters.vector.copy())
-    centre = Hyperprior.of(structure, len(checkpoint.likelihood), hyperparameters.inputs).centre
-    vector = hyperparameters.vector
+    vector, columns = checkpoint.hyperparameters.vector.copy(), checkpoint.hyperparameters.columns
+    hyperparameters, rows = Hyperparameters(structure, vector, columns), len(checkpoint.likelihood)
+    centre = Hyperprior.of(structure, rows, hyperparameters.inputs, columns).centre
     if structure.noise == "constant" != old.noise:
         assert checkpoint.means is not None
         vector[NOISE_MEAN] = np.median(checkpoint.means[THETA])
@@ -126,7 +134,7 @@ def from_cavities(
     guard: float = 0.0,
 ) -> Checkpoint:
     """Start on other rows from what a fitted model predicts for them, or held as their cavities."""
-    if hyperparameters.structure.is_plain:
+    if hyperparameters.structure.is_plain and likelihood.is_gaussian:
         return Checkpoint(hyperparameters, layout, likelihood)
     structure, tilted = hyperparameters.structure, likelihood.match_moments(cavity)
     sites = guarded(structure, tilted, matched_sites(structure, tilted, cavity), guard)
@@ -143,7 +151,8 @@ def without_variation(optimum: Optimum) -> Hyperparameters:
     vector = checkpoint.hyperparameters.vector.copy()
     signal, vector[NOISE_MEAN] = np.log(np.exp(checkpoint.means[PHI:]).mean(axis=1))
     vector[0] += signal
-    return Hyperparameters(structure, vector)
+    vector[checkpoint.hyperparameters.terms] += signal
+    return Hyperparameters(structure, vector, checkpoint.hyperparameters.columns)
 
 
 def _sites(source: Optimum, structure: Structure) -> Sites:
@@ -161,7 +170,7 @@ def _sites(source: Optimum, structure: Structure) -> Sites:
         share = learned / (learned + likelihood.known_noise + gain**2 * cavity.variance[F])
         squared = share * (likelihood.y - gain * cavity.mean[F]) ** 2
         observed = np.log(squared + 1e-3 * learned + likelihood.resolution) - _LOG_CHI2_MEAN
-        precision[THETA] = share / _LOG_CHI2_VARIANCE
+        precision[THETA] = share * likelihood.measured() / _LOG_CHI2_VARIANCE
         shift[THETA] = precision[THETA] * observed
     if structure.noise == "constant":
         shift[THETA] = precision[THETA] = 0.0

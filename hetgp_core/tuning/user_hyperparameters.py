@@ -1,6 +1,6 @@
 """Hyperparameters as users give and see them: nested dictionaries, in the data's own units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..data.scaling import Scaling
 from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
 from ..ep.sites import PHI, THETA, F
 from ..errors import InputError
+from ..gp.columns import FAMILIES, SHARED, Columns
 from ..numerics.linalg import Array
 
 GivenHyperparameters = Mapping[str, Any]
@@ -67,29 +68,31 @@ def check_inputs(given: Parsed, inputs: int) -> None:
             )
 
 
-def log_units(scaling: Scaling) -> Array:
+def log_units(scaling: Scaling, columns: Columns | None = None) -> Array:
     """What to add to a standardised `Hyperparameters.vector` to have it in the user's units."""
-    units = np.zeros(Hyperparameters.size(len(scaling.x_scale)))
-    processes = units[:NOISE_MEAN].reshape(3, -1)
-    processes[:, 1:] = np.log(scaling.x_scale)
-    processes[F, 0] = units[NOISE_MEAN] = 2.0 * np.log(scaling.y_scale)
+    inputs = len(scaling.x_scale)
+    units = np.full(Hyperparameters.size(inputs, columns), 2.0 * np.log(scaling.y_scale))
+    processes = units[: 3 * (1 + inputs)].reshape(3, -1)
+    processes[:, 1:], processes[PHI:, 0] = np.log(scaling.x_scale), 0.0
     return units
 
 
-def standardise_given(given: Parsed, scaling: Scaling, inputs: int) -> Array:
+def standardise_given(
+    given: Parsed, scaling: Scaling, inputs: int, columns: Columns | None = None
+) -> Array:
     """The given values in the layout of `Hyperparameters.vector`, NaN where none was given."""
-    vector = np.full(Hyperparameters.size(inputs), np.nan)
-    processes = vector[:NOISE_MEAN].reshape(3, 1 + inputs)
+    vector = np.full(Hyperparameters.size(inputs, columns), np.nan)
+    processes = vector[: 3 * (1 + inputs)].reshape(3, 1 + inputs)
     for name, latent in _LATENTS.items():
         processes[latent, 0] = np.log(given[name].get("variance", [np.nan]))[0]
         processes[latent, 1:] = np.log(given[name].get("lengthscale", np.nan))
     vector[NOISE_MEAN] = given["log_noise"].get("mean", [np.nan])[0]
-    vector -= log_units(scaling)
+    vector -= log_units(scaling, columns)
     return vector.clip(-_LOG_RANGE, _LOG_RANGE)
 
 
 def describe(hyperparameters: Hyperparameters, scaling: Scaling) -> dict[str, dict[str, Any]]:
-    vector = hyperparameters.vector + log_units(scaling)
+    vector = hyperparameters.vector + log_units(scaling, hyperparameters.columns)
     described: dict[str, dict[str, Any]] = {
         "function": {},
         "log_noise": {"mean": vector[-1].item()},
@@ -100,6 +103,21 @@ def describe(hyperparameters: Hyperparameters, scaling: Scaling) -> dict[str, di
         for key in _NEEDS[hyperparameters.structure.mode(latent)]:
             described.setdefault(name, {})[key] = known[key]
     return described
+
+
+def describe_terms(
+    hyperparameters: Hyperparameters, scaling: Scaling, names: Sequence[str]
+) -> list[dict[str, Any]]:
+    """The terms that a table's kernel adds, the largest first."""
+    if (columns := hyperparameters.columns) is None:
+        return []
+    sds = scaling.y_scale * np.exp(0.5 * hyperparameters.vector[hyperparameters.terms])
+    return [
+        {"kind": FAMILIES[family], "input": None if family == SHARED else names[column], "sd": sd}
+        for sd, (family, column) in sorted(
+            zip(sds.tolist(), columns.terms.tolist(), strict=True), reverse=True
+        )
+    ]
 
 
 def _entries(where: str, value: object, allowed: tuple[str, ...]) -> dict[str, Any]:

@@ -176,7 +176,7 @@ def test_extreme_draws_still_predict(members):
 
 def test_a_newer_version_asks_for_an_upgrade(members):
     header = json.loads(members["header"].tobytes())
-    assert "Upgrade hetgp" in refusal(with_header(members, header | {"version": 2}))
+    assert "Upgrade hetgp" in refusal(with_header(members, header | {"version": 3}))
 
 
 def test_a_header_that_is_no_json_object_is_refused(members):

@@ -1,0 +1,152 @@
+"""A quick additive model of a table, by which the transforms of target and inputs are weighed.
+
+It is ridge regression on the features of the kernel's terms. One eigendecomposition serves every
+penalty and every candidate, so the whole survey costs less than one step of a fit.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ..data.bounds import Sides
+from ..data.warp import Warp
+from ..gp.columns import CURVE, GAP, LEVEL, LINE, Columns
+from ..numerics.linalg import Array, Indices, Mask, product
+from ..numerics.tobit import fit_tobit
+
+_PENALTIES = 10.0 ** np.arange(-7.0, 2.1, 0.5)  # in units of the largest eigenvalue
+_ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 8, 3, 24
+_MOST_FEATURES = 600
+_GROSS = 8.0  # robust sds by which a row must miss, under every transform, to be set aside
+_BUMPS = (3, 8, 20)  # over an input's range, in the smooth curves that judge its scale
+
+
+class Ridge:
+    """Centred features, with the penalty that each target's evidence prefers."""
+
+    def __init__(self, features: Array) -> None:
+        self._features = features = features - features.mean(axis=0)
+        values, vectors = eigh(product(features.T, features), check_finite=False, driver="evd")
+        kept = values > 1e-10 * values[-1]
+        self._values, self._vectors = values[kept], vectors[:, kept] / np.sqrt(values[kept])
+        self._basis = product(features, self._vectors) if kept.any() else features[:, :0]
+
+    def evidence(self, targets: Array) -> Array:
+        """(penalties, targets), up to a constant."""
+        centred = targets - targets.mean(axis=0)
+        shrink, total = self._shrinkages(), np.square(centred).sum(axis=0)
+        misfit = np.maximum(total - shrink @ np.square(self._basis.T @ centred), 1e-12 * total)
+        complexity = np.log1p(-shrink).sum(axis=1, keepdims=True)
+        result: Array = 0.5 * (complexity - (len(targets) - 1) * np.log(misfit + 1e-300))
+        return result
+
+    def left_out(self, targets: Array) -> Array:
+        """(rows, targets): each row's value as the other rows predict it."""
+        shrink = self._shrinkages()[self.evidence(targets).argmax(axis=0)].T
+        centred = targets - targets.mean(axis=0)
+        misses = centred - self._basis @ (shrink * (self._basis.T @ centred))
+        leverage = np.square(self._basis) @ shrink + 1.0 / len(targets)
+        result: Array = targets - misses / np.maximum(1.0 - leverage, 1e-6)
+        return result
+
+    def without(self, target: Array, own: list[Mask]) -> list[Array]:
+        """For each set of features, the target less what all the other features explain."""
+        shrink = self._shrinkages()[self.evidence(target[:, None]).argmax()]
+        weights = self._vectors @ (shrink * (target @ self._basis))
+        misses = target - self._features @ weights
+        return [misses + self._features[:, chosen] @ weights[chosen] for chosen in own]
+
+    def _shrinkages(self) -> Array:
+        return self._values / (self._values + _PENALTIES[:, None] * self._values.max(initial=0.0))
+
+
+class Survey:
+    """`x` is the engine's matrix, and `extra` holds one more feature for some of the inputs."""
+
+    def __init__(self, x: Array, levels: Indices, extra: dict[int, Array]) -> None:
+        steps = int(np.clip(len(x) // (_ROWS_A_STEP * len(levels)), _FEWEST_STEPS, _MOST_STEPS))
+        steps = max(min(steps, _MOST_FEATURES // (2 * len(levels))), 2)
+        columns = Columns.of(x, levels, (LINE, CURVE, GAP, LEVEL), steps)
+        numeric = np.column_stack([np.zeros(len(x)), columns.features(x), *extra.values()])
+        inputs = columns.terms[columns.shapes[:, 0].astype(np.intp), 1]
+        common = _common_levels(x, levels, max(_MOST_FEATURES - numeric.shape[1], 100))
+        self._owners = np.concatenate([[-1], inputs, list(extra), np.full(common.shape[1], -1)])
+        self._ridge = Ridge(np.hstack([numeric, common]))
+
+    def misses(self, z: Array) -> Array:
+        return z - self._ridge.left_out(z[:, None])[:, 0]
+
+    def gross_rows(self, y: Array, warps: list[Warp]) -> Mask:
+        z = _standardised(y, warps)
+        misses = z - self._ridge.left_out(z)
+        misses = np.abs(misses - np.median(misses, axis=0))
+        usual = np.quantile(misses, 0.9, axis=0, method="lower") / 1.645
+        result: Mask = (misses > _GROSS * usual).all(axis=1)
+        return result
+
+    def scores(self, y: Array, sides: Sides | None, warps: list[Warp]) -> Array:
+        """Each transform's summed log density of the rows left out in turn, in y's own units.
+
+        Noise that varies is the model's business, so it counts against no transform.
+        """
+        z = _standardised(y, warps)
+        exact = np.ones(len(y), dtype=bool) if sides is None else sides == 0
+        jacobians = np.array(
+            [np.log(warp.slope(y[exact]) / np.std(warp.forward(y))).sum() for warp in warps]
+        )
+        centres = self._ridge.left_out(z)
+        if sides is not None:
+            fits = [
+                fit_tobit(np.column_stack([np.ones(len(y)), centre]), values, sides)[2].sum()
+                for centre, values in zip(_rising(centres, z).T, z.T, strict=True)
+            ]
+            return jacobians + np.array(fits)
+        sizes = np.abs(z - centres)
+        sds = np.exp(self._ridge.left_out(np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-12)))
+        level = np.square(sizes / sds).mean(axis=0) + 1e-24
+        result: Array = jacobians - np.log(sds).sum(axis=0) - 0.5 * len(y) * np.log(level)
+        return result
+
+    def gains(self, z: Array, scales: dict[int, tuple[Array, Array]]) -> list[float]:
+        """For each input, the evidence that its effect is smoother on its second scale."""
+        parts = self._ridge.without(z, [self._owners == column for column in scales])
+        return [
+            _smoothness(second, part) - _smoothness(first, part)
+            for (first, second), part in zip(scales.values(), parts, strict=True)
+        ]
+
+
+def _standardised(y: Array, warps: list[Warp]) -> Array:
+    z = np.column_stack([warp.forward(y) for warp in warps])
+    result: Array = (z - z.mean(axis=0)) / z.std(axis=0)
+    return result
+
+
+def _rising(centres: Array, z: Array) -> Array:
+    """With no signal, a left-out mean falls as its row rises, and a free slope would read that."""
+    return centres * ((centres * z).sum(axis=0) > 0)
+
+
+def _common_levels(x: Array, levels: Indices, most: int) -> Array:
+    """A 0/1 feature for each of the most frequent levels."""
+    found = [
+        (-count, column, level)
+        for column in np.flatnonzero(levels)
+        for level, count in zip(*np.unique(x[:, column], return_counts=True), strict=True)
+        if count > 1
+    ]
+    _, column, level = np.array(sorted(found)[:most]).reshape(-1, 3).T
+    result: Array = (x[:, column.astype(np.intp)] == level).astype(np.float64)
+    return result
+
+
+def _smoothness(values: Array, target: Array) -> float:
+    """The evidence for the best of a line, and a line with evenly spaced bumps."""
+    seen = ~np.isnan(values)
+    unit = (values[seen] - values[seen].min()) / np.ptp(values[seen])
+    designs = [unit[:, None]] + [
+        np.column_stack(
+            [unit, np.exp(-0.5 * (count * unit[:, None] - np.arange(-1, count + 2)) ** 2)]
+        )
+        for count in _BUMPS
+    ]
+    return max(float(Ridge(design).evidence(target[seen, None]).max()) for design in designs)
