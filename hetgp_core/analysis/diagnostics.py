@@ -25,6 +25,7 @@ _LEVELS = (0.5, 0.8, 0.95, 0.99)
 _MOST_CHECKED = 20_000  # rows; with these a coverage of 95% is known to 0.15 points
 _SUSPECTS = 1000
 _LISTED = 10
+_PLACES_SEED = 718_281_828  # not a usual one, which may have drawn the rows themselves
 
 
 def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def _places(prediction: Prediction, y: Array, sides: Sides) -> Array:
     """Each row's place in its distribution. A row on a bound, or censored, has a range of places
     and takes a random one, so that a calibrated model still spreads them evenly."""
     lowest, highest = prediction._at_least(*prediction._observed(y)), prediction.cdf(y)
-    share = np.random.default_rng(0).random(len(y))
+    share = np.random.default_rng(_PLACES_SEED).random(len(y))
     return np.where(sides < 0, share * highest, np.where(sides > 0, 1.0 - share * lowest, highest))
 
 

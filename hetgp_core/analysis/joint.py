@@ -31,7 +31,10 @@ class _Process:
         self.explained: Array = k @ conditioned.explained
         self.spread: Array = k @ conditioned.spread
         self.private = np.zeros(len(x)) if conditioned.slack else self.kernel.private(x)
-        unexplained = self.kernel.diagonal(x) - row_dots(self.explained, self.explained)
+        self.private += (overlooked := conditioned.overlooked(x))
+        unexplained = (
+            self.kernel.diagonal(x) + overlooked - row_dots(self.explained, self.explained)
+        )
         kept = np.maximum(unexplained - conditioned.slack, 1e-15 * self.kernel.total_variance)
         # Scaling the unexplained part, not just its diagonal, takes out the slack and stays valid.
         self.shrink: Array = np.sqrt(kept / np.maximum(unexplained, kept + 1e-300))

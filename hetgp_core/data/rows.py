@@ -70,7 +70,8 @@ class TrainingRows:
         return np.zeros(len(self)) if self.known_noise_sd is None else self.known_noise_sd
 
     def taken(self, rows: Indices) -> "TrainingRows":
-        sd, sides = (None if a is None else a[rows] for a in (self.known_noise_sd, self.censored))
+        sd = None if self.known_noise_sd is None else self.known_noise_sd[rows]
+        sides = None if self.censored is None else self.censored[rows]
         return TrainingRows(
             self.x[rows], self.y[rows], sd, self.numbers[rows], self.input_names, sides
         )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..gp.basis import Basis, build_basis
-from ..gp.columns import Columns
+from ..gp.columns import SHARED, Columns
 from ..gp.full_rank import Gram
 from ..gp.kernels import Kernel
 from ..numerics.linalg import Array, Indices, row_dots
@@ -37,6 +37,12 @@ class Design:
     @property
     def inputs(self) -> int:
         return len(self.columns) if self.columns else self.x.shape[1]
+
+    @property
+    def independent_rows(self) -> int:
+        """Rows that share an error count as one, for all that they say of the function."""
+        shares_errors = self.columns and len(self.columns.inputs_of(SHARED))
+        return len(self.x) if shares_errors or self.place is None else len(self.place)
 
     def total(self, by_row: Array) -> Array:
         return by_row if self.place is None else np.bincount(self.place, by_row).astype(np.float64)

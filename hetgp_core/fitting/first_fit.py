@@ -60,6 +60,7 @@ def calibrate(options: Options, tuned: float, state: Approximation) -> Calibrati
     is_default = options.noise == "auto" and options.inference not in SAMPLERS
     if not is_default or len(state.likelihood) < FEW_ROWS:
         return Calibration()
+    tuned *= len(state.likelihood) / state.prior.layout.design.independent_rows
     return Calibration.of(tuned, state.likelihood, state.cavity)
 
 

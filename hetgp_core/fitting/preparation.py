@@ -60,8 +60,8 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
     like = replace(like, warp=warps[0], bounds=bounds)
     problem = Problem.of(rows, screen=bool(options.optimize), like=like, piles=by_ep)
     if like.table:
-        families = (LINE, CURVE, GAP, LEVEL) if len(kinds) > 1 or kinds == ("category",) else (GAP,)
-        families += (SHARED,) * shares_errors
+        is_one_number = len(kinds) == 1 and kinds != ("category",)  # the kernel alone is additive
+        families = (GAP,) + (LINE, CURVE, LEVEL) * (not is_one_number) + (SHARED,) * shares_errors
         problem = replace(problem, columns=Columns.of(problem.x, inputs.levels, families * is_free))
     return [problem, *(problem.warped(rows, warp) for warp in warps[1:])]
 

@@ -147,7 +147,9 @@ class Search:
         if fitted is not None:
             wanted &= ~fitted.free_directions().any(axis=1)
         own = start.hyperparameters
-        bounds = Hyperprior.of(own.structure, len(start.likelihood), own.inputs, own.columns)
+        bounds = Hyperprior.of(
+            own.structure, len(start.likelihood), own.inputs, start.layout.design
+        )
         vector = np.where(wanted, np.clip(self._given, bounds.lower, bounds.upper), own.vector)
         return replace(start, hyperparameters=replace(own, vector=vector))
 

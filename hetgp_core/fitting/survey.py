@@ -56,7 +56,8 @@ class Ridge:
         return [misses + self._features[:, chosen] @ weights[chosen] for chosen in own]
 
     def _shrinkages(self) -> Array:
-        return self._values / (self._values + _PENALTIES[:, None] * self._values.max(initial=0.0))
+        penalties = _PENALTIES[:, None] * self._values.max(initial=0.0)
+        return np.asarray(self._values / (self._values + penalties))
 
 
 class Survey:
@@ -80,8 +81,7 @@ class Survey:
         misses = z - self._ridge.left_out(z)
         misses = np.abs(misses - np.median(misses, axis=0))
         usual = np.quantile(misses, 0.9, axis=0, method="lower") / 1.645
-        result: Mask = (misses > _GROSS * usual).all(axis=1)
-        return result
+        return np.asarray((misses > _GROSS * usual).all(axis=1))
 
     def scores(self, y: Array, sides: Sides | None, warps: list[Warp]) -> Array:
         """Each transform's summed log density of the rows left out in turn, in y's own units.
@@ -99,7 +99,7 @@ class Survey:
                 fit_tobit(np.column_stack([np.ones(len(y)), centre]), values, sides)[2].sum()
                 for centre, values in zip(_rising(centres, z).T, z.T, strict=True)
             ]
-            return jacobians + np.array(fits)
+            return np.asarray(jacobians + fits)
         sizes = np.abs(z - centres)
         sds = np.exp(self._ridge.left_out(np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-12)))
         level = np.square(sizes / sds).mean(axis=0) + 1e-24
@@ -123,7 +123,7 @@ def _standardised(y: Array, warps: list[Warp]) -> Array:
 
 def _rising(centres: Array, z: Array) -> Array:
     """With no signal, a left-out mean falls as its row rises, and a free slope would read that."""
-    return centres * ((centres * z).sum(axis=0) > 0)
+    return np.where((centres * z).sum(axis=0) > 0, centres, 0.0)
 
 
 def _common_levels(x: Array, levels: Indices, most: int) -> Array:

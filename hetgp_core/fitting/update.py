@@ -7,6 +7,7 @@ import numpy as np
 from ..data.rows import TrainingRows
 from ..data.scaling import Scaling
 from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from ..ep.prior import Design
 from ..ep.sites import PHI, THETA, F, Moments
 from ..errors import ImproperError, InputError
 from ..fit_result import FitResult
@@ -87,9 +88,16 @@ def update_rows(
     report = replace(
         old.report, warnings=(), fell_back=False, unsearched_rows=unseen, sampling=None
     )
-    tuned = old.calibration.tuned(int(old.used.sum()))
+    tuned = old.calibration.tuned(_independent_rows(old))
     calibration = calibrate(options, tuned, outcome.state) if optimize else old.calibration
     return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
+
+
+def _independent_rows(old: FitResult) -> int:
+    if (columns := old.hyperparameters.columns) is None:
+        return int(old.used.sum())
+    x = old.scaling.inputs(old.rows.x[old.used])
+    return Design.of(x[np.argsort(x[:, -1])], columns).independent_rows
 
 
 def _is_surprised(old: FitResult, new: TrainingRows) -> bool:

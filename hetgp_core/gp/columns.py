@@ -59,10 +59,12 @@ class Columns:
     def __len__(self) -> int:
         return len(self.levels)
 
+    def inputs_of(self, family: int) -> Indices:
+        return np.compress(self.terms[:, 0] == family, self.terms[:, 1])
+
     def is_open(self, x: Array) -> Mask:
         """The rows with an input that could be anything: missing, or an unknown level."""
-        result: Mask = self.unknown(x).any(axis=1)
-        return result
+        return np.asarray(self.unknown(x).any(axis=1))
 
     def unknown(self, x: Array) -> Array:
         """(rows, d): the variance of each input; 1 for an unknown level."""

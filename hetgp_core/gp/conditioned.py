@@ -36,6 +36,12 @@ class Conditioned:
         empty = np.empty((0, 0))
         return cls(kernel, value, np.empty((0, inputs)), np.empty(0), empty, empty)
 
+    def overlooked(self, x: Array) -> Array:
+        """What the kernel's `private` variance leaves out. With slack there is none of either."""
+        if self.slack:
+            return np.zeros(len(x))
+        return self.kernel.overlooked(x, self.centres, self.weights)
+
     def at(self, x: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance, and k @ spread."""
         rows = len(x)
@@ -45,5 +51,6 @@ class Conditioned:
         explained, spread = tiled_product(k, self.explained), tiled_product(k, self.spread)
         unexplained = self.kernel.diagonal(x) - row_dots(explained, explained)
         variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.total_variance)
+        variance += self.overlooked(x)
         mean = self.offset + (k * self.weights).sum(axis=1)
         return mean, variance + row_dots(spread, spread), spread

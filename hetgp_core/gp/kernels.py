@@ -109,6 +109,10 @@ class Kernel:
         """The variance that each row shares with no other, even of the same inputs."""
         return np.zeros(len(x))
 
+    def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
+        """More private variance, known only once the mean is kernel(x, centres) @ weights."""
+        return np.zeros(len(x))
+
     def diagonal_slopes(self, x: Array) -> Array:
         """The derivatives of `diagonal`, (rows, parameters)."""
         return np.zeros((len(x), self.size))

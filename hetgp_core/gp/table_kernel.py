@@ -13,9 +13,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..numerics.linalg import Array, Indices, product, row_dots, tiled_product
-from .columns import Columns
+from ..numerics.quadrature import hermite_rule
+from .columns import GAP, Columns
 from .kernels import SHAPES, Derivative, Kernel
 
+_GAP_NODES = 4
 _FEW_NUMBERS = 4  # up to here, differences are as fast as a matrix product, and keep more digits
 
 
@@ -69,6 +71,23 @@ class TableKernel(Kernel):
         slope = self.variance * SHAPES[self.shape](apart.sum(axis=1), True)
         terms = self.columns.open_variances(x)[:, : len(self.weights)] * self.weights
         return np.hstack([-slope[:, None] * apart, terms])
+
+    def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
+        """`private` allows for a gap by the prior, which only gaps among the training rows put to
+        the test. For the other inputs, this is how much further the fitted mean could move."""
+        count, result = len(self.columns), np.zeros(len(x))
+        untested = np.setdiff1d(self.columns.numbers, self.columns.inputs_of(GAP))
+        for column in untested[x[:, count + untested].any(axis=0)]:
+            rows = np.flatnonzero(x[:, count + column])
+            nodes, chances = hermite_rule(_GAP_NODES)
+            moved = np.repeat(x[rows], _GAP_NODES, axis=0)
+            moved[:, column] += np.sqrt(moved[:, count + column]) * np.tile(nodes, len(rows))
+            moved[:, count + column] = 0.0
+            k = np.ascontiguousarray(self.row_by_row(moved, centres))
+            means = (k * weights).sum(axis=1).reshape(len(rows), _GAP_NODES)
+            given = (np.ascontiguousarray(self.row_by_row(x[rows], centres)) * weights).sum(axis=1)
+            result[rows] += (np.square(means - given[:, None]) * chances).sum(axis=1)
+        return np.maximum(result - self.private(x), 0.0) if result.any() else result
 
     def squared_distances(self, a: "_Rows", b: "_Rows", *, tiled: bool = False) -> Array:
         """(len(a), len(b)), in Fortran order."""
@@ -179,7 +198,7 @@ class _TableDerivative:
     def _times(self, slope: Array, weights: Array, *, flipped: bool) -> Array:
         kernel, count = self._kernel, len(self._kernel.columns)
         order = slice(None, None, -1 if flipped else 1)
-        a, b = (self._a, self._b)[order]
+        a, b = [self._a, self._b][order]
         sums = product(
             slope, np.column_stack([np.ones(len(b.x)), b.squares, b.points]) * weights[:, None]
         )

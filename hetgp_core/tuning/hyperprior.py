@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
 from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
+from ..ep.prior import Design
 from ..ep.sites import PHI, THETA, F
 from ..gp.columns import SHARED, Columns
 from ..numerics.linalg import Array, Mask
@@ -21,8 +22,9 @@ from ..numerics.linalg import Array, Mask
 _SD = {F: (2.5, 1.5, 2.0), PHI: (2.0, 1.0, 1.0), THETA: (2.0, 1.0, 1.0)}
 # For a line, a curve, a gap, a level and a shared error: the usual share of y's variance, were
 # every input to have such a term.
-_TERM_SHARES = (0.1, 0.02, 0.02, 0.05, 0.02)
+_TERM_SHARES = (0.1, 0.02, 0.02, 0.05, 0.3)
 _TERM_LEVEL_SD, _TERM_SCATTER_SD = 2.5, 2.0
+_SHARED_SD = 1.5  # this term is there only if the repeats have shown it
 _SCATTER_PER_ROW = 0.25
 _LOG_VARIANCE_RANGE = {F: (-25.0, 10.0), PHI: (-10.0, 4.0), THETA: (-10.0, 6.0)}
 _LOG_LENGTHSCALE_RANGE = (-12.0, 10.0)
@@ -43,9 +45,9 @@ class Hyperprior:
     quiet_weight: float  # takes the place of the weight once the noise is well under y's variance
 
     @classmethod
-    def of(
-        cls, structure: Structure, rows: int, inputs: int, columns: Columns | None = None
-    ) -> Self:
+    def of(cls, structure: Structure, rows: int, inputs: int, design: Design | None = None) -> Self:
+        """A table's `design` says what terms it has."""
+        columns, evident = (design.columns, design.independent_rows) if design else (None, rows)
         shape = Hyperparameters.zeros(structure, inputs, columns)
         centre, size = shape.vector, len(shape.vector)
         precision = np.zeros((size, size))
@@ -59,7 +61,7 @@ class Hyperprior:
             if structure.mode(latent) == "integrated":
                 centre[span.start] = INTEGRATED_LOG_VARIANCE
             if structure.mode(latent) == "varying":
-                scatter_sd = min(scatter_sd, _SCATTER_PER_ROW * rows / inputs)
+                scatter_sd = min(scatter_sd, _SCATTER_PER_ROW * evident / inputs)
                 block = precision[span, span]
                 block[0, 0] = variance_sd**-2
                 block[1:, 1:] = averaging / (inputs * level_sd**2)
@@ -67,7 +69,7 @@ class Hyperprior:
         if columns:
             terms = shape.terms
             bounds[terms] = _LOG_VARIANCE_RANGE[F]
-            centre[terms], precision[terms, terms] = _term_prior(columns, rows)
+            centre[terms], precision[terms, terms] = _term_prior(columns, evident)
         return cls(centre, precision, bounds[:, 0], bounds[:, 1], *_noise_prior(structure, rows))
 
     def log_density(self, vector: Array) -> float:
@@ -105,6 +107,7 @@ def _term_prior(columns: Columns, rows: int) -> tuple[Array, Array]:
     covariance = _TERM_LEVEL_SD**2 * (family[:, None] == family) + scatter_sd**2 * np.eye(
         len(family)
     )
+    covariance[family == SHARED, family == SHARED] = _SHARED_SD**2
     inputs = np.where(family == SHARED, 1, len(columns))
     return np.log(np.array(_TERM_SHARES)[family] / inputs), np.linalg.inv(covariance)
 

@@ -56,7 +56,9 @@ def optimize(
     Raises ImproperError if EP fails at the start; a later failure only shortens the step.
     """
     first = start.hyperparameters
-    hyperprior = Hyperprior.of(first.structure, len(start.likelihood), first.inputs, first.columns)
+    hyperprior = Hyperprior.of(
+        first.structure, len(start.likelihood), first.inputs, start.layout.design
+    )
     free = start.hyperparameters.free_directions()
     here = _evaluate(start, hyperprior, 2 * _SWEEPS_A_STEP)
     radius, history = 1.0, deque[tuple[Array, Array]](maxlen=3)

@@ -34,7 +34,7 @@ def plain_start(
         vector[NOISE_MEAN] = np.log(np.exp(vector[NOISE_MEAN]) + 0.5 * hidden)
         return Checkpoint(previous or start.hyperparameters, layout, likelihood)
     inputs, columns = layout.design.inputs, layout.design.columns
-    hyperprior = Hyperprior.of(structure, len(likelihood), inputs, columns)
+    hyperprior = Hyperprior.of(structure, len(likelihood), inputs, layout.design)
     coarse = Layout(layout.design, replace(layout.ranks, tolerance=0.03 * len(likelihood)))
     best, best_score = None, -np.inf
     if previous is not None:
@@ -80,7 +80,7 @@ def extend(source: Optimum, structure: Structure) -> Checkpoint:
     old = checkpoint.hyperparameters.structure
     vector, columns = checkpoint.hyperparameters.vector.copy(), checkpoint.hyperparameters.columns
     hyperparameters, rows = Hyperparameters(structure, vector, columns), len(checkpoint.likelihood)
-    centre = Hyperprior.of(structure, rows, hyperparameters.inputs, columns).centre
+    centre = Hyperprior.of(structure, rows, hyperparameters.inputs, checkpoint.layout.design).centre
     if structure.noise == "constant" != old.noise:
         assert checkpoint.means is not None
         vector[NOISE_MEAN] = np.median(checkpoint.means[THETA])

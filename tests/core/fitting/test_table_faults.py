@@ -76,7 +76,7 @@ def test_rows_with_blank_sensors_are_used_and_answered(random):
     assert rms(model.predict(x[300:]).mean - truth[300:]) < 0.2
 
     x[:, 1] = np.nan  # never missing at the fit, and it matters
-    assert 0.9 < covered(model.predict(x[300:]), truth[300:] + 0.3 * random.normal(size=500))
+    assert covered(model.predict(x[300:]), truth[300:] + 0.3 * random.normal(size=500)) > 0.9
 
 
 def test_a_gap_in_an_input_that_matters_does_not_blur_the_other_rows(random):

@@ -11,7 +11,7 @@ import hetgp_core
 from tests.core.tables import TARGETS, draw, fitted
 
 pytestmark = pytest.mark.parametrize("target", TARGETS)
-X = np.array([[0.3, 2, 1, 5], [-0.7, 0.2, 0, 9], [np.nan, 1, 3, -1], [0.5, 3, 1, 5.0]])
+X = np.array([[0.3, 2, 1, 5], [-0.2, 0.5, 1, 9], [np.nan, 1, 3, -1], [0.5, 3, 1, 5.0]])
 
 
 def bounds_of(model):
@@ -33,7 +33,10 @@ def test_bounds_are_recognised_and_new_rows_covered(target):
 def test_moments_and_quantiles_are_those_of_the_draws(target, known):
     model = fitted(target)
     sd = known * model.y.std()
-    found, drawn = model.predict(X, sd), model.sample(X, 100_000, of="observation", known_noise_sd=sd)
+    found, drawn = (
+        model.predict(X, sd),
+        model.sample(X, 100_000, of="observation", known_noise_sd=sd),
+    )
     assert np.abs(drawn.mean(axis=0) - found.mean).max() < 0.01 * model.y.std()
     np.testing.assert_allclose(drawn.var(axis=0), found.variance, rtol=0.08)
     np.testing.assert_array_equal(found.variance, found.latent_variance + found.noise_variance)
