@@ -1,0 +1,136 @@
+"""From a time to its place on the clock that seasons follow."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..numerics.linalg import Array, Mask
+
+HOUR, DAY = 3600.0, 86_400.0
+WEEK, YEAR = 7 * DAY, 365.2425 * DAY
+MONTH = YEAR / 12
+SUNDAY = 3  # the first one, in days since 1970
+_KNOWN_TIMES = (-6e10, 2.5e11)  # the years 69 to 9892: what a datetime can hold, with room to spare
+_QUARTER_HOUR = 900.0  # clocks change on one
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What the series of one model share. Without `dated`, time is a plain number."""
+
+    dated: bool
+    timezone: str
+    holidays: Array  # local dates as days since 1970, in order
+
+    def local(self, time: Array) -> Array:
+        """What the wall clock shows, in seconds since it showed 1970."""
+        return time + self._offset(time) if self._shifted else time
+
+    def universal(self, local: Array) -> Array:
+        """The inverse of `local`. A time that the clock skipped moves to a neighbouring hour."""
+        if not self._shifted:
+            return local
+        return local - self._offset(local - self._offset(local))
+
+    def on_holiday(self, local: Array) -> Mask:
+        if not len(self.holidays):
+            return np.zeros(len(local), dtype=bool)
+        day = np.floor(local / DAY)
+        place = np.minimum(np.searchsorted(self.holidays, day), len(self.holidays) - 1)
+        result: Mask = self.holidays[place] == day
+        return result
+
+    @property
+    def _shifted(self) -> bool:
+        return self.dated and self.timezone != "UTC"
+
+    def _offset(self, time: Array) -> Array:
+        """Asked of the zone at each midnight, and closely only on the days when it changes."""
+        time = np.clip(time, *_KNOWN_TIMES)
+        days, which = np.unique(np.floor(time / DAY), return_inverse=True)
+        first, last = self._ask(days * DAY), self._ask((days + 1) * DAY)
+        offset, changing = first[which], (first != last)[which]
+        quarters, which = np.unique(time[changing] // _QUARTER_HOUR, return_inverse=True)
+        offset[changing] = self._ask(quarters * _QUARTER_HOUR)[which]
+        return offset
+
+    def _ask(self, times: Array) -> Array:
+        zone = ZoneInfo(self.timezone)
+        moments = (datetime.fromtimestamp(time, UTC).astimezone(zone) for time in times.tolist())
+        offsets = (moment.utcoffset() for moment in moments)
+        return np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
+
+
+@dataclass(frozen=True)
+class Clock:
+    """One series' axis. `steps` counts elapsed time, and `position` follows the wall clock."""
+
+    origin: float
+    step: float
+    months: int = 0  # in a step, if the rows come by the calendar's months
+    day_of_month: float = 0.0  # how long after the month's start; below zero, before its end
+
+    @classmethod
+    def of(cls, calendar: Calendar, time: Array, otherwise: float = 1.0) -> "Clock":
+        """For times in order. The step is the commonest gap, or else the middle one."""
+        distinct = time[np.append(True, np.diff(time) > 0)]
+        if len(distinct) < 2:
+            return cls(float(time[0]), otherwise)
+        step = _usual_gap(np.diff(distinct))
+        if calendar.dated and step > 0.9 * DAY:
+            local = calendar.local(distinct)
+            step = _usual_gap(np.diff(local))
+            months = round(step / MONTH)
+            if months and (day := _day_of_month(local)) is not None:
+                return cls(float(time[0]), months * MONTH, months, day)
+        return cls(float(time[0]), step)
+
+    def steps(self, time: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.clip((time - self.origin) / self.step, -1e15, 1e15)
+
+    def position(self, calendar: Calendar, time: Array) -> Array:
+        """In the time's units. By months, each month is as long as the next."""
+        local = calendar.local(np.clip(time, -1e150, 1e150))
+        if not self.months:
+            return local
+        moved = np.clip(local - self.day_of_month, *_KNOWN_TIMES)
+        month = _month(moved)
+        start = month_start(month)
+        return MONTH * (month + (moved - start) / (month_start(month + 1) - start))
+
+
+def month_start(month: NDArray[np.int64]) -> Array:
+    return month.astype("datetime64[M]").astype("datetime64[s]").astype(np.float64)
+
+
+def _month(local: Array) -> NDArray[np.int64]:
+    seconds = np.floor(np.clip(local, *_KNOWN_TIMES)).astype(np.int64)
+    return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
+
+
+def _day_of_month(local: Array) -> float | None:
+    """The place in the month that the rows keep, give or take a weekend."""
+    month = _month(local)
+    offsets = local - month_start(month), local - month_start(month + 1)
+    best = min(offsets, key=lambda offset: float(np.abs(offset - np.median(offset)).mean()))
+    usual = float(np.sort(best)[len(best) // 2])
+    return usual if np.mean(np.abs(best - usual) <= 3 * DAY) >= 0.9 else None
+
+
+def _usual_gap(gaps: Array) -> float:
+    ordered = np.sort(gaps)
+    middle = float(ordered[(len(ordered) - 1) // 2])
+    # Where most rows of a regular series are missing, a shorter gap divides the others.
+    short = float(ordered[len(ordered) // 10])
+    multiples = ordered / short
+    if short < 0.75 * middle and np.mean(np.abs(multiples - multiples.round()) < 1e-3) > 0.95:
+        return short
+    if np.mean(np.abs(ordered / middle - 1.0) < 1e-6) >= 0.3:
+        return middle
+    near = ordered[(ordered > 0.5 * middle) & (ordered < 1.5 * middle)]
+    steady = len(near) > 0.7 * len(ordered)
+    return float(near.mean() if steady else ordered[ordered < 10 * middle].mean())

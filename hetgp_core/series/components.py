@@ -1,0 +1,48 @@
+"""A series' mean taken apart, in the user's units."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..numerics.linalg import Array
+from .collection import Collection
+from .description import seasons_of
+from .kernel import FIRST_WAVE, SHORT_COLUMNS
+
+
+def components(found: Collection, x: Array) -> dict[str, Any]:
+    """Under a transform the parts multiply, so each is what it would add to the trend alone."""
+    trend = np.empty(len(x))
+    seasons: dict[float, Array] = defaultdict(lambda: np.zeros(len(x)))
+    regressors: dict[str, Array] = defaultdict(lambda: np.zeros(len(x)))
+    names = [*(found.rows.input_names[c] for c in found.layout.regressors), "holidays"]
+    for key, rows, fitted, points in found.asked(x):
+        structure = fitted.structure
+        mean = partial(
+            fitted.function, found.settings.calendar, points, partial(found.history, key)
+        )
+        slow = np.arange(len(structure.terms.weight)) < FIRST_WAVE
+        slow[SHORT_COLUMNS] = False
+        base = mean(slow.astype(np.float64))[0]
+        trend[rows] = structure.scaling.restore_target(base)
+        parts = [
+            (
+                seasons[period],
+                [span for waves, span in structure.kernel.columns() if waves.period == own],
+            )
+            for period, own in zip(seasons_of(fitted), structure.kernel.periods, strict=True)
+        ]
+        spans = zip(names, structure.regressor_columns(), strict=False)
+        for into, columns in [*parts, *((regressors[name], [span]) for name, span in spans)]:
+            only = np.zeros(len(slow))
+            only[np.r_[*columns]] = 1.0
+            into[rows] = (
+                structure.scaling.unbounded().restore_target(base + mean(only)[0]) - trend[rows]
+            )
+    return {
+        "trend": trend,
+        "seasons": dict(sorted(seasons.items())),
+        "regressors": dict(regressors),
+    }

@@ -1,0 +1,138 @@
+"""The likelihood of a stationary kernel, from the changes of a series on a grid of steps.
+
+A long series uses the debiased Whittle likelihood (Sykulski et al., 2019), which costs one Fourier
+transform. Gaps enter through the mask's autocorrelation. A short series uses the exact likelihood.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import lapack
+
+from ..numerics.linalg import Array, Indices
+
+_MOST_CELLS = 8192  # of one view, counted back from the newest
+_MOST_OFFSETS = 32
+_EXACT_CELLS = 200
+_SPARSEST = 8  # grid cells for each row; a stray time far from the others falls outside
+_CLIP = 6.0  # root mean squares
+_TAPER = 0.1
+
+
+def on_grid(position: Array, values: Array) -> Array:
+    """One value a step, or NaN. Of several rows in a step, one stands for all."""
+    cell = np.floor(position - position[len(position) // 2] + 0.5)
+    ordered, most = np.sort(cell), _SPARSEST * len(cell) + 64
+    held = np.searchsorted(ordered, ordered + most) - np.arange(len(cell))
+    first = ordered[held.argmax()]
+    inside = (cell >= first) & (cell < first + most)
+    index = (cell[inside] - first).astype(np.intp)
+    grid = np.full(index.max() + 1, np.nan)
+    grid[index] = values[inside]
+    return grid
+
+
+class View:
+    """The changes over `stride` steps. A long stride sees slow terms, and sees across gaps."""
+
+    def __init__(self, grid: Array, stride: int, weight: float = 1.0) -> None:
+        cells = min(len(grid) // stride, _MOST_CELLS)
+        table = grid[len(grid) - cells * stride :].reshape(cells, stride)
+        changes = np.diff(table[:, :: -(-stride // _MOST_OFFSETS)], axis=0).T
+        seen = np.isfinite(changes)
+        self.count = int(seen.sum())
+        self.lags: Array = stride * np.arange(cells, dtype=np.float64)
+        if not self.count:
+            return
+        changes = _clipped(np.where(seen, changes, 0.0), self.count)
+        self.mean_square = float(np.square(changes).sum() / self.count)
+        self._size = size = fft.next_fast_len(cells - 1, real=True)
+        self._exact: tuple[Array, Indices] | None = None
+        window = seen.astype(np.float64)
+        if stride == 1 and cells <= _EXACT_CELLS:
+            place = np.flatnonzero(seen[0])
+            self._exact = changes[0, place], np.abs(place[:, None] - place)
+        else:
+            edge = np.minimum(np.arange(1, cells), np.arange(cells - 1, 0, -1)) / (_TAPER * cells)
+            window *= np.sin(0.5 * np.pi * np.minimum(edge, 1.0))
+        total = np.square(window).sum()
+        self._power = _power(changes * window, size) / total
+        self._window = fft.irfft(_power(window, 2 * size), 2 * size)[: cells - 1] * (2.0 / total)
+        self._window[0] *= 0.5
+        self._counts = np.full(size // 2 + 1, weight * self.count / len(changes) / size)
+        self._counts[[0] if size % 2 else [0, -1]] *= 0.5
+
+    def judge(self, kernel: Array) -> tuple[float, Array, Array]:
+        """The negative log likelihood, its gradient and its expected curvature.
+
+        The first row of `kernel` holds its values at `lags`, and the others their derivatives.
+        """
+        change = _of_changes(kernel)
+        spectra = fft.rfft(change * self._window, self._size).real
+        expected = np.maximum(spectra[0], 1e-14 * change[0, 0] + 1e-300)
+        relative = spectra[1:] / expected
+        curvature = (relative * self._counts) @ relative.T
+        if self._exact is not None:
+            value, slope = _exactly(change[0], *self._exact)
+            return value, change[1:] @ slope, curvature
+        ratio = self._power / expected
+        value = float(self._counts @ (np.log(expected) + ratio))
+        return value, relative @ (self._counts * (1.0 - ratio)), curvature
+
+    def rescaled_cost(self, kernel: Array) -> float:
+        """The negative log likelihood at the best multiple of this kernel, up to a constant."""
+        change = _of_changes(kernel[None])[0]
+        if self._exact is not None:
+            changes, lag = self._exact
+            misfit = changes @ np.linalg.solve(change[lag], changes)
+        else:
+            expected = fft.rfft(change * self._window, self._size).real
+            misfit = self._counts @ (self._power / np.maximum(expected, 1e-14 * change[0]))
+        return 0.5 * self.count * float(np.log(misfit + 1e-300))
+
+    def shares(self, kernel: Array, parts: Array, fading: Array) -> tuple[Array, Array]:
+        """For each row of `parts * fading`, a term of `kernel`: the degrees of freedom that
+        it takes, and the same weighted by how far the data exceed the kernel there."""
+        expected = fft.rfft(_of_changes(kernel[None])[0] * self._window, self._size).real
+        expected = np.maximum(expected, 1e-14 * expected.max())
+        weights = np.array([np.ones(len(expected)), self._power / expected]) * self._counts
+        by_lag = fft.rfft(weights / expected, self._size).real
+        lag = np.arange(len(self._window))
+        by_lag = by_lag[:, np.minimum(lag, self._size - lag)] * self._window
+        # The transpose of `_of_changes`, so that it is not applied to every part.
+        padded = np.pad(by_lag, ((0, 0), (1, 2)))
+        on_kernel = -np.diff(padded, 2, axis=1)
+        on_kernel[:, 1] -= by_lag[:, 0]
+        taken, wanted = 2.0 * (on_kernel * fading) @ parts.T
+        return taken, wanted
+
+
+def _of_changes(kernel: Array) -> Array:
+    slope = np.diff(kernel, axis=1)
+    result = np.empty_like(slope)
+    result[:, 0] = -2.0 * slope[:, 0]
+    np.subtract(slope[:, :-1], slope[:, 1:], out=result[:, 1:])
+    return result
+
+
+def _exactly(covariance: Array, changes: Array, lag: Indices) -> tuple[float, Array]:
+    factor, failed = lapack.dpotrf(covariance[lag].T, lower=1, overwrite_a=1)
+    if failed:
+        return np.inf, np.zeros(len(covariance))
+    log_determinant = np.log(factor.diagonal()).sum()
+    root = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
+    white = root @ changes
+    weights, inverse = white @ root, root.T @ root
+    inverse -= np.outer(weights, weights)
+    slope = np.bincount(lag.ravel(), 0.5 * inverse.ravel(), len(covariance)).astype(np.float64)
+    return float(log_determinant + 0.5 * white @ white), slope
+
+
+def _power(rows: Array, size: int) -> Array:
+    transform = fft.rfft(rows, size)
+    result: Array = (np.square(transform.real) + np.square(transform.imag)).sum(axis=0)
+    return result
+
+
+def _clipped(changes: Array, count: int) -> Array:
+    limit = _CLIP * np.sqrt(np.square(changes).sum() / count)
+    return np.clip(changes, -limit, limit)

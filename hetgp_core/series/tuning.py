@@ -1,0 +1,223 @@
+"""The most probable hyperparameters of a series' kernel, by Fisher scoring."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.linalg import Array
+from .kernel import SMOOTH, Kernel, Waves, harmonics
+from .spectrum import View
+
+_MOST_ORDERS = 168  # of one season
+_MOST_KEPT = 150  # harmonics of all seasons together
+_WOBBLE_ORDERS = 6
+_MOST_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.5, 0.03
+_LEAST_WHITE = 1e-9
+_FAINT = 0.15  # degrees of freedom under which a harmonic is dropped
+_FIRMNESS = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
+# The vector of logs: white noise, slope, four variances, four lengths, and five for each season.
+_WHITE, _SLOPE, _VARIANCES, _LENGTHS, _SEASONS = 0, 1, slice(2, 6), slice(6, 10), 10
+_SHAPE, _DECLINE, _DRIFT, _WOBBLE, _WOBBLE_DRIFT = range(5)
+# Each entry's mean and standard deviation. Short lengths are in eighths of the shortest season,
+# long ones in histories, and a season's in periods.
+_PRIOR = [(-3.0, 2.5), (0.0, 1.0), (-3.0, 2.5), (-4.0, 2.5), (-1.5, 2.0), (-1.5, 2.0)]
+_PRIOR += [(0.0, 1.0), (0.0, 1.0), (-0.7, 1.0), (-1.5, 0.7)]
+_SEASON_PRIOR = [(-1.5, 2.0), (1.5, 1.0), (4.5, 1.5), (-4.0, 2.0), (1.5, 1.0)]
+_SHORT_LENGTHS = (1.5, 48.0)
+
+
+@dataclass(frozen=True)
+class Tuned:
+    vector: Array
+    cost: float  # the negative log posterior
+    curvature: Array
+    converged: bool
+
+
+class Tuner:
+    """A season has a shape, whose harmonics decline by a power law and drift slowly, and a wobble
+    of its first few harmonics, which drifts faster."""
+
+    def __init__(
+        self, grid: Array, periods: list[float], strides: list[tuple[int, float]] | None = None
+    ) -> None:
+        self.periods, self._span = periods, float(max(len(grid), 4))
+        self._orders = [own_orders(period, periods) for period in periods]
+        self._boosts = [np.ones(len(orders)) for orders in self._orders]
+        self._strides = strides or _strides(len(grid), periods)
+        self.look_at(grid)
+        self._lags = np.concatenate([view.lags for view in self._views] or [np.zeros(1)])
+        self._edges = np.cumsum([0, *(len(view.lags) for view in self._views)])
+        self._cosines = [
+            np.ascontiguousarray(harmonics(self._lags, period, orders)[:, ::2].T)
+            for period, orders in zip(periods, self._orders, strict=True)
+        ]
+        self._mean, self._sd = self._prior()
+
+    def look_at(self, grid: Array) -> None:
+        """Other values on the same grid."""
+        views = (View(grid, stride, weight) for stride, weight in self._strides)
+        self._views = [view for view in views if view.count]
+
+    def start(self) -> Array:
+        """The prior's mean, with the fast terms no larger than the changes allow."""
+        vector = self._mean.copy()
+        if self._views:
+            change = np.log(self._views[0].mean_square + _LEAST_WHITE)
+            vector[_WHITE] = change - 2.0
+            room = change - 2.5 + np.where(SMOOTH, 2.0, 1.0) * vector[_LENGTHS]
+            vector[_VARIANCES] = np.minimum(vector[_VARIANCES], room)
+        return vector
+
+    def tune(self, vector: Array, most_steps: int = _MOST_STEPS) -> Tuned:
+        cost, gradient, curvature = self._judge(vector)
+        damping = 0.0
+        for _ in range(most_steps):
+            damped = curvature + damping * np.eye(len(vector))
+            step = -np.linalg.solve(damped, gradient)
+            if -0.5 * gradient @ step < _SETTLED:
+                return Tuned(vector, cost, curvature, True)
+            step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+            found = self._judge(vector + step)
+            if found[0] < cost:
+                vector, (cost, gradient, curvature) = vector + step, found
+                damping *= 0.4
+            else:
+                damping = 4.0 * damping + 1.0
+        return Tuned(vector, cost, curvature, False)
+
+    def without(self, period: float, grid: Array, vector: Array) -> tuple["Tuner", Array]:
+        """The tuner that lacks this season but sees the same views, and a start for it."""
+        first = _SEASONS + 5 * self.periods.index(period)
+        others = [other for other in self.periods if other != period]
+        return Tuner(grid, others, self._strides), np.delete(vector, np.s_[first : first + 5])
+
+    def finest_cost(self, tuned: Tuned) -> float:
+        """The negative log likelihood in the first view. The others count its rows again."""
+        if not self._views:
+            return 0.0
+        return self._views[0].judge(self._at_lags(tuned.vector)[:, : self._edges[1]])[0]
+
+    def compare(self, vector: Array, grids: list[Array]) -> Array:
+        """The cost of a row of each grid, under the best multiple of the tuned kernel."""
+        views = [View(grid, 1) for grid in grids]
+        if not views[0].count:
+            return np.zeros(len(grids))
+        kernel = self._at_lags(vector)[0, : len(views[0].lags)]
+        return np.array([view.rescaled_cost(kernel) / view.count for view in views])
+
+    def adapt(self, vector: Array) -> None:
+        """Let each harmonic leave its season's envelope, as under a Student t prior."""
+        for _ in range(3):
+            for boost, (taken, wanted) in zip(self._boosts, self._shares(vector), strict=True):
+                boost[:] = (_FIRMNESS + boost * wanted) / (_FIRMNESS + taken)
+
+    def kernel(self, tuned: Tuned, centre: float) -> Kernel:
+        vector = tuned.vector
+        freedom = [taken for taken, _ in self._shares(vector)]
+        ranked = np.sort(np.concatenate([[0.0], *freedom]))[::-1]
+        least = max(_FAINT, ranked[min(_MOST_KEPT, len(ranked) - 1)])
+        values, waves = np.exp(vector), []
+        for index, (period, orders) in enumerate(zip(self.periods, self._orders, strict=True)):
+            own, (shape, wobble) = self._season(values, index), self._weights(vector, index)
+            kept = freedom[index] >= min(least, freedom[index].max())
+            waves.append(Waves(period, period * own[_DRIFT], orders[kept], shape[kept]))
+            waves.append(Waves(period, period * own[_WOBBLE_DRIFT], orders[: len(wobble)], wobble))
+        white, slope = values[_WHITE] + _LEAST_WHITE, values[_SLOPE] / self._span**2
+        return Kernel(white, slope, centre, values[_VARIANCES], values[_LENGTHS], tuple(waves))
+
+    def _prior(self) -> tuple[Array, Array]:
+        short = np.clip(min(self.periods, default=self._span / 8) / 8, *_SHORT_LENGTHS)
+        mean, sd = np.array([*_PRIOR, *_SEASON_PRIOR * len(self.periods)]).T
+        mean[_LENGTHS] += np.log([short, short, self._span, self._span])
+        return mean, sd
+
+    def _judge(self, vector: Array) -> tuple[float, Array, Array]:
+        distance = (vector - self._mean) / self._sd
+        cost, gradient = 0.5 * float(distance @ distance), distance / self._sd
+        curvature, kernel = np.diag(self._sd**-2), self._at_lags(vector)
+        for view, first, last in zip(self._views, self._edges, self._edges[1:], strict=False):
+            found = view.judge(kernel[:, first:last])
+            cost, gradient, curvature = cost + found[0], gradient + found[1], curvature + found[2]
+        return cost, gradient, curvature
+
+    def _at_lags(self, vector: Array) -> Array:
+        """The kernel, up to a constant, and then its derivative by each entry of the vector."""
+        lags, values = self._lags, np.exp(vector)
+        result = np.empty((1 + len(vector), len(lags)))
+        slopes = result[1:]
+        slopes[_WHITE] = values[_WHITE] * (lags == 0)
+        slopes[_SLOPE] = (-0.5 * values[_SLOPE] / self._span**2) * lags * lags
+        u = np.minimum(lags / values[_LENGTHS, None], 100.0)
+        fading = np.exp(-u)
+        bend = SMOOTH[:, None] * (1.0 - fading)
+        fading *= values[_VARIANCES, None]
+        slopes[_VARIANCES] = fading * (1.0 + bend)
+        slopes[_LENGTHS] = fading * u * (2.0 * bend + ~SMOOTH[:, None])
+        result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + _LEAST_WHITE * (lags == 0)
+        for index, cosines in enumerate(self._cosines):
+            own, (shape, wobble) = self._season(slopes, index), self._weights(vector, index)
+            log_order = np.log(self._orders[index])
+            envelope = shape / self._boosts[index]
+            tilt = envelope @ log_order / envelope.sum() - log_order
+            u = self._drifted(values, index)
+            fading = np.exp(-u)
+            own[:_DRIFT] = np.array([shape, shape * tilt]) @ cosines * fading[0]
+            own[_WOBBLE] = wobble @ cosines[: len(wobble)] * fading[1]
+            own[_DRIFT], own[_WOBBLE_DRIFT] = own[_SHAPE] * u[0], own[_WOBBLE] * u[1]
+            result[0] += own[_SHAPE] + own[_WOBBLE]
+        return result
+
+    def _drifted(self, values: Array, index: int) -> Array:
+        lengths = self.periods[index] * self._season(values, index)[_DRIFT::2, None]
+        return np.minimum(self._lags / lengths, 100.0)
+
+    def _weights(self, vector: Array, index: int) -> tuple[Array, Array]:
+        own, orders = self._season(vector, index), self._orders[index]
+        shape, wobble = orders ** -own[_DECLINE], orders[:_WOBBLE_ORDERS] ** -2.0
+        shape *= self._boosts[index] * (np.exp(own[_SHAPE]) / shape.sum())
+        return shape, wobble * (np.exp(own[_WOBBLE]) / wobble.sum())
+
+    def _shares(self, vector: Array) -> list[tuple[Array, Array]]:
+        """Of each season's harmonics, in the finest view that holds its cycles."""
+        kernel, found = self._at_lags(vector)[0], []
+        for index, cosines in enumerate(self._cosines):
+            shape = self._weights(vector, index)[0]
+            if not self._views:
+                found.append((np.ones(len(shape)), np.ones(len(shape))))
+                continue
+            reach = min(2.0 * self.periods[index], 0.9 * max(v.lags[-1] for v in self._views))
+            place = next(i for i, view in enumerate(self._views) if view.lags[-1] >= reach)
+            lags = slice(*self._edges[place : place + 2])
+            fading = np.exp(-self._drifted(np.exp(vector), index)[0, lags])
+            taken, wanted = self._views[place].shares(kernel[lags], cosines[:, lags], fading)
+            found.append((np.maximum(shape * taken, 0.0), np.maximum(shape * wanted, 0.0)))
+        return found
+
+    @staticmethod
+    def _season(entries: Array, index: int) -> Array:
+        return entries[_SEASONS + 5 * index : _SEASONS + 5 * index + 5]
+
+
+def own_orders(period: float, periods: list[float]) -> Array:
+    """The harmonics of `period` that the rows can show, and that no shorter season has."""
+    orders = np.arange(1.0, max(min(period / 2 + 1e-6, _MOST_ORDERS), 1.0) // 1 + 1)
+    for shorter in periods:
+        ratio = period / shorter
+        if ratio > 1.5 and abs(ratio - round(ratio)) < 1e-6:
+            orders = orders[orders % round(ratio) != 0]
+        elif ratio > 4.0:
+            orders = orders[orders < ratio / 2]
+    return orders
+
+
+def _strides(cells: int, periods: list[float]) -> list[tuple[int, float]]:
+    strides = [(1, 1.0)]
+    if cells <= 200:
+        return strides
+    first = min(periods, default=np.inf)
+    if 24 <= first <= cells / 6:
+        strides += [(round(first / 8), 1.0), (round(first), 1.0)]
+    while cells > 100 * strides[-1][0]:
+        strides.append((strides[-1][0] * 8, 1.0))
+    return strides
