@@ -73,10 +73,9 @@ class Client:
         **options: Any,
     ) -> dict[str, Any]:
         """Wait for the fit, and give the new model's description. It takes `name` too."""
-        if isinstance(options.get("features"), str):
-            options["features"] = [options["features"]]
-        options["target"] = target
-        return self._run_job("/fit", Rows(rows), options, named_columns(options), progress)
+        given = Rows(rows)
+        options = {"target": target, "timezone": given.timezone(), **options}
+        return self._run_job("/fit", given, options, named_columns(options), progress)
 
     def update(
         self, model: str, rows: Any, *, progress: bool | Report = True, **options: Any
@@ -95,6 +94,25 @@ class Client:
 
     def score(self, model: str, rows: Any, **options: Any) -> Any:
         return self._ask(_path(model, "/score"), model, rows, options, "p_value")
+
+    def forecast(
+        self,
+        model: str,
+        horizon: int | str | None = None,
+        *,
+        level: float = 0.95,
+        at: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """A pandas frame if that is installed, else a Polars one, on the model's clock."""
+        described = self.describe(model)
+        query = {"horizon": horizon, "level": level} | {f"at.{n}": v for n, v in (at or {}).items()}
+        reply = self._request("GET", _path(described["id"], "/forecast"), params=query)
+        frames.warn(_warnings(reply))
+        clock = frames.Clock(described["timezone"], naive=False)
+        times = {
+            entry["name"]: clock for entry in described["inputs"] if entry["type"] == "timestamp"
+        }
+        return frames.to_frame(_columns(reply), frames.default_library(), times=times)
 
     def describe(self, model: str) -> dict[str, Any]:
         return dict(self._request("GET", _path(model)).json())
@@ -133,9 +151,8 @@ class Client:
         kept = given.kept(keep) if given.is_frame else {}
         options |= {"format": "records", "keep": None if given.is_frame else keep or None}
         reply = self._send(path, given, options, self._wanted(model, given))
-        records = reply.json()
-        names = list(records[0])
-        columns = {name: [record[name] for record in records] for name in names}
+        columns = _columns(reply)
+        names = list(columns)
         outputs = {
             name: columns[name] if name == "anomaly" else np.array(columns[name], dtype=float)
             for name in names[names.index(first) :]
@@ -144,7 +161,7 @@ class Client:
             kept = {
                 name: columns.get(f"input_{name}" if name in outputs else name, []) for name in keep
             }
-        frames.warn(map(_labeller(given), json.loads(reply.headers.get("X-Warnings", "[]"))))
+        frames.warn(map(_labeller(given), _warnings(reply)))
         return given.frame(flat.beside(kept, outputs))
 
     def _run_job(
@@ -225,6 +242,15 @@ class Client:
 
 def _path(model: str, rest: str = "") -> str:
     return f"/models/{quote(model, safe='@')}{rest}"
+
+
+def _columns(reply: httpx.Response) -> dict[str, list[Any]]:
+    records = reply.json()
+    return {name: [record[name] for record in records] for name in records[0]}
+
+
+def _warnings(reply: httpx.Response) -> list[str]:
+    return list(json.loads(reply.headers.get("X-Warnings", "[]")))
 
 
 def _labeller(given: Rows) -> Callable[[str], str]:

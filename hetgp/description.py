@@ -5,8 +5,28 @@ The service stores, exports and imports this one file, and the command line writ
 
 from typing import Any
 
+from hetgp import spans
 from hetgp.tables import Encoding, TrainingData
 from hetgp_core import Model, ModelFileError
+from hetgp_core.series import SeriesModel
+
+# What holds of the paper's model. A description that the first release stored has none of these.
+WITHOUT_ADDITIONS: dict[str, Any] = {
+    "kind": "regression",
+    "reason": "It is the paper's model.",
+    "transform": "none",
+    "target_bounds": None,
+    "on_missing": "drop",
+    "on_unseen": "error",
+    "time": None,
+    "by": [],
+    "seasons": [],
+    "timezone": "UTC",
+    "holidays": None,
+    "missing_values": [],
+    "on_bad_cell": "error",
+    "skip_after_header": 0,
+}
 
 
 def metadata_for(training: TrainingData) -> dict[str, Any]:
@@ -19,23 +39,31 @@ def encoding_of(model: Model) -> Encoding:
     stored = model.metadata.get("encoding")
     if stored is None:
         return Encoding.default(list(model.input_names))
-    return Encoding.from_json(stored, width=model.x.shape[1])
+    encoding = Encoding.from_json(stored, width=model.x.shape[1])
+    if (encoding.time is not None) != isinstance(model, SeriesModel):
+        raise ModelFileError("The model file is damaged: its encoding is of another kind of model.")
+    return encoding
 
 
 def describe(model: Model, encoding: Encoding) -> dict[str, Any]:
     """The core's description of a model, joined with what is known of its table."""
-    of_the_fit, warnings = model.describe(), model.metadata.get("table_warnings", [])
+    of_the_fit, metadata = model.describe(), model.metadata
+    warnings = metadata.get("table_warnings", [])
     if not (isinstance(warnings, list) and all(isinstance(text, str) for text in warnings)):
         raise ModelFileError("The model file is damaged: its table_warnings are not text.")
-    return {
+    described = {
+        **WITHOUT_ADDITIONS,
         **of_the_fit,
-        "features": encoding.feature_names,
-        "target": encoding.target,
-        "known_noise_sd": encoding.known_noise,
-        "inputs": [
-            {"name": feature.name, "type": feature.type, "categories": list(feature.categories)}
-            for feature in encoding.features
-        ],
-        "encoded_features": encoding.input_names,
+        **encoding.describe(),
+        "kind": "regression" if encoding.time is None else "series",
+        **{
+            name: text
+            for name in ("reason", "holidays")
+            if isinstance(text := metadata.get(name), str)
+        },
         "warnings": [*warnings, *of_the_fit["warnings"]],
     }
+    if encoding.time is not None and encoding.feature(encoding.time).type == "timestamp":
+        described["seasons"] = [spans.spelled(period) for period in described["seasons"]]
+        described["step"] = spans.spelled(described["step"])
+    return described

@@ -10,7 +10,7 @@ from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -20,6 +20,7 @@ from hetgp.answers import flat
 from hetgp.tables import Limits, ReadOptions, Table, TableError, names
 from hetgp.tables.files.frames import from_pandas, table_from_frame
 from hetgp.tables.values.cells import Integers
+from hetgp.tables.values.zones import is_zone
 from hetgp_core import InputError
 
 Library = Literal["pandas", "polars"]
@@ -29,6 +30,11 @@ _ROWS_IN_A_MESSAGE = re.compile(
     r"""(?<!\w)(?:'[^']*'|"[^"]*")|(?<=\brow )\d+|(?<=\brows )\d+(?:, \d+)*"""
 )
 _PACKAGE = str(Path(__file__).parent)
+
+
+class Clock(NamedTuple):
+    zone: str
+    naive: bool  # whether to show the times with no zone
 
 
 class Rows:
@@ -81,6 +87,18 @@ class Rows:
         frame = self.polars(wanted)
         numbers = np.arange(frame.height) if self._labels is None else self._labels
         return table_from_frame(frame, numbers, options, limits)
+
+    def timezone(self) -> str | None:
+        """The zone that a frame's times are in, if they agree on one that has a name."""
+        if self.index is not None:
+            levels = (
+                self.index.get_level_values(level).dtype for level in range(self.index.nlevels)
+            )
+            zones = {getattr(kind, "tz", None) for kind in (*levels, *self.given.dtypes)}
+        else:
+            zones = {getattr(kind, "time_zone", None) for kind in getattr(self.given, "dtypes", ())}
+        named = {str(zone) for zone in zones - {None}}
+        return zone if len(named) == 1 and is_zone(zone := named.pop()) else None
 
     def kept(self, keep: Sequence[str]) -> dict[str, Any]:
         """A frame's own columns, with their types."""
@@ -136,17 +154,28 @@ def default_library() -> Library:
 
 
 def to_frame(
-    columns: Mapping[str, Any], library: Library, index: Any = None, times: Collection[str] = ()
+    columns: Mapping[str, Any],
+    library: Library,
+    index: Any = None,
+    times: Mapping[str, Clock] | None = None,
 ) -> Any:
     """The columns named in `times` hold RFC 3339 text."""
+    clocks = {name: clock for name, clock in (times or {}).items() if name in columns}
     if library == "polars":
         frame = pl.DataFrame({name: flat.series(values) for name, values in columns.items()})
-        parsed = (frame[name].str.to_datetime(time_zone="UTC") for name in times if name in columns)
-        return frame.with_columns(parsed)
+        for name, (zone, naive) in clocks.items():
+            utc = frame[name].cast(pl.String).str.to_datetime("%+", time_unit="us", time_zone="UTC")
+            local = utc.dt.convert_time_zone(zone)
+            frame = frame.with_columns(local.dt.replace_time_zone(None) if naive else local)
+        return frame
     pandas = import_module("pandas")
     own = {name: getattr(values, "array", values) for name, values in columns.items()}
-    for name in own.keys() & set(times):
-        own[name] = pandas.to_datetime(own[name], utc=True, format="ISO8601")
+    for name, (zone, naive) in clocks.items():
+        moments = np.array(
+            [text and text.removesuffix("Z") for text in own[name]], "datetime64[us]"
+        )
+        zoned = pandas.DatetimeIndex(moments, tz="UTC").tz_convert(zone)
+        own[name] = zoned.tz_localize(None) if naive else zoned
     if any(isinstance(flag, bool) for flag in own.get("anomaly", ())):
         own["anomaly"] = pandas.array(own["anomaly"], "boolean" if None in own["anomaly"] else bool)
     return pandas.DataFrame(own, index=index)

@@ -1,5 +1,6 @@
 """A model of a table: the one class that Python users, the commands and the service all call."""
 
+import datetime as dt
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
@@ -12,7 +13,17 @@ from threadpoolctl import threadpool_limits
 
 import hetgp_core
 from hetgp import atomic, description, frames, plots, summary, tables
-from hetgp.answers import chart, diagnostics, flat, predictions, samples, scores, suggestions, sweep
+from hetgp.answers import (
+    chart,
+    diagnostics,
+    flat,
+    forecasts,
+    predictions,
+    samples,
+    scores,
+    suggestions,
+    sweep,
+)
 from hetgp.answers.sweep import Sweep, SweepQuery
 from hetgp.frames import Library, Rows
 from hetgp.limits import LimitSettings
@@ -48,9 +59,7 @@ class Model:
         library: Library | None = None,
     ) -> Self:
         """Run a fit, or an update of `base`."""
-        run = hetgp_core.fit if base is None else base.core.update
-        core = run(plan.x, plan.y, progress=progress, **plan.arguments)
-        return cls(core.with_metadata(core.metadata | plan.metadata), library)
+        return cls(plan.run(None if base is None else base.core, progress), library)
 
     def __repr__(self) -> str:
         return self._summary
@@ -75,6 +84,25 @@ class Model:
             )
 
         return self._ask(rows, answer, lambda found: found.outputs(), known_noise_sd, keep, reading)
+
+    def forecast(
+        self,
+        horizon: int | str | dt.timedelta = forecasts.DEFAULT_HORIZON,
+        *,
+        level: float = 0.95,
+        at: Mapping[str, Any] | None = None,
+    ) -> Any:
+        """The steps after a series' last observation: so many of them, or a span such as "48h".
+
+        `at` picks one series of a model with `by`, or holds a regressor at a value. For regressors
+        that vary, give `predict` the future rows.
+        """
+        if isinstance(horizon, dt.timedelta):
+            horizon = f"{horizon.total_seconds():f}s"
+        line = self.future(horizon, _as_text(at), LimitSettings.load().max_rows)
+        columns, warnings = self.swept(line, level)
+        frames.warn(warnings)
+        return self._frame(columns)
 
     def score(
         self,
@@ -175,12 +203,22 @@ class Model:
         return description.describe(self.core, self.encoding)
 
     def plot(
-        self, along: str | None = None, *, at: Mapping[str, Any] | None = None, level: float = 0.95
+        self,
+        along: str | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        level: float = 0.95,
+        horizon: int | str | None = None,
     ) -> Any:
-        """A plotly figure of the bands `along` one input, with others held `at` given values."""
+        """A plotly figure of the bands `along` one input, with others held `at` given values.
+
+        A series shows its recent past, and a forecast up to `horizon`.
+        """
         asked = checked(SweepQuery, {"along": along, "level": level})
-        held = {name: str(value) for name, value in (at or {}).items()}
-        return plots.figure(self.chart(self.sweep(asked, held, asked.points), asked))
+        line = self.sweep(asked, _as_text(at), asked.points)
+        if line.axis.name == self.encoding.time:
+            line = forecasts.with_recent_past(self.core, self.encoding, line, horizon)
+        return plots.figure(self.chart(line, asked))
 
     def save(self, file: File) -> None:
         """Write the file that the service exports. An old one stays until the new one is whole."""
@@ -198,10 +236,13 @@ class Model:
     def sweep(self, asked: SweepQuery, at: Mapping[str, str], most: int) -> Sweep:
         return sweep.plan(self.core, self.encoding, asked, at, most)
 
+    def future(self, horizon: int | str, at: Mapping[str, str], most: int) -> Sweep:
+        return forecasts.plan(self.core, self.encoding, horizon, at, most)
+
     def swept(
-        self, line: Sweep, asked: SweepQuery
+        self, line: Sweep, level: float, known_noise_sd: float = 0.0
     ) -> tuple[dict[str, flat.Column], tuple[str, ...]]:
-        return sweep.rows(self.core, line, asked)
+        return sweep.rows(self.core, line, level, known_noise_sd)
 
     def chart(self, line: Sweep, asked: SweepQuery) -> dict[str, Any]:
         return chart.chart(self.core, self.encoding, line, asked)
@@ -239,7 +280,11 @@ class Model:
             return tables.encode(self.encoding, table, known_noise_sd=noise, keep=keep)
 
     def _frame(self, columns: Mapping[str, flat.Column], library: Library | None = None) -> Any:
-        times = [feature.name for feature in self.encoding.features if feature.type == "timestamp"]
+        times = {
+            feature.name: frames.Clock(feature.spelling.timezone or "UTC", feature.naive)
+            for feature in self.encoding.features
+            if feature.type == "timestamp"
+        }
         library = library or self._library or frames.default_library()
         return frames.to_frame(columns, library, times=times)
 
@@ -264,9 +309,8 @@ def fit(
     Raises:
         InputError: The rows or an option cannot be used. The message names the cause.
     """
-    if isinstance(options.get("features"), str):
-        options["features"] = [options["features"]]
-    given, asked = Rows(rows), checked(FitOptions, {"target": target, **options})
+    given = Rows(rows)
+    asked = checked(FitOptions, {"target": target, "timezone": given.timezone(), **options})
     limits, noise = LimitSettings.load().limits, _known_noise(known_noise_sd)
     with given.naming_rows():
         plan = plan_fit(
@@ -296,3 +340,7 @@ def _known_noise(given: Any) -> KnownNoise:
         given if given is None or isinstance(given, str) else np.asarray(given).tolist()
     )
     return plain
+
+
+def _as_text(at: Mapping[str, Any] | None) -> dict[str, str]:
+    return {name: str(value) for name, value in (at or {}).items()}

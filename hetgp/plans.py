@@ -1,17 +1,39 @@
 """A fit or an update with every check passed, as plain arrays and JSON that a job can store."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 import hetgp_core
-from hetgp import tables
+from hetgp import series, tables
 from hetgp.description import metadata_for
 from hetgp.options import FitOptions, UpdateOptions
-from hetgp.tables import Encoding, KnownNoise, Limits, Table, TooLargeError
+from hetgp.progress import Report
+from hetgp.tables import (
+    Encoding,
+    InputRules,
+    KnownNoise,
+    Limits,
+    Table,
+    TableError,
+    TooLargeError,
+    TrainingData,
+)
+from hetgp.tables.errors import quote
 from hetgp.tables.values.cells import Floats
+from hetgp_core.series import fit_series
+from hetgp_core.table_fit import check_table, fit_table
 
 _CORE_OPTIONS = {option.name for option in dataclasses.fields(hetgp_core.Options)}
+_KINDS = {"category": "category", "timestamp": "time"}
+_FITS: dict[str, Callable[..., hetgp_core.Model]] = {
+    "paper": hetgp_core.fit,
+    "table": fit_table,
+    "series": fit_series,
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +45,13 @@ class Plan:
     arguments: dict[str, Any]  # of the core's fit or update: each an array, or else JSON
     metadata: dict[str, Any]
 
+    def run(self, base: hetgp_core.Model | None, progress: Report | None) -> hetgp_core.Model:
+        """A fit, or an update of `base`."""
+        arguments = dict(self.arguments)
+        method = _FITS[arguments.pop("method", "paper")] if base is None else base.update
+        model = method(self.x, self.y, progress=progress, **arguments)
+        return model.with_metadata(model.metadata | self.metadata)
+
     @property
     def warnings(self) -> list[str]:
         return list(self.metadata["table_warnings"])
@@ -30,15 +59,75 @@ class Plan:
 
 def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits: Limits) -> Plan:
     options = asked.model_dump(include=_CORE_OPTIONS)
-    judge = hetgp_core.Options(**options)
-    data = tables.training_data(table, asked.target, asked.features, known_noise_sd, limits)
-    judge.check(data.x, data.y, data.known_noise_sd)
-    rows = {
+    judge, rules = hetgp_core.Options(**options), _rules(asked)
+
+    def read(rules: InputRules) -> TrainingData:
+        return tables.training_data(
+            table, asked.target, asked.features, known_noise_sd, limits, rules
+        )
+
+    data = read(rules)
+    finding = series.decide(data, asked)
+    if finding.time and not rules.time:
+        data = read(dataclasses.replace(rules, time=finding.time))
+    arguments: dict[str, Any] = {
         "known_noise_sd": data.known_noise_sd,
         "row_numbers": data.row_numbers,
         "input_names": data.input_names,
     }
-    return Plan(data.x, data.y, options | rows, metadata_for(data))
+    additions: dict[str, Any] = _target_options(asked, data) | {
+        "kinds": [_KINDS.get(f.type, "number") for f in data.encoding.features]
+        if rules.coded
+        else None,
+        "censored": data.censored,
+    }
+    judge.check(np.nan_to_num(data.x), data.y, data.known_noise_sd)
+    check_table(data.x, data.y, inference=asked.inference, **additions)
+    metadata: dict[str, Any] = metadata_for(data) | {
+        "reason": finding.reason,
+        "holidays": asked.holidays,
+    }
+    if finding.time:
+        arguments |= additions | series.arguments(data, asked) | {"method": "series"}
+        metadata["table_warnings"] += series.warnings(asked)
+    elif any(
+        isinstance(value, np.ndarray) or value not in (None, "none") for value in additions.values()
+    ):
+        arguments |= options | additions | {"method": "table"}
+    else:
+        arguments |= options
+    return Plan(data.x, data.y, arguments, metadata)
+
+
+def _rules(asked: FitOptions) -> InputRules:
+    """The paper's model takes complete rows and known categories, unless told otherwise."""
+    time = None if asked.time in ("auto", "none") else asked.time
+    rules = InputRules(timezone=asked.timezone, time=time, by=tuple(asked.by or ()))
+    own = {"on_missing": asked.on_missing, "on_unseen": asked.on_unseen}
+    if asked.names_the_papers_model and not series.is_asked_for(asked):
+        own = {name: value for name, value in own.items() if name in asked.model_fields_set}
+        if "use" not in own.values():
+            return rules
+    return dataclasses.replace(rules, coded=True, **own)  # type: ignore[arg-type]
+
+
+def _target_options(asked: FitOptions, data: TrainingData) -> dict[str, Any]:
+    options = asked.model_dump(include={"transform", "target_bounds"})
+    if asked.names_the_papers_model:
+        options = {name: "none" if value == "auto" else value for name, value in options.items()}
+    low, high = asked.target_bounds if isinstance(asked.target_bounds, list) else (None, None)
+    beyond = (data.y < (-np.inf if low is None else low)) | (
+        data.y > (np.inf if high is None else high)
+    )
+    if beyond.any():
+        row, target = int(data.row_numbers[beyond][0]), data.encoding.target
+        raise TableError(
+            f"Column {quote(target)}, row {row}: {data.y[beyond][0]:g} lies outside "
+            "`target_bounds`. Correct it, or widen the bounds.",
+            column=target,
+            row=row,
+        )
+    return options
 
 
 def plan_update(
@@ -56,7 +145,8 @@ def plan_update(
             f"The model would have {total:,} rows, and the limit is {limits.max_rows:,}. "
             "Set keep_last, or raise HETGP_MAX_ROWS."
         )
-    rows = {"known_noise_sd": data.known_noise_sd, "input_names": data.input_names}
+    rows: dict[str, Any] = {"known_noise_sd": data.known_noise_sd, "input_names": data.input_names}
+    rows |= {} if data.censored is None else {"censored": data.censored}
     return Plan(data.x, data.y, update_arguments(asked) | rows, metadata_for(data))
 
 

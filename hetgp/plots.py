@@ -29,13 +29,16 @@ def figure(chart: Mapping[str, Any]) -> Any:
         if entry["type"] == "number"
         else f"{entry['name']} = {entry['held']}"
         for entry in chart["inputs"]
-        if entry is not axis
+        if entry is not axis and entry["held"] is not None
     )
     layout = {
         "template": "plotly_white",
         "title": {"text": _text(f"At {held}") if held else None, "font": {"size": 13}},
-        "xaxis": {"title": _text(chart["along"]), "type": "-" if is_line else "category"},
-        "yaxis": {"title": _text(chart["target"]), "exponentformat": "none"},
+        "xaxis": {
+            "title": _title(chart["along"], axis["unit"]),
+            "type": "-" if is_line else "category",
+        },
+        "yaxis": {"title": _title(chart["target"], chart["unit"]), "exponentformat": "none"},
     }
     return go.Figure([go.Scatter(trace) for trace in (*traces, dots)], layout)
 
@@ -68,6 +71,10 @@ def _bars(x: list[Any], chart: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 def _shown(values: list[Any]) -> list[Any]:
     return [_text(value) if isinstance(value, str) else value for value in values]
+
+
+def _title(name: str, unit: str | None) -> str:
+    return _text(f"{name} ({unit})" if unit and unit not in name else name)
 
 
 def _text(name: str) -> str:

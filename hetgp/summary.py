@@ -16,7 +16,7 @@ def of_fit(model: Mapping[str, Any], checks: Mapping[str, Any]) -> str:
     lines = {
         "Target": model["target"],
         "Inputs": _inputs(checks["relevance"]),
-        "Model": f"{model['noise']} noise, {model['signal']} signal, {model['kernel']} kernel",
+        "Model": _model(model),
         "Inference": f"{model['inference']}, {'' if model['converged'] else 'NOT '}converged",
         "Held out": f"RMSE {checks['rmse']:.4g}, CRPS {checks['crps']:.4g}, "
         f"log density {checks['log_density']:.3f}{r2}",
@@ -26,6 +26,22 @@ def of_fit(model: Mapping[str, Any], checks: Mapping[str, Any]) -> str:
         "Verdict": checks["verdict"],
     }
     return "\n".join(_labelled(label, text) for label, text in lines.items())
+
+
+def _model(model: Mapping[str, Any]) -> str:
+    parts = [f"{model['noise']} noise", f"{model['signal']} signal", f"{model['kernel']} kernel"]
+    if model["kind"] == "series":
+        seasons = " and ".join(f"{s:g}" if isinstance(s, float) else s for s in model["seasons"])
+        kind = f"{model['series']:,} series" if model["by"] else "a series"
+        parts = [
+            f"{kind} along {model['time']}",
+            f"seasons of {seasons}" if seasons else "no season",
+            parts[0],
+        ]
+    if model["transform"] != "none":
+        parts.append(f"on a {model['transform']} scale")
+    ends = zip(("at least", "at most"), model["target_bounds"] or (), strict=False)
+    return ", ".join([*parts, *(f"{side} {end:g}" for side, end in ends if end is not None)])
 
 
 def _inputs(relevance: list[dict[str, Any]]) -> str:

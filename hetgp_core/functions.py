@@ -5,6 +5,7 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
+from . import series
 from .data.rows import TrainingRows
 from .fitting.first_fit import fit_rows
 from .model import Model
@@ -13,6 +14,7 @@ from .progress import Progress, ProgressCallback
 from .regression import RegressionModel
 from .sampling.run import infer
 from .storage import model_file
+from .storage.container import Container
 from .tuning.user_hyperparameters import GivenHyperparameters
 
 
@@ -76,4 +78,8 @@ def fit(
 
 def load(file: model_file.File, *, max_bytes: int | None = None) -> Model:
     """Open what `Model.save` wrote. Raises ModelFileError for a damaged or oversized file."""
+    with Container(file, max_bytes) as container:
+        is_series = series.is_series_file(container.header())
+    if is_series:
+        return series.read(file, max_bytes)
     return RegressionModel(*model_file.read(file, max_bytes))

@@ -21,10 +21,12 @@ def chart(
     levels = [asked.level, *(level for level in _INNER_LEVELS if level < asked.level)]
     return {
         "target": encoding.target,
+        "unit": encoding.target_unit,
         "along": line.axis.name,
         "inputs": _inputs(core, encoding, line),
         "x": line.values(),
         "mean": prediction.mean,
+        "median": prediction.median,
         "bands": [{"level": level, "ends": prediction.interval(level)} for level in levels],
         "latent": prediction.latent_interval(asked.level),
         "noise": {"sd": prediction.noise_sd, "ends": prediction.noise_sd_interval(asked.level)},
@@ -38,24 +40,30 @@ def _inputs(core: Model, encoding: Encoding, line: sweep.Sweep) -> list[dict[str
     extent = sweep.extent_of(core, encoding)
     landmarks = np.array([extent.low, extent.high, extent.typical, line.x[0]])
     return [
-        {"name": feature.name, "type": feature.type, "categories": feature.categories}
+        {
+            "name": feature.name,
+            "type": feature.type,
+            "categories": feature.categories,
+            "unit": feature.unit,
+        }
         | dict(zip(("low", "high", "typical", "held"), feature.decode(landmarks), strict=True))
         for feature in encoding.features
     ]
 
 
 def _rows(core: Model, encoding: Encoding, line: sweep.Sweep) -> dict[str, Any]:
-    drawn = in_view = np.arange(len(core.y))
+    shown = sweep.of_its_series(core, encoding, line)
     if line.axis.is_continuous:
         column = line.axis.columns[0]
         margin = 1e-3 if line.axis.type == "timestamp" else 0  # a sweep's times are rounded
         first, last = line.x[0, column] - margin, line.x[-1, column] + margin
         values = core.x[:, column]
-        drawn = in_view = np.flatnonzero((first <= values) & (values <= last))
+        shown &= (first <= values) & (values <= last)
+    drawn = in_view = np.flatnonzero(shown)
     if len(in_view) > MAX_DRAWN_ROWS:
         # At random, so that the share of dots outside a band stays what it is in the data.
         drawn = np.sort(np.random.default_rng(0).choice(in_view, MAX_DRAWN_ROWS, replace=False))
-    has_others = len(encoding.features) > 1
+    has_others = len(encoding.features) > 1 and encoding.time is None
     return {
         "total": len(in_view),
         "numbers": core.row_numbers[drawn],
@@ -66,11 +74,11 @@ def _rows(core: Model, encoding: Encoding, line: sweep.Sweep) -> dict[str, Any]:
 
 
 def _adjusted(core: Model, rows: NDArray[np.intp], line: sweep.Sweep) -> Floats:
-    """Each row moved to the held values, as many noise sds from the mean as it was before."""
+    """Each row moved to the held values, as many noise sds from the median as it was before."""
     x, axis = core.x[rows], list(line.axis.columns)
     moved = np.tile(line.x[0], (len(rows), 1))
     moved[:, axis] = x[:, axis]
     known = None if core.known_noise_sd is None else core.known_noise_sd[rows]
     before, after = core.predict(x, known), core.predict(moved, known)
     with np.errstate(all="ignore"):  # what is not finite is not drawn
-        return after.mean + (core.y[rows] - before.mean) * (after.noise_sd / before.noise_sd)
+        return after.median + (core.y[rows] - before.median) * (after.noise_sd / before.noise_sd)

@@ -27,7 +27,19 @@ def rows(encoding: Encoding, inputs: Inputs, outputs: Mapping[str, Column]) -> d
 
 def decoded(encoding: Encoding, inputs: Inputs) -> dict[str, Column]:
     given = encoding.decode(inputs.x)
-    return {name: with_gaps(values, inputs.complete) for name, values in given.items()}
+    columns = {name: with_gaps(values, inputs.complete) for name, values in given.items()}
+    return {**columns, **inputs.unseen}
+
+
+def curve(prediction: Prediction, level: float) -> dict[str, Floats]:
+    """The columns of the feed and of a forecast. New ones go last, for readers that count."""
+    return {
+        "mean": prediction.mean,
+        **bands(prediction, level),
+        "noise_sd": prediction.noise_sd,
+        "signal_sd": prediction.signal_sd,
+        "median": prediction.median,
+    }
 
 
 def bands(prediction: Prediction, level: float) -> dict[str, Floats]:

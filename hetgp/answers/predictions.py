@@ -11,6 +11,7 @@ from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
 from hetgp.tables import Encoding, Inputs
 from hetgp_core import Model, Prediction
+from hetgp_core.data.bounds import Sides
 
 _MOMENTS = ("mean", "variance", "latent_variance", "noise_variance")
 _SPREADS = ("noise_sd", "signal_sd", *_MOMENTS[1:])
@@ -35,7 +36,9 @@ class Predicted:
 
     def by_column(self) -> dict[str, Any]:
         expand, prediction = self.inputs.expand, self.prediction
-        columns: dict[str, Any] = {name: expand(getattr(prediction, name)) for name in _MOMENTS}
+        columns: dict[str, Any] = {
+            name: expand(getattr(prediction, name)) for name in (*_MOMENTS, "median")
+        }
         columns["intervals"] = [{"level": level} | self._bands(level) for level in self.levels]
         if self.quantiles is not None:
             columns["quantiles"] = [
@@ -58,7 +61,7 @@ class Predicted:
         outputs |= self._log_density()
         if self.gradient:
             outputs |= {f"gradient_{name}": slope for name, slope in self._slopes().items()}
-        return outputs
+        return outputs | {"median": expand(prediction.median)}  # last, for readers that count
 
     def rows(self) -> dict[str, Column]:
         return flat.rows(self.encoding, self.inputs, self.outputs())
@@ -72,7 +75,8 @@ class Predicted:
         if (y := self.inputs.y) is None:
             return {}
         missing = np.isnan(y)
-        density = self.prediction.log_density(np.where(missing, self.prediction.mean, y))
+        y = np.where(missing, self.prediction.median, y)
+        density = log_density(self.prediction, y, self.inputs.censored)
         return {"log_density": self.inputs.expand(np.where(missing, np.nan, density))}
 
     def _slopes(self) -> dict[str, Floats]:
@@ -89,3 +93,8 @@ def covariance(core: Model, inputs: Inputs) -> Floats:
     matrix = np.full((inputs.rows, inputs.rows), np.nan)
     matrix[np.ix_(inputs.complete, inputs.complete)] = core.covariance(inputs.x)
     return matrix
+
+
+def log_density(prediction: Prediction, y: Floats, sides: Sides | None) -> Floats:
+    """Of a cell such as <0.05, the log of the chance of any value past that limit."""
+    return prediction.log_density(y) if sides is None else prediction._log_likelihood(y, sides)

@@ -7,9 +7,11 @@ import numpy as np
 
 from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
+from hetgp.answers.predictions import log_density
 from hetgp.tables import Encoding, Inputs
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
+from hetgp_core.analysis.scores import judged
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ def score(core: Model, encoding: Encoding, given: Inputs, level: float) -> Score
         raise InputError(f"Nothing to score. Send the observations as y or as {target}.")
     inputs, y = _observed(given, given.y)
     scores = core.score(inputs.x, y, level=level, known_noise_sd=inputs.known_noise_sd)
+    if (sides := inputs.censored) is not None:
+        density = log_density(scores.prediction, y, sides)
+        p_value = scores.prediction._p_value(y, sides)
+        scores = judged(scores.prediction, p_value, density, level)
     lower, upper = scores.prediction.interval(level)
     outputs: dict[str, Column] = {
         "p_value": inputs.expand(scores.p_value),
@@ -65,6 +71,7 @@ def _observed(inputs: Inputs, y: Floats) -> tuple[Inputs, Floats]:
         x=inputs.x[present],
         complete=~np.isnan(inputs.expand(y)),
         known_noise_sd=None if sd is None else sd[present],
+        censored=None if inputs.censored is None else inputs.censored[present],
         warnings=(*inputs.warnings, f"No score for {(~present).sum():,} row(s) with no target."),
     )
     return narrowed, y[present]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hetgp.answers import flat
+from hetgp.answers.sweep import extent_of
 from hetgp.tables import Encoding, Feature, Inputs
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
@@ -41,8 +42,8 @@ def suggest(
 
 def _region(core: Model, encoding: Encoding, given: Any) -> dict[str, Any]:
     """The core's `bounds` and `choices`."""
-    x, wanted = core.x, _by_feature(encoding, given)
-    bounds, choices = np.column_stack([x.min(axis=0), x.max(axis=0)]), {}
+    extent, wanted = extent_of(core, encoding), _by_feature(encoding, given)
+    bounds, choices = np.nan_to_num(np.column_stack([extent.low, extent.high])), {}
     for feature in encoding.features:
         value = wanted.get(feature.name)
         if not feature.is_continuous:
@@ -78,7 +79,7 @@ def _by_feature(encoding: Encoding, given: Any) -> dict[str, Any]:
 
 def _allowed(feature: Feature, value: Any) -> flat.Floats:
     if value is None:
-        value = list(feature.categories or (False, True))
+        return np.unique(feature.levels(), axis=0)
     values = value if isinstance(value, list | tuple) else [value]
     if not 0 < len(values) <= 10 * max(len(feature.categories), 2):
         raise InputError(

@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 from weakref import WeakKeyDictionary
 
@@ -15,6 +15,7 @@ from hetgp.answers import flat, relative_time
 from hetgp.answers.flat import Floats
 from hetgp.tables import Encoding, Feature, TableError
 from hetgp.tables.errors import quote
+from hetgp.tables.values.cells import Mask
 from hetgp_core import InputError, Model
 
 HOLD = "at."
@@ -37,6 +38,7 @@ class SweepQuery(BaseModel):
     known_noise_sd: float = Field(
         default=0, ge=0, allow_inf_nan=False, description="Known noise to add to the learned noise."
     )
+    observed: bool = Field(default=False, description="Of a series: add the values that were seen.")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Extent:
 class Sweep:
     axis: Feature
     x: Floats
+    by: tuple[Feature, ...] = ()  # where the rows are of several series
+    observed: Floats | None = None
 
     def values(self) -> list[Any]:
         """The axis as users write it."""
@@ -69,32 +73,65 @@ def plan(
     if asked.points > max_points:
         raise InputError(f"Bad 'points': a reply holds at most {max_points:,} rows.")
     now, extent = time.time(), extent_of(core, encoding)
-    row, held = extent.typical.copy(), set()
+    row, held = extent.typical.copy(), held_values(encoding, at, now)
+    if encoding.time is not None:  # a series has its own idea of a regressor that is not given
+        row[[f.columns[0] for f in encoding.features if f.name not in encoding.keys]] = np.nan
+    for name, values in held.items():
+        row[list(encoding.feature(name).columns)] = values
+    axis = _axis(encoding, asked.along, set(held))
+    steps = _grid(axis, asked, extent, now) if axis.is_continuous else _levels(axis, asked)
+    x = np.tile(row, (len(steps), 1))
+    x[:, list(axis.columns)] = steps
+    line = Sweep(axis, x)
+    return replace(line, observed=_observed(core, encoding, line)) if asked.observed else line
+
+
+def held_values(encoding: Encoding, at: Mapping[str, str], now: float) -> dict[str, Floats]:
+    held = {}
     for name, text in at.items():
         feature = encoding.feature(name)
         if feature.name in held:
             raise InputError(f"The input {quote(feature.name)} is held twice. Hold it once.")
-        row[list(feature.columns)] = _value(feature, HOLD + name, text, now)
-        held.add(feature.name)
-    axis = _axis(encoding, asked.along, held)
-    steps = _grid(axis, asked, extent, now) if axis.is_continuous else _levels(axis, asked)
-    x = np.tile(row, (len(steps), 1))
-    x[:, list(axis.columns)] = steps
-    return Sweep(axis, x)
+        held[feature.name] = _value(feature, HOLD + name, text, now)
+    return held
 
 
 def rows(
-    core: Model, line: Sweep, asked: SweepQuery
+    core: Model, line: Sweep, level: float, known_noise_sd: float = 0.0
 ) -> tuple[dict[str, flat.Column], tuple[str, ...]]:
     """The feed's flat rows, and warnings."""
-    prediction = core.predict(line.x, asked.known_noise_sd)
-    outputs = {
-        "mean": prediction.mean,
-        **flat.bands(prediction, asked.level),
-        "noise_sd": prediction.noise_sd,
-        "signal_sd": prediction.signal_sd,
-    }
-    return flat.beside({line.axis.name: line.values()}, outputs), prediction.warnings
+    prediction = core.predict(line.x, known_noise_sd)
+    inputs = {line.axis.name: line.values()} | {f.name: f.decode(line.x) for f in line.by}
+    outputs = flat.curve(prediction, level)
+    if line.observed is not None:
+        outputs["observed"] = line.observed
+    return flat.beside(inputs, outputs), prediction.warnings
+
+
+def of_its_series(core: Model, encoding: Encoding, line: Sweep) -> Mask:
+    """Which training rows have a place on the axis, and belong to the series that `line` is of."""
+    own: Mask = ~np.isnan(core.x[:, line.axis.columns[0]])
+    for (column,) in (
+        encoding.feature(name).columns for name in encoding.by if name != line.axis.name
+    ):
+        own &= core.x[:, column] == line.x[0, column]
+    return own
+
+
+def _observed(core: Model, encoding: Encoding, line: Sweep) -> Floats:
+    """At each point, the nearest training value that no other point is nearer to; else NaN."""
+    if line.axis.name != encoding.time:
+        raise InputError("`observed` is for a series, along its time.")
+    own, (column,) = of_its_series(core, encoding, line), line.axis.columns
+    points, found = line.x[:, column], np.full(len(line.x), np.nan)
+    spacing = np.ptp(points) / max(len(points) - 1, 1) or 1e-6
+    places = (core.x[own, column] - points[0]) / spacing
+    nearest = np.round(places)
+    rows = np.flatnonzero((nearest >= 0) & (nearest < len(points)))
+    rows = rows[np.argsort(np.abs(places - nearest)[rows], kind="stable")]
+    taken, first = np.unique(nearest[rows], return_index=True)
+    found[taken.astype(np.intp)] = core.y[own][rows[first]]
+    return found
 
 
 def extent_of(core: Model, encoding: Encoding) -> Extent:
@@ -104,14 +141,19 @@ def extent_of(core: Model, encoding: Encoding) -> Extent:
         typical = np.empty(x.shape[1])
         for feature in encoding.features:
             typical[list(feature.columns)] = _typical(feature, x[:, list(feature.columns)])
-        extent = _extents[core] = Extent(x.min(axis=0), x.max(axis=0), typical)
+        extent = _extents[core] = Extent(np.fmin.reduce(x), np.fmax.reduce(x), typical)
     return extent
 
 
 def _typical(feature: Feature, block: Floats) -> Floats:
     """The median, or the most frequent category."""
+    block = block[~np.isnan(block[:, 0])]
+    if not len(block):
+        return np.full(1, np.nan)
     if feature.is_continuous:
         return np.asarray(np.median(block, axis=0))
+    if feature.coded:
+        return np.array([np.bincount(block[:, 0].astype(np.intp)).argmax()], dtype=np.float64)
     shares = block.mean(axis=0)
     value = np.zeros(len(shares))
     value[shares.argmax()] = shares.max() > 1 - shares.sum()  # the rest has no column of its own
@@ -120,7 +162,13 @@ def _typical(feature: Feature, block: Floats) -> Floats:
 
 def _axis(encoding: Encoding, along: str | None, held: set[str]) -> Feature:
     def preference(feature: Feature) -> tuple[bool, ...]:
-        return feature.name in held, feature.type != "timestamp", not feature.is_continuous
+        is_axis = feature.name == encoding.time
+        return (
+            feature.name in held,
+            not is_axis,
+            feature.type != "timestamp",
+            not feature.is_continuous,
+        )
 
     axis = min(encoding.features, key=preference) if along is None else encoding.feature(along)
     if axis.name in held:
@@ -131,9 +179,7 @@ def _axis(encoding: Encoding, along: str | None, held: set[str]) -> Feature:
 def _levels(axis: Feature, asked: SweepQuery) -> Floats:
     if asked.start is not None or asked.to is not None:
         raise InputError(f"{quote(axis.name)} is a {axis.type}, so it takes no 'from' or 'to'.")
-    if axis.type == "boolean":
-        return np.array([[0.0], [1.0]])
-    return np.eye(len(axis.categories))[:, -len(axis.columns) :]
+    return axis.levels()
 
 
 def _grid(axis: Feature, asked: SweepQuery, extent: Extent, now: float) -> Floats:

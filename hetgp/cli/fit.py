@@ -1,8 +1,8 @@
 """``hetgp fit``: what POST /fit does, with no server."""
 
 import json
-import time
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -13,11 +13,12 @@ from hetgp.printing import printable
 if TYPE_CHECKING:
     pass
 
+_SERIES = "A series"
 _MODES = "auto, varying, constant or integrated."
 
 
-def _option(text: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="The model")
+def _option(text: str, metavar: str | None = None, panel: str = "The model") -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel=panel)
 
 
 @reading.with_flags
@@ -33,6 +34,19 @@ def fit(
     known_noise_sd: reading.KnownNoiseSd = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    transform: Annotated[str, _option("The target's scale: auto, none or log.")] = "auto",
+    target_bounds: Annotated[
+        str, _option("auto, none, or a pair such as 0,100 or 0,null.")
+    ] = "auto",
+    on_missing: Annotated[str, _option("Rows with a missing input.", "use|drop")] = "use",
+    on_unseen: Annotated[str, _option("Categories that the fit never saw.", "use|error")] = "use",
+    time: Annotated[str, _option("The axis of a series, or none.", panel=_SERIES)] = "auto",
+    by: Annotated[
+        list[str] | None, _option("Columns that tell series apart.", panel=_SERIES)
+    ] = None,
+    seasons: Annotated[str, _option("auto, none, or periods as in 1d,7d.", panel=_SERIES)] = "auto",
+    timezone: Annotated[str | None, _option("Such as Europe/Berlin.", panel=_SERIES)] = None,
+    holidays: Annotated[str | None, _option("A country, as in US or DE-BY.", panel=_SERIES)] = None,
     noise: Annotated[str, _option(f"The noise variance: {_MODES}")] = "auto",
     signal: Annotated[str, _option(f"The signal variance: {_MODES}")] = "auto",
     kernel: Annotated[str, _option("auto, squared_exponential, matern52 or matern32.")] = "auto",
@@ -52,6 +66,7 @@ def fit(
     table = reading.read_table(file, context, limits)
     given = {
         "features": reading.names(features, table),
+        "by": reading.names(by, table),
         "hyperparameters": _json_or_file(hyperparameters),
     }
     asked = reading.options_of(FitOptions, context, **given)
@@ -59,13 +74,13 @@ def fit(
     if out.exists() and file.exists() and out.samefile(file):
         terminal.fail("--out is the table itself. Name another file for the model.")
 
-    started = time.monotonic()
+    started = monotonic()
     # Opened first, so that a bad path wastes no fit.
     with atomic.replacing(out) as sink:
         with terminal.progress(quiet=quiet) as progress, threads_for(plan):
             model = Model.from_plan(plan, None, progress)
         model.save(sink)
-    seconds = time.monotonic() - started
+    seconds = monotonic() - started
 
     description, checks = model.describe(), model.diagnostics()
     terminal.warn(description["warnings"])

@@ -23,6 +23,7 @@ from app.store import datasets
 from app.store.cache import ServedModel
 from hetgp import tables
 from hetgp.tables import Encoding, Inputs, Limits, ReadOptions, Table
+from hetgp.tables.files.frames import ABOUT_FILES
 from hetgp.validation import checked
 
 SMALL_BODY_BYTES = 8192  # parsing this much takes less time than handing it to a thread
@@ -155,7 +156,7 @@ def _file_or_dataset(
     if submission.file is not None:
         names = expected.names if expected else ()
         return tables.read_table(submission.file, options, limits, expected=names)
-    for name in ("sheet", "delimiter", "encoding", "header", "skip_rows"):
+    for name in ABOUT_FILES:
         if getattr(options, name) is not None:
             raise Invalid(f"{name!r} applies when a file is read. Give it to POST /datasets.")
     with service.database.read() as connection:

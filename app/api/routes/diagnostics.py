@@ -27,7 +27,7 @@ class Histogram(BaseModel):
 
 class SurprisingRow(BaseModel):
     row: int = Field(description="Its line in the file, or its position from 1.")
-    inputs: dict[str, float | bool | str]
+    inputs: dict[str, float | bool | str | None]
     y: float
     mean: float = Field(description="Predicted without the row, as is the 95% interval.")
     lower: float
@@ -62,6 +62,9 @@ class Diagnostics(BaseModel):
     surprising: list[SurprisingRow]
     gain_over_constant: float = Field(description="In log density, over a constant-noise GP.")
     relevance: list[Relevance]
+    backtest: list[dict[str, float | None]] | None = Field(
+        default=None, description="Of a series, by horizon: its errors beside seasonal naive's."
+    )
 
 
 @router.get(

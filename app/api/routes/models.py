@@ -2,7 +2,7 @@
 
 import io
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 from fastapi import APIRouter, Query, Request, Response
@@ -15,14 +15,17 @@ from app.api.requests.schemas import Name, Page, Paging, Strict, moment
 from app.api.requests.submissions import read_submission
 from app.errors import Invalid
 from app.service import Service
-from app.store import models
+from app.store import models, retention
 from app.store.models import ModelRecord
+from hetgp.description import WITHOUT_ADDITIONS
 from hetgp.model import load
 
 router = APIRouter(tags=["models"])
 
 
 class Input(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
     name: str
     type: str = Field(description="number, timestamp, category or boolean.")
     categories: list[str]
@@ -37,6 +40,17 @@ class Model(BaseModel):
     features: list[str]
     target: str
     rows: int
+    kind: Literal["regression", "series"]
+    reason: str = Field(description="Why it is of that kind.")
+    transform: str = Field(description="The scale on which the target is modelled.")
+    target_bounds: list[float | None] | None
+    on_missing: str
+    on_unseen: str
+    time: str | None = Field(description="The column along which a series runs.")
+    by: list[str]
+    seasons: list[str | float]
+    timezone: str
+    holidays: str | None
     noise: str
     signal: str
     kernel: str
@@ -92,8 +106,7 @@ def export_model(service: ServiceDep, model: Reference) -> Response:
     column encoding and the training rows.
     """
     with service.database.read() as connection:
-        record = models.resolve(connection, model)
-        content = models.content(connection, record.id)
+        record, content = models.with_content(connection, model)
     filename = quote(f"{record.name or record.id}-{record.version}.hetgp", safe="")
     disposition = f"attachment; filename=\"{record.id}.hetgp\"; filename*=UTF-8''{filename}"
     headers = {"Content-Disposition": disposition, "X-Model-Id": record.id}
@@ -135,6 +148,7 @@ def _import(service: Service, content: bytes, name: str | None) -> ModelRecord:
     description, encoding = model.describe(), model.encoding.to_json()
     with service.database.write() as connection:
         record = models.add(connection, name, content, description=description, encoding=encoding)
+        retention.prune_versions(connection, record.series, service.settings.keep_versions)
         _shown(record)  # a model that cannot be shown would break the list for everyone
     service.models.forget_references()
     return record
@@ -149,4 +163,4 @@ def _shown(record: ModelRecord) -> Model:
         "parent_id": record.parent_id,
         "created_at": moment(record.created_at),
     }
-    return Model.model_validate(record.description | own)
+    return Model.model_validate(WITHOUT_ADDITIONS | record.description | own)

@@ -66,10 +66,11 @@ class Quantile(BaseModel):
 
 
 class Predictions(BaseModel):
-    """Rows keep the request's order. A row with a missing input is null throughout."""
+    """Rows keep the request's order. A row that the model cannot answer is null throughout."""
 
     model_id: str
-    mean: Numbers
+    mean: Numbers = Field(description="The expected value.")
+    median: Numbers = Field(description="As likely to be too high as too low.")
     variance: Numbers = Field(description="Of a new observation: the sum of the next two.")
     latent_variance: Numbers = Field(description="Of the function: what more data would shrink.")
     noise_variance: Numbers = Field(description="What more data would not shrink.")

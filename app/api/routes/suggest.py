@@ -56,7 +56,7 @@ class SuggestRequest(ReadOptions):
 class Suggestions(BaseModel):
     model_id: str
     goal: str
-    suggestions: list[dict[str, float | bool | str]] = Field(
+    suggestions: list[dict[str, float | bool | str | None]] = Field(
         description="The best first. Each holds the inputs, the prediction there with its 95% "
         "bands, and its `variance_reduction` or `expected_improvement`."
     )

@@ -14,13 +14,13 @@ from hetgp.tables.options import ColumnType, Limits, ReadOptions
 from hetgp.tables.table import Source, Table, build_table
 from hetgp.tables.values.cells import Cells, Integers
 
-_ABOUT_FILES = ("sheet", "delimiter", "encoding", "header", "skip_rows")
+ABOUT_FILES = ("sheet", "delimiter", "encoding", "header", "skip_rows", "skip_after_header")
 
 
 def table_from_frame(
     frame: pl.DataFrame, row_numbers: Integers, options: ReadOptions, limits: Limits
 ) -> Table:
-    for option in _ABOUT_FILES:
+    for option in ABOUT_FILES:
         if getattr(options, option) is not None:
             raise TableError(f"`{option}` applies when a file is read, and this is a frame.")
     columns = [series for series in frame if not _is_opaque(series.dtype)]

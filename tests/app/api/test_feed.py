@@ -14,7 +14,16 @@ import pytest
 from hetgp.answers import relative_time
 from tests.app.harness import PLAIN, ROOT, fit, refusal, wave
 
-OUTPUTS = ["mean", "lower", "upper", "latent_lower", "latent_upper", "noise_sd", "signal_sd"]
+OUTPUTS = [
+    "mean",
+    "lower",
+    "upper",
+    "latent_lower",
+    "latent_upper",
+    "noise_sd",
+    "signal_sd",
+    "median",
+]
 SHIFTS = ["=1+1", "day", "night"]
 
 
@@ -215,11 +224,13 @@ def test_a_read_key_may_be_in_the_url(site, crash_file):
 
 
 def test_the_grafana_dashboard_asks_for_what_the_service_has(server, crash, plant):
+    history = plant[["time", "y"]].to_csv(index=False)
+    fit(server.client, params={"name": "feed-series"}, content=history)
     text = (ROOT / "examples" / "grafana-dashboard.json").read_text()
     variables = json.loads(text)["templating"]["list"]
-    chosen = {"service": server.url, "model": crash["name"], "time_model": "feed-plant"}
+    chosen = {"service": server.url, "model": crash["name"], "time_model": "feed-series"}
     values = {v["name"]: chosen.get(v["name"], v["query"]) for v in variables}
-    values |= {"__timeFrom": "1709337600123", "__timeTo": "1709942400123"}
+    values |= {"__timeFrom": "1709337600123", "__timeTo": "1710720000123"}
     panels = json.loads(re.sub(r"\$\{(\w+)\}", lambda found: values[found[1]], text))["panels"]
     assert [panel["type"] for panel in panels] == ["trend", "timeseries"]
     for panel in panels:
@@ -236,4 +247,7 @@ def test_the_grafana_dashboard_asks_for_what_the_service_has(server, crash, plan
             if setting["id"] == "custom.fillBelowTo"
         )
         assert (np.diff([fields[bottom], fields["mean"], fields[top]], axis=0) > 0).all()
-    assert (axis[0], axis[-1]) == ("2024-03-02T00:00:00.123Z", "2024-03-09T00:00:00.123Z")
+    assert (axis[0], axis[-1]) == ("2024-03-02T00:00:00.123Z", "2024-03-18T00:00:00.123Z")
+    seen = [value for value in fields["observed"] if value is not None]
+    assert seen == pytest.approx(plant.y[4:].tolist())
+    assert set(fields["observed"][-60:]) == {None}  # the last two days are a forecast

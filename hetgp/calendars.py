@@ -1,0 +1,47 @@
+"""Public holidays, from the `holidays` package."""
+
+import datetime as dt
+import re
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetgp.tables.errors import list_names, quote
+from hetgp_core import InputError
+
+_YEARS_AHEAD = 30  # a model keeps the dates, so that a newer package cannot change its answers
+_EPOCH = dt.date(1970, 1, 1)
+_YEARS = range(1800, 2201)
+
+
+def holiday_days(code: str, first: float, last: float) -> NDArray[np.int64]:
+    """Days since 1970, from the year before the time `first` until well after `last`."""
+    start, end = (1970 + int(seconds // (365.2425 * 86_400)) for seconds in (first, last))
+    end = max(end, dt.datetime.now(dt.UTC).year) + _YEARS_AHEAD
+    dates = _calendar(code, (year for year in _YEARS if start - 1 <= year <= end))
+    return np.array(sorted((date - _EPOCH).days for date in dates), dtype=np.int64)
+
+
+def _calendar(code: str, years: Iterable[int]) -> Any:
+    import holidays
+
+    country, _, region = re.sub(r"[_/:. ]", "-", code.strip().upper()).partition("-")
+    try:
+        regions = holidays.country_holidays(country) if country.isalpha() else None
+    except NotImplementedError:
+        regions = None
+    if regions is None:
+        raise InputError(
+            f"Bad 'holidays': there is no calendar for the country {quote(code)}. Give an ISO "
+            "code such as US or DE, with or without a region, as in DE-BY."
+        )
+    known = {name.upper(): name for name in regions.subdivisions}
+    if region and region not in known:
+        listed = f"Its regions are {list_names(list(known), 60)}." if known else "It has none."
+        raise InputError(f"Bad 'holidays': {country} has no region {quote(region)}. {listed}")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that a lunar calendar ends before the last year
+        return holidays.country_holidays(country, subdiv=known.get(region), years=list(years))

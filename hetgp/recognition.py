@@ -1,0 +1,109 @@
+"""Whether a table's rows form a series, or merely have a date."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from hetgp.tables import Feature, TrainingData
+from hetgp.tables.errors import quote
+from hetgp.tables.values.cells import Floats, Integers
+
+_FEWEST_TIMES = 3
+_MOSTLY_DISTINCT = 0.9  # of the rows have a time of their own
+_SAME_STEP, _MOSTLY_EVEN = 0.15, 0.5  # a gap this near the usual one is a step; this share must be
+_TELLING_ROWS = 50  # with fewer, a target may follow time and not show it
+_BEYOND_CHANCE = 4.5  # standard errors of an autocorrelation, the largest of many
+_STRONG = 0.5  # an autocorrelation of neighbouring rows
+_MOST_ROWS, _MOST_LEVELS = 20_000, 30
+
+
+@dataclass(frozen=True)
+class Finding:
+    time: str | None  # the axis, if the rows form a series
+    reason: str
+
+
+def find_time(data: TrainingData) -> Finding:
+    """The first column of times along which the rows form a series."""
+    findings = [_judge(data, feature) for feature in time_columns(data)]
+    refusal = Finding(None, "The table has no column of dates or times.")
+    return next((found for found in findings if found.time), findings[0] if findings else refusal)
+
+
+def time_columns(data: TrainingData) -> list[Feature]:
+    """Timestamps, and calendar years. Other numbers are an axis only if `time` names them."""
+
+    def is_year(feature: Feature) -> bool:
+        values = data.x[:, feature.columns[0]]
+        named = feature.type == "number" and feature.name.casefold() == "year"
+        return named and bool(((values % 1 == 0) & (values > 1000) & (values < 3000)).all())
+
+    features = data.encoding.features
+    return [f for f in features if f.type == "timestamp"] or [f for f in features if is_year(f)]
+
+
+def _judge(data: TrainingData, axis: Feature) -> Finding:
+    encoding, name = data.encoding, quote(axis.name)
+    others = [f for f in encoding.features if f is not axis]
+    times = data.x[:, axis.columns[0]]
+    order = np.flatnonzero(~np.isnan(times))
+    order = order[np.argsort(times[order], kind="stable")][-_MOST_ROWS:]
+    gaps = np.diff(times[order])
+    steps = gaps[gaps > 0]
+    hint = f"To fit a series all the same, set `time` to {name}."
+    if len(steps) + 1 < _FEWEST_TIMES or np.isnan(times).mean() > 1 - _MOSTLY_DISTINCT:
+        return Finding(None, f"{name} has too few times, or too many gaps, for a series. {hint}")
+    if len(steps) + 1 < _MOSTLY_DISTINCT * len(order):
+        time_of = np.append(0, np.cumsum(gaps > 0))
+        repeats = np.bincount(time_of)
+        means = np.bincount(time_of, _ranks(data.y[order])) / repeats
+        if not others and (repeats.min() == repeats.max() or _follows_time(means)):
+            return Finding(axis.name, f"The only input is {name}, with repeated measurements.")
+        advice = "If a column tells several series apart, name it in `by`. " if others else ""
+        return Finding(None, f"Many rows share a time in {name}. {advice}{hint}")
+    if not others:
+        return Finding(
+            axis.name, f"The only input is {name}, and the rows have times of their own."
+        )
+    target = _ranks(data.y[order])
+    signals = (target, _ranks(_unexplained(data, others, order)))
+    is_even = np.mean(np.abs(steps / np.median(steps) - 1) < _SAME_STEP) >= _MOSTLY_EVEN
+    if is_even and (len(order) < _TELLING_ROWS or any(map(_follows_time, signals))):
+        return Finding(axis.name, f"The rows follow each other at even steps of {name}.")
+    if any(_follows_time(signal) and _autocorrelation(signal)[0] > _STRONG for signal in signals):
+        return Finding(axis.name, f"Each row's target follows on from the row before it in {name}.")
+    pace = "" if is_even else "come at uneven times, and "
+    return Finding(None, f"The rows {pace}do not follow on from each other in {name}. {hint}")
+
+
+def _follows_time(values: Floats) -> bool:
+    return bool(np.abs(_autocorrelation(values)).max() * np.sqrt(len(values)) > _BEYOND_CHANCE)
+
+
+def _autocorrelation(values: Floats) -> Floats:
+    """From lag 1 to a third of the length."""
+    power = np.abs(np.fft.rfft(values - values.mean(), 2 * len(values))) ** 2
+    covariance = np.fft.irfft(power)
+    return np.asarray(covariance[1 : len(values) // 3 + 2] / max(covariance[0], 1e-300))
+
+
+def _ranks(values: Floats) -> Floats:
+    """So that one spike cannot hide a pattern. Ties share a rank."""
+    return np.searchsorted(np.sort(values), values).astype(np.float64)
+
+
+def _unexplained(data: TrainingData, others: list[Feature], rows: Integers) -> Floats:
+    """The target less a straight line in the other inputs, which may drown its course in time."""
+    columns = [np.ones(len(rows))]
+    for feature in others:
+        values = np.nan_to_num(data.x[rows, feature.columns[0]])
+        if feature.coded:
+            columns += [
+                1.0 * (values == level)
+                for level in range(min(len(feature.categories), _MOST_LEVELS))
+            ]
+        elif reach := np.ptp(values):
+            columns.append((values - values.mean()) / reach)
+    design, y = np.column_stack(columns), data.y[rows]
+    return np.asarray(y - design @ lstsq(design, y, lapack_driver="gelsy", cond=1e-9)[0])

@@ -1,0 +1,49 @@
+"""Spans of time as people write them: ``90m``, ``48h``, ``7d``, ``3M``, ``1y``."""
+
+import re
+
+from hetgp.tables.errors import quote
+from hetgp_core import InputError
+
+DAY = 86_400.0
+_YEAR = 365.2425 * DAY
+_UNITS = {"y": _YEAR, "M": _YEAR / 12, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0, "ms": 1e-3}
+_WORDS = {
+    "year": _YEAR,
+    "quarter": _YEAR / 4,
+    "month": _YEAR / 12,
+    "week": 7 * DAY,
+    "day": DAY,
+    "hour": 3600.0,
+    "minute": 60.0,
+    "second": 1.0,
+}
+_ABBREVIATIONS = {"w": "week", "q": "quarter", "mo": "month", "min": "minute", "sec": "second"}
+_SPAN = re.compile(r"\s*([0-9]{1,30}(?:\.[0-9]{1,30})?)\s*([A-Za-z]+)\s*")
+_ROUNDING = 1e-4
+
+
+def seconds_of(text: str, option: str) -> float:
+    """As on a dashboard, `m` is a minute and `M` a month. A month or a year has its mean length."""
+    if match := _SPAN.fullmatch(text):
+        unit, lower = match[2], match[2].lower()
+        word = _ABBREVIATIONS.get(lower, lower.removesuffix("s"))
+        size = _UNITS.get(unit) or _UNITS.get(lower) or _WORDS.get(word)
+        if size and float(match[1]) > 0:
+            return float(match[1]) * size
+    raise InputError(
+        f"Bad {option!r}: {quote(text)} is not a span of time. Write one such as 90m, 48h, 7d, 2w, "
+        "3M or 1y."
+    )
+
+
+def spelled(seconds: float) -> str:
+    """In the largest unit that it is a whole number of, or else with decimals."""
+    fitting = [
+        (unit, seconds / size) for unit, size in _UNITS.items() if seconds >= size * (1 - _ROUNDING)
+    ]
+    for unit, count in fitting:
+        if abs(count - round(count)) < _ROUNDING and count < 1000:
+            return f"{round(count)}{unit}"
+    unit, count = next((pair for pair in fitting if pair[0] != "M"), ("s", seconds))
+    return f"{count:.6f}".rstrip("0") + unit if count < 1 else f"{count:.5g}{unit}"
