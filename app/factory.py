@@ -19,6 +19,7 @@ from app.api.routes import (
     diagnostics,
     feed,
     fit,
+    forecast,
     jobs,
     models,
     operations,
@@ -34,6 +35,7 @@ from app.settings import Settings
 _ROUTERS = (
     predict.router,
     feed.router,
+    forecast.router,
     fit.router,
     jobs.router,
     models.router,

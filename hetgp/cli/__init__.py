@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from hetgp.cli import fit, predict, service
+from hetgp.cli import fit, forecast, predict, service
 from hetgp.cli.terminal import OneLineCommand
 
 cli = typer.Typer(
@@ -19,6 +19,7 @@ cli.command()(service.worker)
 cli.command(cls=OneLineCommand)(service.backup)
 cli.command(cls=OneLineCommand)(fit.fit)
 cli.command(cls=OneLineCommand)(predict.predict)
+cli.command(cls=OneLineCommand)(forecast.forecast)
 
 
 def _print_version(asked: bool) -> None:
