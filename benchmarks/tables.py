@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from hetgp.tables import Encoding, encode_json, read_table, training_data
+from hetgp.tables import Encoding, InputRules, encode_json, read_table, training_data
 
 WARM_UP_ROWS = 200
 REPEATS = 2
@@ -29,6 +29,7 @@ PEERS = {
     "regional csv": lambda file: pd.read_csv(
         file, sep=";", decimal=",", parse_dates=["time"], date_format="%d.%m.%Y %H:%M:%S"
     ),
+    "logger csv": lambda file: pd.read_csv(file, skiprows=[1], na_values=[-999]),
     "json": pd.read_json,
     "parquet": None,  # pandas needs pyarrow for it
     "xlsx": lambda file: pd.read_excel(file, engine="calamine"),
@@ -50,6 +51,11 @@ def write(form, rows):
         frame.write_csv(body, datetime_format="%Y-%m-%dT%H:%M:%SZ")
     elif form == "regional csv":
         frame.write_csv(body, separator=";", decimal_comma=True, datetime_format="%d.%m.%Y %T")
+    elif form == "logger csv":
+        moment, load = pl.col("time").dt, pl.when(pl.col("y") > 2).then(-999).otherwise("load")
+        parts = moment.date().alias("date"), moment.strftime("%T"), load.alias("load"), "y"
+        body.write(b"date,time,load,y\nyyyy-mm-dd,hh:mm:ss,kW,mV\n")
+        frame.select(parts).write_csv(body, include_header=False)
     elif form == "json":
         frame.write_json(body)
     elif form == "parquet":
@@ -79,14 +85,18 @@ def timed(work):
     return last - start, stall
 
 
+def as_design(body):
+    return training_data(read_table(body), rules=InputRules(on_missing="use"))
+
+
 def measure(form, path, warm_up):
-    training_data(read_table(Path(warm_up).read_bytes()))
+    as_design(Path(warm_up).read_bytes())
     before = peak_megabytes()
     body = Path(path).read_bytes()
     results = []
-    runs = [timed(lambda: results.append(len(training_data(read_table(body)).y)))]
+    runs = [timed(lambda: results.append(len(as_design(body).y)))]
     memory = peak_megabytes() - before
-    runs += [timed(lambda: training_data(read_table(body))) for _ in range(REPEATS - 1)]
+    runs += [timed(lambda: as_design(body)) for _ in range(REPEATS - 1)]
     peer = PEERS[form] and timed(lambda: PEERS[form](io.BytesIO(body)))[0]
     seconds, stall = min(runs)
     print(

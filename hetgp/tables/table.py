@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-import numpy as np
-
 from hetgp.tables import names as naming
 from hetgp.tables import storage
 from hetgp.tables.errors import TableError, quote
@@ -130,15 +128,6 @@ class Table:
         offsets = (offset_in(self._label(position)) for position in positions)
         return next((offset for offset in offsets if offset is not None), None)
 
-    def without_first(self, rows: int) -> Self:
-        rest = np.arange(rows, self.rows)
-        verbatim = {
-            i: sent.take(rest) if isinstance(sent, Cells) else sent[rows:]
-            for i, sent in self.verbatim.items()
-        }
-        cells = tuple(column.take(rest) for column in self.cells)
-        return replace(self, cells=cells, row_numbers=self.row_numbers[rest], verbatim=verbatim)
-
     def as_sent(self, name: str) -> tuple[str, list[Any]]:
         """A column's own name and its values, untouched by any reading of them."""
         position = naming.find(name, self.names, "In `keep`,")
@@ -200,9 +189,7 @@ class Table:
     @cached_property
     def _stated(self) -> dict[int, ColumnType]:
         given = self.overrides.types or {}
-        # A time that is joined from a year, a month and so on is listed, but has no cells.
-        names = (n for n in given if given[n] != "timestamp" or n != self._free_name)
-        return {naming.find(name, self.names, "In `types`,"): given[name] for name in names}
+        return {naming.find(name, self.names, "In `types`,"): given[name] for name in given}
 
     def _type_column(self, position: int, given: ColumnType | None) -> Column:
         if self.settled:

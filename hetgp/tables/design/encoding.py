@@ -8,7 +8,8 @@ import orjson
 from pydantic import ValidationError, model_validator
 
 from hetgp.tables import names
-from hetgp.tables.design.feature import Feature, as_listed
+from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.scalars import as_listed
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.spelling import Spelling, Stored

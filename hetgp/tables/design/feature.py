@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from pydantic import model_validator
 
+from hetgp.tables.design.scalars import as_number, loose_label, plain_value
 from hetgp.tables.errors import CellError, TableError, list_names, quote
 from hetgp.tables.options import ValueType
 from hetgp.tables.values.cells import (
@@ -17,10 +18,8 @@ from hetgp.tables.values.cells import (
     Integers,
     Mask,
     not_null,
-    number_label,
     to_floats,
 )
-from hetgp.tables.values.codes import is_usual
 from hetgp.tables.values.column import Column, locate
 from hetgp.tables.values.epochs import DIGITS, to_seconds
 from hetgp.tables.values.reading import WAY_ON, read_column
@@ -86,7 +85,7 @@ class Feature(Stored):
 
     def encode_value(self, value: object) -> Floats:
         """One value as this feature's columns. For a time, a number is epoch milliseconds."""
-        count = _as_number(value) if self.type == "timestamp" else None
+        count = as_number(value) if self.type == "timestamp" else None
         if count is not None and not self._spells_a_time(count):
             seconds = from_milliseconds(count, self.typical or 1.7e9)
             if not EARLIEST <= seconds <= LATEST:
@@ -182,7 +181,7 @@ class Feature(Stored):
 
     @property
     def aliases(self) -> list[str]:
-        return aliases_of(self.spelling)
+        return self.spelling.aliases
 
     def _spells_a_time(self, number: float) -> bool:
         form = self.spelling.epoch
@@ -203,47 +202,3 @@ class Feature(Stored):
             key = loose_label(category)
             codes[key] = None if key in codes else code
         return codes
-
-
-def plain_number(value: object) -> float | None:
-    """A finite JSON number as a float; None for anything else, booleans included."""
-    if type(value) is float or (type(value) is int and abs(value) < 2**63):
-        return value + 0.0 if math.isfinite(value) else None
-    return None
-
-
-def plain_value(value: object, known: Spelling) -> float | None:
-    """As `plain_number`, but None too for one that may mean missing."""
-    number = plain_number(value)
-    if number is None or ((known.span or known.codes) and is_usual(number)):
-        return None
-    is_listed = known.missing_values and number in map(_as_number, known.missing_values)
-    return None if is_listed else number
-
-
-def as_listed(word: str) -> str | float:
-    number = _as_number(word)
-    return word if number is None else number
-
-
-def aliases_of(known: Spelling) -> list[str]:
-    """What else people call a time that is joined from several columns."""
-    both = (mark.join(known.sources) for mark in " +")
-    return [*both, "datetime", "timestamp", "time"] if known.parts else []
-
-
-def loose_label(label: str) -> str:
-    number = _as_number(label)
-    return label.casefold() if number is None or abs(number) > 1e15 else number_label(number)
-
-
-def _as_number(value: object) -> float | None:
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
-        return None
-    if isinstance(value, str) and "_" in value:
-        return None
-    try:
-        number = float(value)
-    except (ValueError, OverflowError):
-        return None
-    return number if math.isfinite(number) else None

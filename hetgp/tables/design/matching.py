@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from hetgp.tables import names
 from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.errors import TableError, count, list_names, list_rows, quote
 from hetgp.tables.table import Table
+from hetgp.tables.values.cells import Cells
 from hetgp.tables.values.dates import looks_like_date
 from hetgp.tables.values.zones import without_offset
 
@@ -54,7 +57,14 @@ def without_skipped(encoding: Encoding, table: Table) -> Table:
         return table
     note = f"Skipped {list_rows(table.row_numbers[:skipped])}, as at fit."
     source = table.source.replace(notes=(*table.source.notes, note))
-    return replace(table.without_first(skipped), source=source)
+    rest = np.arange(skipped, table.rows)
+    return replace(
+        table,
+        cells=tuple(column.take(rest) for column in table.cells),
+        row_numbers=table.row_numbers[rest],
+        source=source,
+        verbatim={i: c.take(rest) for i, c in table.verbatim.items() if isinstance(c, Cells)},
+    )
 
 
 def _find_time(feature: Feature, table: Table, found: dict[str, int]) -> None:
@@ -68,7 +78,7 @@ def _find_time(feature: Feature, table: Table, found: dict[str, int]) -> None:
     if is_there(feature, found):
         return
     clock = dict(feature.spelling.parts).get("clock", "")
-    aliases = set(map(names.fold, feature.aliases))
+    aliases = set(map(names.fold, feature.spelling.aliases))
     if others := [position for position, name in free.items() if names.fold(name) in aliases]:
         found[feature.name] = others[0]
     elif clock in found and looks_like_date(table.cells[found[clock]].shown(0)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.feature import plain_value
+from hetgp.tables.design.scalars import plain_value
 from hetgp.tables.options import Limits
 from hetgp.tables.values.cells import Floats
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from hetgp.tables import names
-from hetgp.tables.design.feature import Feature, aliases_of
+from hetgp.tables.design.feature import Feature
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.options import Limits
 from hetgp.tables.table import Table
@@ -75,7 +75,7 @@ def joined_time(
         if set(time.spelling.sources) & set(taken):
             continue
         if position is None:
-            if names.fold(name) in map(names.fold, [time.name, *aliases_of(time.spelling)]):
+            if names.fold(name) in map(names.fold, [time.name, *time.spelling.aliases]):
                 return time
         elif table.names[position] in (time.name, *(_clocks(time) if by_clock else ())):
             return time

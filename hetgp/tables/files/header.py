@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from hetgp.tables.files.descriptions import is_unit
@@ -9,6 +10,21 @@ from hetgp.tables.values.cells import MISSING, PLACEHOLDERS
 from hetgp.tables.values.dates import looks_like_date
 from hetgp.tables.values.numerals import looks_like_limit, looks_like_number
 
+# What instruments write in place of a reading. A row of these is bad data, and no header.
+_FAULTS = frozenset(
+    {
+        "ERR",
+        "OVERLOAD",
+        "OVERRANGE",
+        "UNDERRANGE",
+        "OVLD",
+        "FAULT",
+        "INVALID",
+        "BDL",
+        "<LOD",
+        "<LOQ",
+    }
+)
 _COMMENT = re.compile(r"#(?:[\s#]|$)|//\s|%\s|```")
 
 
@@ -27,10 +43,6 @@ def is_comment(text: str) -> bool:
     return bool(_COMMENT.match(text))
 
 
-def _is_gap(cell: str) -> bool:
-    return cell in MISSING or cell in PLACEHOLDERS or looks_like_limit(cell)
-
-
 def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
@@ -38,8 +50,9 @@ def _filled(row: Row) -> int:
 class Shape:
     """What the data looks like, judged from the later rows."""
 
-    def __init__(self, rows: list[Row]) -> None:
+    def __init__(self, rows: list[Row], missing: Collection[str] = ()) -> None:
         self.rows = rows
+        self._gaps = MISSING | PLACEHOLDERS | _FAULTS | frozenset(missing)
         plain = [row for row in rows if not row.is_comment] or rows
         wide = [i for i, row in enumerate(plain) if _filled(row) > 1 or is_value(row.cells[0])]
         if wide and any(map(is_value, plain[wide[-1]].cells)):
@@ -50,7 +63,7 @@ class Shape:
         self.valued: list[int] = []  # the columns of numbers or dates
         self.worded: list[int] = []
         for position in range(len(rows[0].cells)):
-            cells = [row.cells[position] for row in body if not _is_gap(row.cells[position])]
+            cells = [row.cells[position] for row in body if not self._is_gap(row.cells[position])]
             if cells:
                 mostly_values = 2 * sum(map(is_value, cells)) >= len(cells)
                 (self.valued if mostly_values else self.worded).append(position)
@@ -74,8 +87,9 @@ class Shape:
         plain = [i for i in named if not above[i].is_comment]
         if plain:
             return self._choose(plain)
-        if above and self._is_partly_names(above[-1]):
-            return first_data - 1
+        worded = [i for i, row in enumerate(above) if "".join(row.cells) != "#"]
+        if worded and self._is_partly_names(above[worded[-1]]):
+            return worded[-1]
         if first_data < len(self.rows) - 1 and self._is_default_names(first_data):
             return first_data
         return None
@@ -88,18 +102,22 @@ class Shape:
             return True  # as LI-COR marks them
         # An oscilloscope may put its settings beside the units, over no data.
         cells = [row.cells[j] for j in (*self.valued, *self.worded) if row.cells[j]]
-        if self._is_data(row) or all(_is_gap(row.cells[j]) for j in self.valued):
+        if self._is_data(row) or all(self._is_gap(row.cells[j]) for j in self.valued):
             return False
         units = [cell for cell in cells if is_unit(cell) and not is_value(cell)]
         if any(is_value(cell) for cell in cells if cell != "1"):
             return False
-        return len(units) == len(cells) or (len(self.valued) > 1 and 2 * len(units) > len(cells))
+        are_most = 2 * len(units) > len(cells) or all(row.cells[j] in units for j in self.valued)
+        return len(units) == len(cells) or (len(self.valued) > 1 and are_most)
 
     def kinds(self, row: Row) -> tuple[int, int]:
         """How many values and how many words the row has, in the columns that hold values."""
-        cells = [row.cells[j] for j in self.valued if not _is_gap(row.cells[j])]
+        cells = [row.cells[j] for j in self.valued if not self._is_gap(row.cells[j])]
         values = sum(map(is_value, cells))
         return values, len(cells) - values
+
+    def _is_gap(self, cell: str) -> bool:
+        return cell in self._gaps or looks_like_limit(cell)
 
     def _is_data(self, row: Row) -> bool:
         values, words = self.kinds(row)

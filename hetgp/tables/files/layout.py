@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hetgp.tables.files.descriptions import is_method, is_unit
-from hetgp.tables.files.header import Row, Shape, is_value
+from hetgp.tables.files.header import Row, Shape
 from hetgp.tables.names import fold
 from hetgp.tables.options import ReadOptions
 from hetgp.tables.values.dates import looks_like_date
@@ -24,7 +24,7 @@ class Layout:
 
 def find_layout(rows: list[Row], options: ReadOptions, expected: Collection[str]) -> Layout:
     """The header is the row of words that stands over columns of numbers or dates."""
-    shape = Shape(rows)
+    shape = Shape(rows, [str(word) for word in options.missing_values or ()])
     if options.header is False:
         return Layout(None, shape.first_full_row())
     header = options.header or bool(options.skip_after_header)
@@ -78,12 +78,16 @@ def _merit(shape: Shape, position: int, first_data: int) -> int:
     over_dates = (row.cells[j] for j in shape.valued if looks_like_date(data.cells[j]))
     lower_rows = ((shape.is_units(lower), lower) for lower in rows[position + 1 : first_data])
     below = [units for units, lower in lower_rows if units or not _has_phrases(lower)]
+    # Names, units and methods come in that order, even where the units are unknown here.
+    methods = rows[position + 2].cells if position + 2 < first_data else [""]
+    over_methods = any(methods) and all(map(is_method, filter(None, methods)))
     return (
         2 * any(names_a_time(cell) and not is_unit(cell) for cell in over_dates)
-        + (2 if below[:1] == [True] else any(below))
+        + (2 if below[:1] == [True] or over_methods else any(below))
         - 3 * shape.is_units(row)
         - 3 * _repeats(row)
         - 2 * any(not row.cells[j] for j in shape.valued if j)
+        - 2 * any(looks_like_date(row.cells[j]) for j in shape.valued)
         - _has_phrases(row)
     )
 
@@ -117,7 +121,7 @@ def _after_descriptions(shape: Shape, header: int) -> int:
 def _describes(shape: Shape, position: int, *, follows: bool) -> bool:
     row, below = shape.rows[position], shape.rows[position + 1 :]
     values, words = shape.kinds(row)
-    if row.is_comment or not words:
+    if row.is_comment or not (words or values):
         return False
     for column in shape.worded:
         if row.cells[column] and any(lower.cells[column] == row.cells[column] for lower in below):
@@ -131,7 +135,7 @@ def _describes(shape: Shape, position: int, *, follows: bool) -> bool:
 
 
 def _is_labelled(shape: Shape, row: Row) -> bool:
-    """Such as `Height, 2, 10`: a word where the data has its date, then numbers."""
+    """Such as `Height, 2, 10`: a word or nothing where the data has its date, then numbers."""
     label = row.cells[0]
-    is_word = label[:1].isalpha() and not is_value(label) and not any(map(str.isdigit, label))
-    return is_word and shape.kinds(row)[1] > 0 and looks_like_date(shape.rows[-1].cells[0])
+    is_word = label[:1].isalpha() and shape.kinds(row)[1] > 0 and not any(map(str.isdigit, label))
+    return (is_word or not label) and looks_like_date(shape.rows[-1].cells[0])

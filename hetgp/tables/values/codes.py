@@ -32,7 +32,7 @@ _FEWEST_VALUES = 6  # distinct ones, to show where a column's values end
 _REPEATED = 3
 # The gap to the nearest value, against the values' range and against their outermost tenth.
 _GAP_IF_REPEATED, _GAP_IF_RARE = (0.3, 4.0), (1.5, 6.0)
-_GAP_IF_FEW_VALUES = 5.0
+_GAP_IF_FEW_VALUES, _GAP_IF_RARE_AND_SMALL = 5.0, 3.0
 _NEAR = 0.2  # of the code's own size
 _PRICED = 0.4  # the share of values that end in a nine
 
@@ -92,6 +92,10 @@ def _is_apart(code: float, count: int, rest: Floats) -> bool:
         return True  # the one negative number in a column of amounts
     if len(rest) < _FEWEST_VALUES:
         return gap >= _GAP_IF_FEW_VALUES * width
+    if count >= _REPEATED and gap >= width:
+        return True  # no tail is so long as to end in one value again and again
+    if count < _REPEATED and abs(code) < 100 and gap < _GAP_IF_RARE_AND_SMALL * width:
+        return False
     shoulder = float(ordered[int(0.9 * (len(ordered) - 1))])
     if 0 < shoulder < edge < code and code / edge < edge / shoulder:
         return False  # a long tail, in which this is one more step

@@ -44,7 +44,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _TIME = (
     r"(?:(?P<gap>t|,? +| at |[_:])(?P<hour>[0-9]{1,2})"
     r"(?:(?P<colon>[:.h])?(?P<minute>[0-9]{2})"
-    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,](?P<fraction>[0-9]+))?)?)?"
+    r"(?:[:.]?(?P<second>[0-9]{2})(?:[.,:](?P<fraction>[0-9]+))?)?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     rf" ?(?P<zone>{'|'.join(ZONES)})?"
     r"(?:(?P<east>[+-])(?P<zone_hour>[0-9]{1,2}?)(?::?(?P<zone_minute>[0-9]{2}))?)?"
@@ -133,8 +133,8 @@ def read_times_of_day(text: pl.Series) -> tuple[Floats, Floats]:
     distinct = text.drop_nulls().unique()
     if distinct.is_empty():
         return np.full(len(text), np.nan), np.full(len(text), np.nan)
-    # LI-COR puts a colon before milliseconds, and a sheet may put its day zero before a time.
-    plain = distinct.str.replace(r"^([0-9]+:[0-9]+:[0-9]+):", "${1}.")
+    # Davis writes 2:30p, and a sheet may put its day zero before a time.
+    plain = distinct.str.replace(r"(?i)([0-9] ?[ap])$", "${1}m")
     parts = _dissect("2000-01-01 " + plain.str.replace("^(?:1899-12-3[01]|1900-01-01)[T ]", ""))
     seconds = _clock(parts) + to_floats("0." + parts["fraction"].fill_null("0"))
     seconds = np.where(not_null(parts["hour"]), seconds, np.nan)

@@ -67,6 +67,12 @@ class Spelling(Stored):
     def sources(self) -> list[str]:
         return [name for _, name in self.parts]
 
+    @property
+    def aliases(self) -> list[str]:
+        """What else people call a time that is joined from several columns."""
+        both = (mark.join(self.sources) for mark in " +")
+        return [*both, "datetime", "timestamp", "time"] if self.parts else []
+
 
 @dataclass(frozen=True)
 class Hints:

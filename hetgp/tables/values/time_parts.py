@@ -108,7 +108,8 @@ def _holds_clock(column: Column) -> bool:
 def _may_be_clock(column: Column) -> bool:
     """10.05.00 passes for a date, and a sheet's time may come with the day before 1900."""
     first = column.cells.shown(int(column.cells.present.argmax()))
-    is_dotted = bool(re.fullmatch(r"\d\d?\.\d\d\.\d\d", first)) and column.problem is not None
+    is_named = bool(_CLOCK_WORDS.intersection(_words(column.name)))
+    is_dotted = is_named and bool(re.fullmatch(r"\d\d?\.\d\d\.\d\d", first))
     return is_dotted or first.startswith("1899-12-3")
 
 
@@ -169,6 +170,8 @@ def _is_within_days(times: Floats) -> bool:
 def _is_a_log(column: Column) -> bool:
     """In any other table a month or an hour says more as an input of its own."""
     if column.values is None or not runs_evenly(times := column.values[column.present]):
+        return False
+    if len(times) < _MOSTLY * len(column.values):
         return False
     steps = np.diff(times)
     is_ordered = max(np.mean(steps >= 0), np.mean(steps <= 0)) >= _MOSTLY

@@ -19,7 +19,7 @@ ZONES = {
 _IN_A_NAME = re.compile(
     r"(?<![a-z])(?:utc|gmt) ?(?P<sign>[+\u2212-]) ?(?P<hours>[01]?[0-9])"
     r"(?::?(?P<minutes>[0-5][0-9]))?(?![0-9.])"
-    rf"|(?<=[(\[])(?P<zone>{'|'.join(ZONES)})(?=[)\]])",
+    rf"|(?<=[(\[])(?P<zone>(?-i:{'|'.join(ZONES).upper()}))(?=[)\]])",
     re.IGNORECASE,
 )
 
@@ -30,8 +30,7 @@ def offset_in(name: str) -> int | None:
     if found is None:
         return None
     if found["zone"]:
-        hours = ZONES.get(found["zone"].casefold())
-        return None if hours is None else 3600 * hours
+        return 3600 * ZONES[found["zone"].lower()]
     size = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
     return size if found["sign"] == "+" else -size
 

@@ -57,6 +57,7 @@ def test_a_usual_code_is_missing(read, code, rows):
         (RNG.integers(0, 3, 400), 99, 10),
         (RNG.exponential(3, 400).round(1) * (RNG.random(400) < 0.2), 999.9, 5),
         (WAVE, 99, 32),
+        (np.geomspace(0.01, 300, 400) ** 2 / 300, 999.9, 12),
     ],
 )
 def test_codes_among_other_kinds_of_values(read, values, code, rows):

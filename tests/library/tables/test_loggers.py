@@ -44,6 +44,20 @@ LOGS = {
         "Plot Title: a\n#\tTime, GMT-05:30\tTemp\n" + lines("{i}\t{t:%y.%m.%d %T}\t{v}"),
         "Temp", "Time, GMT-05:30", -5.5, None,
     ),
+    "hobo with two columns": (
+        'Plot Title: a\n#,Date,"Time, GMT+02:00",Temp\n' + lines("{i},{t:%y.%m.%d},{t:%T},{v}"),
+        "Temp", "Date", 2, None,
+    ),
+    "names in a comment": (
+        "# SOURCE: KNMI\n# STN,YYYYMMDD,   HH,    T\n#\n" + lines("260,{t:%Y%m%d},{t.hour},{v}"),
+        "T", "YYYYMMDD", 0, None,
+    ),
+    "a colon before milliseconds": (
+        "Scan,Time,101 (C)\n" + lines("{i},{t:%m/%d/%Y %T}:000,{v}"), "101 (C)", "Time", 0, None
+    ),
+    "serial numbers under the units": (
+        "time,a,b\n,degC,%\n,1001,1002\n,Avg,Avg\n" + lines("{t},{v},3"), "a", "time", 0, "degC"
+    ),
     "ndbc": (NDBC, "WSPD", "time", 0, "m/s"),
     "usgs": (
         "# U.S. Geological Survey, provisional data\n" * 300
@@ -164,6 +178,9 @@ WAVES = {
         "x-axis,1,2\nsecond,Volt,Volt\n+0.0E+00,1.5,0\n+500.0E-03,2.5,0\n+1.0E+00,3.5,0\n",
         "1", "Volt",
     ),
+    "units that are not known": (
+        "depth,cond\nfathom,mho\nSmp,Avg\n0,1.5\n0.5,2.5\n1,3.5\n", "cond", None
+    ),
     "start and increment": (
         "X,CH1,Start,Increment,\nSequence,Volt,-1.2e-04,2.0e-07\n0,1.5,\n0.5,2.5,\n1,3.5,\n",
         "CH1", "Volt",
@@ -186,10 +203,15 @@ def test_settings_beside_a_waveform(read):
     assert (data.x[:, 0].tolist(), data.y.tolist()) == (list(range(ROWS)), LEVELS)
 
 
-@pytest.mark.parametrize("first", ["ERR,ERR", "1,ERR"])
+@pytest.mark.parametrize("first", ["ERR,ERR", "1,ERR", "ERR,OVERLOAD"])
 def test_a_bad_first_row_is_no_description(read, first):
     with pytest.raises(TableError, match="row 2: 'ERR'"):
         training_data(read(f"x,y\n{first}\n" + lines("{i},{v}")))
+
+
+def test_a_first_row_of_listed_words_is_data(read):
+    table = read("x,y\nwarm,cold\n" + lines("{i},{v}"), missing_values="warm,cold")
+    assert (table.names, table.rows) == (["x", "y"], ROWS + 1)
 
 
 def test_rows_that_the_user_skips_are_skipped_in_new_files_only_if_they_are_there(read):
