@@ -39,7 +39,7 @@ def settle_order(
     orders: list[DateOrder] = [known.date_order] if known.date_order else ["dmy", "mdy"]
     if not known.date_order and (parts["last"].str.len_bytes() == 2).all():
         orders.append("ymd")
-    readings = {order: _read(parts, order, clock) for order in orders}
+    readings = _read(parts, orders, clock)
     faults = {order: loose & np.isnan(times) for order, times in readings.items()}
     sound = {order: readings[order] for order in orders if not faults[order].any()}
     # With dots or slashes the year seldom comes first, so that order needs evidence.
@@ -80,9 +80,14 @@ def settle_order(
     return parts.with_columns(pl.coalesce(*pair) for pair in fields), settled
 
 
-def _read(parts: pl.DataFrame, order: DateOrder, clock: Floats) -> Floats:
-    year, month, day = (parts[field] for field in _PLACES[order])
-    return days_of(full_year(year, None), to_floats(month), to_floats(day)) * DAY + clock
+def _read(parts: pl.DataFrame, orders: list[DateOrder], clock: Floats) -> dict[DateOrder, Floats]:
+    places = [_PLACES[order] for order in orders]
+    years = {field: full_year(parts[field], None) for field in {place[0] for place in places}}
+    numbers = {field: to_floats(parts[field]) for field in {f for p in places for f in p[1:]}}
+    return {
+        order: days_of(years[year], numbers[month], numbers[day]) * DAY + clock
+        for order, (year, month, day) in zip(orders, places, strict=True)
+    }
 
 
 def _span(times: Floats) -> float:

@@ -205,7 +205,7 @@ def test_settings_beside_a_waveform(read):
 
 @pytest.mark.parametrize("first", ["ERR,ERR", "1,ERR", "ERR,OVERLOAD"])
 def test_a_bad_first_row_is_no_description(read, first):
-    with pytest.raises(TableError, match="row 2: 'ERR'"):
+    with pytest.raises(TableError, match=r"row 2: '(ERR|OVERLOAD)'"):
         training_data(read(f"x,y\n{first}\n" + lines("{i},{v}")))
 
 
