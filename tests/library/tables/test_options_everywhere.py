@@ -1,5 +1,7 @@
 """The options for gaps act alike over HTTP, in Python and on the command line."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,14 +18,16 @@ OPTIONS = {"missing_values": "ERR,-1", "on_bad_cell": "missing", "skip_after_hea
 RESOLVED = {**OPTIONS, "missing_values": ["ERR", -1, -999], "rows": 26}
 
 
-def resolved(description):
+def resolved(model):
+    description = model.describe() | model.encoding.describe()
     return {name: description[name] for name in RESOLVED}
 
 
 def test_over_http_the_model_remembers(client):
     assert "`on_bad_cell`" in refusal(client.post("/fit", content=LOG), 422)
-    model = fit(client, params={"name": "log", **OPTIONS, **PLAIN}, content=LOG)
-    assert resolved(model) == RESOLVED
+    fit(client, params={"name": "log", **OPTIONS, **PLAIN}, content=LOG)
+    exported = client.get("/models/log/export").content
+    assert resolved(hetgp.load(io.BytesIO(exported))) == RESOLVED
     reply = client.post("/predict", json={"model": "log", "x": [-1, 2]}).json()
     assert [mean is None for mean in reply["mean"]] == [True, False]
     assert fit(client, "/models/log/update", content=LOG)["rows"] == 52
@@ -33,10 +37,10 @@ def test_in_python_and_on_the_command_line(tmp_path):
     path, out = tmp_path / "log.csv", tmp_path / "log.hetgp"
     path.write_text(LOG)
     with pytest.warns(UserWarning):  # noqa: PT030
-        assert resolved(hetgp.fit(path, **OPTIONS, **PLAIN).describe()) == RESOLVED
+        assert resolved(hetgp.fit(path, **OPTIONS, **PLAIN)) == RESOLVED
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in (OPTIONS | PLAIN).items()]
     assert CliRunner().invoke(cli, ["fit", str(path), f"--out={out}", *flags]).exit_code == 0
-    assert resolved(hetgp.load(out).describe()) == RESOLVED
+    assert resolved(hetgp.load(out)) == RESOLVED
 
 
 def test_a_code_in_the_target_does_not_bend_the_curve():
