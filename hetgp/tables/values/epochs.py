@@ -134,7 +134,7 @@ def _spelled(numbers: Floats, share: float) -> dict[Digits, Floats]:
         sound = ~np.isnan(times) if form == "yyyymmdd" else (times > first) & (times < last)
         return bool(sound.mean() >= share)
 
-    size = float(np.median(sample)) if len(sample) else 0.0
+    size = float(np.sort(sample)[len(sample) // 2]) if len(sample) else 0.0
     sized = (form for form in DIGITS if 10.0 ** (len(form) - 2) <= size < 10.0 ** len(form))
     return {
         form: to_seconds(numbers, form)
