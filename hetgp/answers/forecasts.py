@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from numbers import Integral
 
 import numpy as np
-from hetgp_core.series import SeriesModel
 
 from hetgp import spans
 from hetgp.answers.sweep import Sweep, held_values, of_its_series
 from hetgp.tables import Encoding
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
+from hetgp_core.series import SeriesModel
 
 DEFAULT_HORIZON = 24
 
