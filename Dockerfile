@@ -7,6 +7,14 @@ COPY app app
 COPY examples examples
 RUN python -m venv /opt/hetgp \
     && /opt/hetgp/bin/pip install --no-cache-dir --disable-pip-version-check .
+# Take out what the service never loads. Of plotly it serves only the JavaScript.
+WORKDIR /opt/hetgp/lib/python3.11/site-packages
+RUN /opt/hetgp/bin/pip uninstall --yes --quiet watchfiles websockets setuptools pip \
+    && find plotly _plotly_utils -type f ! -name plotly.min.js -delete \
+    && find numpy scipy greenlet -type d -name tests -prune -exec rm -r {} + \
+    && find . -type f \( -name '*.pyi' -o -name '*.pyx' -o -name '*.pxd' -o -name '*.[ach]' \) -delete \
+    && rm -rf narwhals narwhals-* /opt/hetgp/share \
+    && find plotly _plotly_utils -type d -empty -delete
 
 FROM python:3.11-slim-bookworm
 RUN groupadd --gid 10001 hetgp \
