@@ -150,7 +150,7 @@ class Process:
 class Site(ExitStack):
     """One database, and the processes on it. Keyword arguments are settings, in lower case."""
 
-    def __init__(self, folder, program=HETGP, **settings):
+    def __init__(self, folder, program=HETGP, postgres=POSTGRES_URL, **settings):
         super().__init__()
         self.folder = folder
         self.program = program
@@ -158,8 +158,8 @@ class Site(ExitStack):
         self.settings = {"data_dir": folder / "data", "fit_niceness": 0} | settings
         self.file = folder / "data" / "hetgp.sqlite3"
         self.database_url = sa.URL.create("sqlite", database=str(self.file))
-        if POSTGRES_URL:
-            self.database_url = self.enter_context(_postgres_database())
+        if postgres:
+            self.database_url = self.enter_context(_postgres_database(postgres))
             self.settings["database_url"] = self.database_url.render_as_string(False)
 
     def environment(self, **settings):
@@ -203,21 +203,21 @@ class Site(ExitStack):
         print("".join(telling[-40:]))  # pytest shows it if the test failed
 
 
-def administer_postgres(statement):
-    url = sa.make_url(POSTGRES_URL).set(drivername="postgresql+psycopg")
+def administer_postgres(statement, server=POSTGRES_URL):
+    url = sa.make_url(server).set(drivername="postgresql+psycopg")
     engine = sa.create_engine(url, poolclass=sa.NullPool, isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
         connection.execute(sa.text(statement))
 
 
 @contextmanager
-def _postgres_database():
+def _postgres_database(server):
     name = f"hetgp_test_{secrets.token_hex(6)}"
-    administer_postgres(f"CREATE DATABASE {name}")
+    administer_postgres(f"CREATE DATABASE {name}", server)
     try:
-        yield sa.make_url(POSTGRES_URL).set(drivername="postgresql+psycopg", database=name)
+        yield sa.make_url(server).set(drivername="postgresql+psycopg", database=name)
     finally:
-        administer_postgres(f"DROP DATABASE {name} WITH (FORCE)")
+        administer_postgres(f"DROP DATABASE {name} WITH (FORCE)", server)
 
 
 @contextmanager
