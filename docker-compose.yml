@@ -47,7 +47,7 @@ services:
       interval: 15s
       timeout: 5s
       start_period: 30s
-    networks: [backend]
+    networks: [default, backend] # monitors read Prometheus from here
 
   database:
     image: postgres:15-bookworm
@@ -66,9 +66,40 @@ services:
       - database:/var/lib/postgresql/data
     networks: [backend]
 
+  # docker compose --profile monitoring up, with HETGP_PROMETHEUS_URL=http://prometheus:9090 in .env
+  prometheus:
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      - --storage.tsdb.retention.time=30d
+    ports:
+      - 127.0.0.1:9090:9090
+    volumes:
+      - ./examples/monitors:/etc/prometheus:ro
+      - prometheus:/prometheus
+
+  grafana:
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.0
+    restart: unless-stopped
+    environment:
+      GF_PLUGINS_PREINSTALL: yesoreyeram-infinity-datasource # for examples/grafana-dashboard.json
+    ports:
+      - 127.0.0.1:3000:3000
+    volumes:
+      - ./examples/monitors/grafana-datasource.yml:/etc/grafana/provisioning/datasources/hetgp.yml:ro
+      - ./examples/monitors/grafana-provider.yml:/etc/grafana/provisioning/dashboards/hetgp.yml:ro
+      - ./examples/monitors/grafana-dashboard.json:/etc/grafana/dashboards/monitors.json:ro
+      - grafana:/var/lib/grafana
+
 networks:
   backend:
     internal: true
 
 volumes:
   database:
+  grafana:
+  prometheus:

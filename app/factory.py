@@ -22,6 +22,7 @@ from app.api.routes import (
     forecast,
     jobs,
     models,
+    monitors,
     operations,
     predict,
     sample,
@@ -44,6 +45,7 @@ _ROUTERS = (
     score.router,
     sample.router,
     suggest.router,
+    monitors.router,
     operations.router,
     web.router,
 )
@@ -81,7 +83,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
             allow_headers=["*"],
             expose_headers=[
                 *("Content-Disposition", "ETag", "Location", "Retry-After"),

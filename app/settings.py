@@ -2,9 +2,12 @@
 
 import os
 import re
+import ssl
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
+import httpx
 from pydantic import (
     BeforeValidator,
     Field,
@@ -62,6 +65,12 @@ class Settings(LimitSettings):
     keep_versions: PositiveInt | None = None
     keep_jobs_days: float | None = Field(default=None, ge=0, allow_inf_nan=False)
 
+    prometheus_url: SecretStr | None = None
+    prometheus_token: SecretStr | None = None
+    prometheus_ca_file: Path | None = None
+    prometheus_timeout_seconds: float = Field(default=30, gt=0, le=3600)
+    max_monitor_series: PositiveInt = 1000
+
     embedded_worker: bool = True
     fit_slots: PositiveInt = 1
     small_fit_values: int = Field(default=4000, ge=0)
@@ -100,6 +109,34 @@ class Settings(LimitSettings):
         if url and not url.get_secret_value().startswith(("postgres", "sqlite:///")):
             raise ValueError("use postgresql://USER:PASSWORD@HOST/DATABASE or sqlite:///PATH")
         return url
+
+    @field_validator("prometheus_url")
+    @classmethod
+    def _web_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is None:
+            return None
+        with suppress(httpx.InvalidURL):  # whose message may quote a part of the password
+            parts = httpx.URL(url.get_secret_value())
+            if parts.scheme in ("http", "https") and parts.host and b"@" not in parts.raw_path:
+                return url
+        raise ValueError("use http://HOST:9090 or https://USER:PASSWORD@HOST, percent-encoded")
+
+    @field_validator("prometheus_token")
+    @classmethod
+    def _fit_for_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token and not re.fullmatch(r"[!-~]+", token.get_secret_value().strip()):
+            raise ValueError("give the token alone, with no spaces")
+        return SecretStr(token.get_secret_value().strip()) if token else None
+
+    @field_validator("prometheus_ca_file")
+    @classmethod
+    def _holds_certificates(cls, file: Path | None) -> Path | None:
+        try:
+            if file:
+                ssl.create_default_context(cafile=file)
+        except OSError:
+            raise ValueError("give a readable file of PEM certificates") from None
+        return file
 
     @property
     def has_keys(self) -> bool:

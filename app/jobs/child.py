@@ -3,24 +3,31 @@
 import time
 import traceback
 from multiprocessing.connection import Connection
+from typing import Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from app.jobs.tasks import Failed, Fitted, Progress, Report, Task
+from app.jobs.tasks import Failed, Progress, Report
 from app.processes import become_child
 from hetgp_core import FitError, InputError
+
+T_co = TypeVar("T_co", covariant=True)
 
 _REPORT_SECONDS = 0.1
 _THREAD_POOLS = ThreadpoolController()  # found once, in the fork server
 
 
-def main(task: Task, pipe: Connection, threads: int, niceness: int) -> None:
+class Work(Protocol[T_co]):
+    def run(self, progress: Report) -> T_co: ...
+
+
+def main(task: Work[object], pipe: Connection, threads: int, niceness: int) -> None:
     become_child(niceness)
     _THREAD_POOLS.limit(limits=threads)
     pipe.send(_outcome(task, _reporter(pipe)))
 
 
-def _outcome(task: Task, report: Report) -> Fitted | Failed:
+def _outcome(task: Work[object], report: Report) -> object:
     try:
         return task.run(report)
     except (InputError, FitError) as error:

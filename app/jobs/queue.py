@@ -9,6 +9,7 @@ from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from app import logs
 from app.errors import Invalid, QueueFull
+from app.jobs.chores import Chores
 from app.jobs.orders import Order
 from app.settings import Settings
 from app.store import blobs, jobs, room
@@ -49,6 +50,7 @@ class JobQueue:
             retry_connection_errors=False,
             lazy=True,
         )
+        self.chores = Chores(self._client, APPLICATION_VERSION)
 
     def migrate(self) -> None:
         with outages_as_unavailable():
@@ -60,6 +62,7 @@ class JobQueue:
             self._client.register_queue(
                 name, worker_concurrency=slots, polling_interval_sec=_POLL_SECONDS
             )
+        self.chores.open_slots()
 
     def replay_or_admit(self, idempotency: Idempotency | None) -> JobRecord | None:
         """The job that this request already made, if any. Cheap, so call it before parsing."""

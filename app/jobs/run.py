@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from app import logs
@@ -18,6 +19,7 @@ from app.store import blobs, jobs, models, retention
 from app.store.database import Database
 from app.store.jobs import JobRecord
 from app.store.models import ModelRecord
+from hetgp.model import ONE_THREAD_BELOW_ROWS
 from hetgp_core import InputError
 
 T = TypeVar("T")
@@ -74,7 +76,9 @@ class Runner:
             task, base = self._persist(lambda: self._task(job))
         except NotFound:  # the base was deleted between two queries
             return False
-        match supervise(task, self.settings, lambda progress: self._report(job, progress)):
+        is_small = task.base is None and len(task.plan.y) < ONE_THREAD_BELOW_ROWS
+        threads = 1 if is_small else self.settings.fit_threads
+        match supervise(task, self.settings, partial(self._report, job), threads=threads):
             case Died(reason):
                 self._persist(lambda: self.queue.retry(job, reason))
             case Failed() as failure:

@@ -6,26 +6,26 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
+from typing import Any, TypeVar
 
 import psutil
 
 from app import logs, processes
 from app.jobs import child
-from app.jobs.tasks import Died, Failed, Fitted, Progress, Task
+from app.jobs.tasks import Died, Failed, Progress
 from app.settings import MEGABYTE, Settings
-from hetgp.model import ONE_THREAD_BELOW_ROWS
+
+T = TypeVar("T")
 
 _CHECK_SECONDS = 0.05
 _TICK_SECONDS = 0.25
 
 
 def supervise(
-    task: Task, settings: Settings, tick: Callable[[Progress], None]
-) -> Fitted | Failed | Died:
+    task: child.Work[T], settings: Settings, tick: Callable[[Progress], None], *, threads: int
+) -> T | Failed | Died:
     """`tick` is called four times a second, and may raise to stop the fit."""
     context = processes.context()
-    small = task.base is None and len(task.plan.y) < ONE_THREAD_BELOW_ROWS
-    threads = 1 if small else settings.fit_threads
     pipe, their_end = context.Pipe(duplex=False)
     process = context.Process(
         target=child.main, args=(task, their_end, threads, settings.fit_niceness), daemon=True
@@ -39,7 +39,8 @@ def supervise(
         logs.info("fit started", pid=process.pid)
         watched = _find(process)
         try:
-            return _watch(pipe, watched, settings, tick)
+            outcome: T | Failed = _watch(pipe, watched, settings, tick)
+            return outcome
         except (EOFError, OSError):
             return Died(_cause_of_death(process))
         finally:
@@ -52,7 +53,8 @@ def _watch(
     process: psutil.Process | None,
     settings: Settings,
     tick: Callable[[Progress], None],
-) -> Fitted | Failed:
+) -> Any:
+    """What the process sent in the end, or the `Failed` of a limit."""
     started = ticked = time.monotonic()
     progress = Progress(0.0, "starting")
     while True:
@@ -63,7 +65,7 @@ def _watch(
             )
         wait = _CHECK_SECONDS
         while pipe.poll(wait):
-            message: Progress | Fitted | Failed = pipe.recv()
+            message = pipe.recv()
             if not isinstance(message, Progress):
                 return message
             progress, wait = message, 0

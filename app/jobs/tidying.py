@@ -6,12 +6,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from app import logs
+from app.jobs import chores
 from app.jobs.queue import JobQueue
 from app.settings import Settings
-from app.store import retention, room
+from app.store import monitors, retention, room
 from app.store.database import Database
 
 _DAY_SECONDS = 86_400
+_KEEP_CHORES_SECONDS = 120  # longer than a starting DBOS looks back for rounds that it missed
 _PAUSE_SECONDS = 0.02
 
 
@@ -29,6 +31,11 @@ class Tidier:
             oldest = max(time.time() - days * _DAY_SECONDS, 0)
             self._repeat(lambda: self._prune_jobs(oldest))
             self._repeat(lambda: self.queue.forget_runs(oldest))
+        with self.database.read() as connection:
+            has_monitors = bool(monitors.everyone(connection))
+        self.queue.chores.keep_rounds(has_monitors)
+        done = time.time() - _KEEP_CHORES_SECONDS
+        self._repeat(lambda: self.queue.forget_runs(done, chores.WORKFLOWS))
         self._repeat(lambda: room.give_back(self.database))
 
     def _prune_versions(self, keep: int) -> None:

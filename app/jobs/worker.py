@@ -11,7 +11,9 @@ from filelock import FileLock, Timeout
 
 from app import logs, processes
 from app.errors import Unavailable
+from app.jobs.chores import ROUND_SECONDS
 from app.jobs.leases import BEATS_PER_LEASE, Leases
+from app.jobs.monitoring import Monitoring
 from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUES, WORKFLOW, JobQueue
 from app.jobs.run import Runner
 from app.jobs.tidying import Tidier
@@ -37,6 +39,7 @@ class Worker:
         self._seat: FileLock | None = None
         self.id = self._choose_id()
         self._leases = Leases(self._database, self._queue, self.id)
+        self._monitoring = Monitoring(self._database, self._queue.chores, settings, self._stopping)
         self._keepers: list[threading.Thread] = []
 
     def start(self) -> None:
@@ -51,7 +54,12 @@ class Worker:
             DBOS.destroy(destroy_registry=True)
             raise
         tidier = Tidier(self._database, self._queue, self._settings, self._stopping)
-        for name, chore in (("heartbeat", self._renew_leases), ("tidying", tidier.tidy)):
+        chores = {
+            "heartbeat": self._renew_leases,
+            "tidying": tidier.tidy,
+            "freeing monitors": lambda: self._monitoring.cancel_orphans(self.id),
+        }
+        for name, chore in chores.items():
             keeper = threading.Thread(target=self._keep, args=(name, chore), name=name, daemon=True)
             keeper.start()
             self._keepers.append(keeper)
@@ -66,7 +74,7 @@ class Worker:
     def stop(self) -> None:
         """Kill the running fits and hand their jobs back to the queue."""
         self._stopping.set()
-        patience = _HAND_BACK_SECONDS if self._running else 0
+        patience = _HAND_BACK_SECONDS if self._running or self._monitoring.running else 0
         DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=patience)
         for keeper in self._keepers:
             keeper.join(_HAND_BACK_SECONDS)
@@ -96,6 +104,7 @@ class Worker:
             # The slot is free only once DBOS has recorded this workflow's end.
             threading.Timer(_SLOT_FREE_SECONDS, self.wake, QUEUES).start()
 
+        self._monitoring.register()
         self._queue.open_slots()
         DBOS.launch()
 
@@ -123,6 +132,7 @@ class Worker:
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
             "enable_otlp": False,
+            "scheduler_polling_interval_sec": ROUND_SECONDS,
             "log_level": "WARNING",
         }
 

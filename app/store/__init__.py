@@ -1,5 +1,5 @@
 """Everything the service keeps, in one SQLite or PostgreSQL database.
 
-The functions of `blobs`, `datasets`, `jobs` and `models` take a connection, so that a caller can
-join several of them in one transaction of `Database.write`.
+Most functions here take a connection, so that a caller can join several of them in one transaction
+of `Database.write`.
 """

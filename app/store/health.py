@@ -42,10 +42,10 @@ def forget(connection: sa.Connection, who: str) -> None:
     connection.execute(heartbeats.delete().where((heartbeats.c.id == who) | long_gone))
 
 
-def live_workers(connection: sa.Connection, within_seconds: float) -> int:
+def live_workers(connection: sa.Connection, within_seconds: float) -> list[str]:
     recent = heartbeats.c.seen_at > time.time() - within_seconds
-    query = sa.select(sa.func.count()).where(heartbeats.c.id.startswith("worker"), recent)
-    return connection.execute(query).scalar_one()
+    query = sa.select(heartbeats.c.id).where(heartbeats.c.id.startswith("worker"), recent)
+    return list(connection.scalars(query))
 
 
 def jobs_by_status(connection: sa.Connection) -> dict[str, int]:

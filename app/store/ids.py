@@ -4,7 +4,7 @@ import re
 import secrets
 from typing import Literal
 
-Kind = Literal["data", "job", "model", "run", "worker"]
+Kind = Literal["data", "job", "model", "monitor", "run", "worker"]
 
 _ID = re.compile(r"([a-z]+)_[0-9a-f]{24}")
 

@@ -7,7 +7,7 @@ metadata = sa.MetaData()
 blobs = sa.Table(
     "blobs",
     metadata,
-    sa.Column("owner_id", sa.Text, primary_key=True),  # a data set, job or model
+    sa.Column("owner_id", sa.Text, primary_key=True),  # a data set, job, model or monitor
     sa.Column("part", sa.Integer, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
@@ -84,4 +84,24 @@ tallies = sa.Table(
     metadata,
     sa.Column("name", sa.Text, primary_key=True),
     sa.Column("value", sa.Double, nullable=False),
+)
+
+monitors = sa.Table(
+    "monitors",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    # A new definition gets a new id, which shuts out work that began under the old one.
+    sa.Column("id", sa.Text, nullable=False),
+    sa.Column("definition", sa.JSON, nullable=False),
+    sa.Column("model_ids", sa.JSON, nullable=False),
+    sa.Column("series", sa.Integer, nullable=False),
+    sa.Column("anomalous", sa.Integer, nullable=False),
+    sa.Column("read_until", sa.Double),
+    sa.Column("fitted_at", sa.Double),
+    sa.Column("next_read_at", sa.Double, nullable=False),
+    sa.Column("next_lesson_at", sa.Double, nullable=False),
+    sa.Column("read_error", sa.Text),
+    sa.Column("lesson_error", sa.Text),
+    sa.Column("warnings", sa.JSON, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
 )

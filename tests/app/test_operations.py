@@ -73,6 +73,9 @@ def test_every_route_is_described_and_every_example_works(client):
             url = path.format(**{p["name"]: p["schema"]["examples"][0] for p in named})
             for example in examples:
                 reply = client.request(method, url, json=example)
+                if path.startswith("/monitors"):  # valid, but this service has no Prometheus
+                    assert "HETGP_PROMETHEUS_URL" in refusal(reply, 409)
+                    continue
                 assert reply.is_success, (path, reply.text)
                 if reply.status_code == 202:
                     assert ended(client, reply.json()["id"])["status"] == "succeeded"

@@ -8,12 +8,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from app.errors import Unavailable
+from app.monitors.registry import Monitor, State
 from app.service import Service
-from app.store import health, room, tallies
+from app.store import health, monitors, room, tallies
 from app.store.jobs import Status
 
 _LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 300)
-_METHODS = frozenset(("GET", "POST", "DELETE", "OPTIONS"))
+_METHODS = frozenset(("GET", "POST", "PUT", "DELETE", "OPTIONS"))
 
 
 class Metrics:
@@ -64,18 +65,23 @@ class _State(Collector):
         with self._service.database.read() as connection:
             counts = health.jobs_by_status(connection)
             times = tallies.fit_times(connection)
+            states = [Monitor(record).state for record in monitors.everyone(connection)]
             size = room.database_bytes(connection)
             workers = health.live_workers(connection, self._service.settings.lease_seconds)
         jobs = GaugeMetricFamily("hetgp_jobs", "Jobs by status.", labels=["status"])
         for status in get_args(Status):
             jobs.add_metric([status], counts.get(status, 0))
+        watched = GaugeMetricFamily("hetgp_monitors", "Monitors by state.", labels=["state"])
+        for state in get_args(State):
+            watched.add_metric([state], states.count(state))
         bounds = [*map(str, tallies.FIT_SECONDS), "+Inf"]
         buckets = list(zip(bounds, [*times.at_most, times.count], strict=True))
         return [
             jobs,
+            watched,
             GaugeMetricFamily("hetgp_database_bytes", "Size of the database on disk.", size),
             GaugeMetricFamily("hetgp_queue_depth", "Jobs waiting.", counts.get("queued", 0)),
-            GaugeMetricFamily("hetgp_workers", "Workers heard from within a lease.", workers),
+            GaugeMetricFamily("hetgp_workers", "Workers heard from within a lease.", len(workers)),
             HistogramMetricFamily(
                 "hetgp_fit_duration_seconds", "Time of each successful fit.", buckets, times.seconds
             ),

@@ -35,7 +35,7 @@ def get_ready(service: ServiceDep) -> Readiness:
     health.check(service.database)
     with service.database.read() as connection:
         workers = health.live_workers(connection, service.settings.lease_seconds)
-    return Readiness(status="ready", workers=workers)
+    return Readiness(status="ready", workers=len(workers))
 
 
 @router.get(

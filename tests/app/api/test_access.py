@@ -137,6 +137,9 @@ def test_with_no_keys_only_loopback_is_answered_even_under_another_server():
     [
         (["--host", "0.0.0.0"], {}, "HETGP_ALLOW_ANONYMOUS"),
         ([], {"HETGP_MAX_ROWS": "many"}, "HETGP_MAX_ROWS"),
+        ([], {"HETGP_PROMETHEUS_URL": "http://me:secret/x@127.0.0.1"}, "percent-encoded"),
+        ([], {"HETGP_PROMETHEUS_TOKEN": "Bearer secret"}, "token alone"),
+        ([], {"HETGP_PROMETHEUS_CA_FILE": __file__}, "PEM"),
         ([], {"HETGP_KEEP_VERSIONS": "0"}, "HETGP_KEEP_VERSIONS"),
         ([], {"HETGP_ROOT_PATH": "https://example.com/gp"}, "such as /gp"),
         ([], {"HETGP_API_KEYS": '["secret"]'}, "commas"),

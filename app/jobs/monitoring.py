@@ -1,0 +1,119 @@
+"""Running the monitors on time. DBOS fires one round every few seconds, however many workers
+there are, and the round queues what is due. A monitor has one check and one lesson at a time.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import Context
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from dbos import DBOS
+
+from app import logs
+from app.errors import NotFound, Unavailable
+from app.jobs.chores import CHECK, LESSON, ROUND, Chores
+from app.jobs.supervisor import supervise
+from app.jobs.tasks import Died, Failed, Progress
+from app.monitors.checking import check
+from app.monitors.homework import Homework, Studied
+from app.monitors.learning import Teacher
+from app.monitors.registry import Monitor
+from app.settings import Settings
+from app.store import health, monitors
+from app.store.database import Database
+
+_LATE_ROUND_SECONDS = 30  # after an outage, the rounds that were missed need not all run
+
+
+class _Stopping(Exception):
+    """This worker is shutting down. The lesson is still due, so another will teach it."""
+
+
+@dataclass(frozen=True)
+class Monitoring:
+    database: Database
+    chores: Chores
+    settings: Settings
+    stopping: threading.Event
+    running: set[str] = field(default_factory=set)  # the ids of the workflows at work here
+
+    def register(self) -> None:
+        """Before DBOS is launched."""
+        self._register(ROUND, self._round)
+        self._register(CHECK, self._check)
+        self._register(LESSON, self._lesson)
+
+    def cancel_orphans(self, own_id: str) -> None:
+        """Those of dead workers, and our own whose end a full disk kept DBOS from recording."""
+        with self.database.read() as connection:
+            others = set(health.live_workers(connection, self.settings.lease_seconds)) - {own_id}
+        self.chores.cancel_orphans(lambda worker, run: worker in others or run in self.running)
+
+    def _round(self, scheduled: datetime | str, _context: None) -> None:
+        now = time.time()
+        if now - datetime.fromisoformat(str(scheduled)).timestamp() > _LATE_ROUND_SECONDS:
+            return
+        with self.database.read() as connection:
+            records = monitors.everyone(connection)
+        for record in records:
+            if record.next_read_at <= now:
+                self.chores.ask(CHECK, record)
+            if record.next_lesson_at <= now and record.read_until is not None:
+                self.chores.ask(LESSON, record)
+
+    def _check(self, name: str) -> None:
+        monitor = self._find(name)
+        check(self.database, self.settings, monitor)
+        if monitor.record.read_until is None:  # the first fit need not wait for a round
+            self.chores.ask(LESSON, monitor.record)
+
+    def _lesson(self, name: str) -> None:
+        monitor = self._find(name)
+        if monitor.record.next_lesson_at <= time.time() and monitor.record.read_until is not None:
+            Teacher(self.database, self.settings, monitor).teach(lambda h: self._run(monitor, h))
+
+    def _run(self, monitor: Monitor, homework: Homework) -> Studied | str:
+        def tick(_progress: Progress) -> None:
+            if self.stopping.is_set():
+                raise _Stopping
+            with suppress(Unavailable):
+                if self._find(monitor.record.name).record.id != monitor.record.id:
+                    raise NotFound("The monitor was replaced.")
+
+        match supervise(homework, self.settings, tick, threads=1):
+            case Died(reason):
+                return f"The fit stopped: {reason}."
+            case Failed(reason, traceback):
+                if traceback:
+                    logs.warning("fit crashed", exception=traceback)
+                return reason
+            case studied:
+                return studied
+
+    def _find(self, name: str) -> Monitor:
+        with self.database.read() as connection:
+            return Monitor(monitors.get(connection, name))
+
+    def _register(self, name: str, work: Callable[..., None]) -> None:
+        """What does not get done stays due, so a later round is all the retry there is."""
+
+        @DBOS.step(name=f"{name}_step")
+        def step(*arguments: Any) -> None:
+            self.running.add(run := str(DBOS.workflow_id))
+            try:
+                with suppress(NotFound, _Stopping):
+                    Context().run(work, *arguments)  # so that what it queues is no child of it
+            except Unavailable as error:
+                logs.warning(f"{name} failed", reason=str(error))
+            except Exception:
+                logs.exception(f"{name} crashed")
+            finally:
+                self.running.discard(run)
+
+        @DBOS.workflow(name=name)
+        def workflow(*arguments: Any) -> None:
+            step(*arguments)

@@ -1,0 +1,42 @@
+"""How often a watch learns, and how far it looks back and ahead. All spans are in steps."""
+
+from dataclasses import dataclass
+
+FEWEST_POINTS = 12  # before a series gets a band
+SHORTEST_HISTORY = 2 * FEWEST_POINTS
+
+_HOUR, _DAY = 3600, 86_400
+_MOST_STEPS_A_LESSON = 12
+_LASTING_SECONDS, _LASTING_STEPS = 3 * _HOUR, (12, 720)
+_STEPS_SHOWN, _STEPS_AHEAD = 288, 72
+
+
+@dataclass(frozen=True)
+class Pace:
+    step_seconds: int
+    history: int
+
+    @property
+    def lesson(self) -> int:
+        """Between updates. A model that took in every point at once would follow a slow fault."""
+        return min(max(_HOUR // self.step_seconds, 1), _MOST_STEPS_A_LESSON)
+
+    @property
+    def refit(self) -> int:
+        return max(_DAY // self.step_seconds, _MOST_STEPS_A_LESSON)
+
+    @property
+    def lasting(self) -> int:
+        """After this long, an incident counts as a change that has come to stay."""
+        fewest, most = _LASTING_STEPS
+        steps = min(max(_LASTING_SECONDS // self.step_seconds, fewest), most)
+        return min(steps, self.history // 4)
+
+    @property
+    def past(self) -> int:
+        return min(max(_STEPS_SHOWN, self.lasting + 2 * self.lesson), self.history)
+
+    @property
+    def ahead(self) -> int:
+        """Far enough for the bands to outlast a long fit."""
+        return max(_STEPS_AHEAD, self.lasting)

@@ -1,0 +1,129 @@
+"""The routes, with no worker, and with a stand-in for the ways in which a server can go wrong."""
+
+import json
+import time
+from urllib.parse import parse_qs
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from app.monitors.checking import check
+from app.monitors.labels import labels_of, name_of
+from app.monitors.registry import Monitor
+from app.settings import Settings
+from app.store import monitors
+from app.store.database import Database
+from tests.app.harness import metrics, refusal
+from tests.app.prometheus import serving
+
+BODY = {"query": "load", "step": "1m", "history": "1h"}
+AWKWARD = {"monitor": "theirs", "exported_monitor": "x", "a.b": "é", "path": 'C:\\"x"}\nup 1'}
+
+
+class Server:
+    """Each of its `series` is always 1. If `fault` is set, that answers instead."""
+
+    def __init__(self):
+        self.series, self.fault, self.requests = [{"host": "a"}], None, 0
+
+    def __call__(self, request):
+        self.requests += 1
+        if self.fault:
+            return self.fault(request)
+        form = parse_qs(request.body.decode())
+        start, end, step = (int(form[name][0]) for name in ("start", "end", "step"))
+        values = [[moment, "1"] for moment in range(start, end + 1, step)]
+        data = {"result": [{"metric": labels, "values": values} for labels in self.series]}
+        reply = {"status": "success", "data": data, "warnings": ["one store is away"]}
+        return 200, {}, json.dumps(reply).encode()
+
+
+@pytest.fixture
+def prometheus(site):
+    with serving(server := Server()) as port:
+        site.settings["prometheus_url"] = f"http://me:hunter2@127.0.0.1:{port}"
+        yield server
+
+
+def read_now(site):
+    database = Database(settings := Settings(**site.settings))
+    with database.read() as connection:
+        monitor = Monitor(monitors.get(connection, "m"))
+    check(database, settings, monitor)
+    database.close()
+
+
+def test_with_no_prometheus_the_setting_is_named(site):
+    client = site.api()
+    assert "HETGP_PROMETHEUS_URL" in refusal(client.put("/monitors/m", json=BODY), 409)
+    assert client.get("/monitors").json()["items"] == []
+    assert metrics(client, "/metrics/monitors") == {}
+
+
+def test_put_replace_and_delete(site, prometheus, crash_file):
+    client = site.api()
+    made = client.put("/monitors/m", json={"query": "load"})
+    defaults = {"step": "5m", "history": "28d", "level": 0.99, "state": "starting"}
+    assert (made.status_code, made.json() | defaults) == (201, made.json())
+    again = client.put("/monitors/m", json={"query": "load"})
+    assert (again.status_code, again.json()) == (200, made.json())
+    assert client.put("/monitors/m", json=BODY).json()["step"] == "1m"
+    assert [item["history"] for item in client.get("/monitors").json()["items"]] == ["1h"]
+    assert client.get("/page/monitors/m").json()["items"] == []
+    assert metrics(client)["hetgp_monitors", "starting"] == 1
+    read_now(site)
+    assert client.delete("/monitors/m").status_code == 204
+    refusal(client.get("/monitors/m"), 404)
+    assert site.sql("SELECT count(*) FROM blobs") == [(0,)]
+
+    client.post("/models/import?name=m", content=crash_file)
+    assert "already" in refusal(client.put("/monitors/m", json=BODY), 409)
+    for bad in ({"step": "5"}, {"step": "0s"}, {"level": 1}, {"timezone": "../x"}, {"url": "x"}):
+        assert next(iter(bad)) in refusal(client.put("/monitors/n", json=BODY | bad), 422)
+
+
+def test_labels_stay_text_and_never_clash(site, prometheus):
+    prometheus.series = [AWKWARD | {"__name__": name} for name in ("first", "second")]
+    client = site.api()
+    client.put("/monitors/m", json=BODY).raise_for_status()
+    read_now(site)
+    families = text_string_to_metric_families(client.get("/metrics/monitors").text)
+    observed = [s.labels for f in families for s in f.samples if s.name == "hetgp_observed"]
+    renamed = {"exported_exported_monitor": "theirs", "exported_monitor": "x", "a_b": "é"}
+    own = {"monitor": "m", "path": AWKWARD["path"], **renamed}
+    assert observed == [own | {"metric": "first"}, own | {"metric": "second"}]
+    assert labels_of(name_of(AWKWARD)) == AWKWARD
+    assert client.get("/monitors/m").json()["warnings"] == ["Prometheus warns: one store is away"]
+
+
+def slow(_request):
+    time.sleep(1.5)
+    return 200, {}, b""
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        (slow, "within 1 s"),
+        (lambda _: (307, {"Location": "/elsewhere"}, b""), "redirects"),
+        (lambda _: (200, {}, b"<html>"), "not as Prometheus does"),
+        (lambda _: (503, {}, b'{"status": "error", "error": "hunter2 timed out"}'), "timed out"),
+    ],
+)
+def test_a_server_that_goes_wrong_is_named_without_its_password(
+    site, prometheus, capsys, fault, said
+):
+    site.settings["prometheus_timeout_seconds"] = 1
+    client = site.api()
+    client.put("/monitors/m", json=BODY).raise_for_status()
+    prometheus.fault, prometheus.requests = fault, 0
+    detail = refusal(client.put("/monitors/n", json=BODY), 503)
+    assert prometheus.requests == 1
+    read_now(site)
+    monitor = client.get("/monitors/m").json()
+    assert (monitor["state"], monitor["last_error"]) == ("stale", detail)
+    assert said in detail
+    assert "hunter2" not in detail + capsys.readouterr().err
+    prometheus.fault = None
+    read_now(site)
+    assert client.get("/monitors/m").json()["last_error"] is None

@@ -1,0 +1,93 @@
+"""Judging points as they come, and what is learned from them."""
+
+import numpy as np
+import pytest
+
+from hetgp.tables import Limits
+from hetgp.watching import Forecast, Pace, Points, Watch, choose_lesson, study
+
+PACE = Pace(step_seconds=300, history=3 * 288)
+START = 5_900_000
+
+
+def points(first, **series):
+    steps = {name: first + np.arange(len(values)) for name, values in series.items()}
+    return Points.of({name: (steps[name], np.array(series[name], float)) for name in series})
+
+
+def banded(watch, width=1):
+    shape = (len(watch.names), len(watch.steps))
+    bands = np.stack([np.full(shape, edge) for edge in (0.0, -width, width)])
+    return watch.with_forecast(Forecast(watch.names, watch.steps, bands))
+
+
+@pytest.fixture
+def watch():
+    """Two series at 0, within a band of -1 to 1, and all of it learned."""
+    past = points(START - 287, a=np.zeros(288), b=np.zeros(288))
+    return banded(Watch.empty(PACE, START).with_points(past, START)).with_taught(past)
+
+
+def test_a_judged_point_keeps_its_value_and_its_band(watch):
+    watch = watch.with_points(points(START + 1, a=[5, -5], b=[1, np.inf]), START + 2)
+    watch = banded(watch, width=10).with_points(points(START + 1, a=[0, 0, 5]), START + 3)
+    watch = Watch.from_bytes(PACE, watch.to_bytes())
+    assert watch.anomalies[:, -3:].tolist() == [[1, -1, 0], [0, 0, 0]]
+    np.testing.assert_equal(watch.latest(since=START + 2)[0], [5, np.nan])
+    assert watch.bands_at(START + 2.5)[2].tolist() == [5.5, 5.5]
+
+
+def test_an_incident_is_held_back_until_it_has_lasted(watch):
+    brief = watch.with_points(points(START + 1, a=[5, 5, 0.9, 5, 5], b=[0] * 5), START + 5)
+    lesson = choose_lesson(brief)
+    assert (lesson.added.present(), len(lesson.added), len(lesson.retuned)) == (["b"], 5, 0)
+    refit = choose_lesson(brief, brief.points(np.isfinite(brief.observed)))
+    assert refit.retuned.values.max() == 0
+
+    lasting = watch.with_points(points(START + 1, a=[5] * 36, b=[0] * 36), START + 36)
+    lesson = choose_lesson(lasting)
+    assert (lesson.retuned.present(), len(lesson.retuned)) == (["a"], 36)
+    assert lesson.steps[0] == START + 37
+
+
+def test_series_come_and_go(watch):
+    watch = watch.with_points(points(START + 1, a=[0] * 11, c=[7] * 11), START + 11)
+    assert choose_lesson(watch).names == ("a", "b")
+    assert not watch.anomalies.any()
+    watch = watch.with_points(points(START + 12, c=[7]), START + 12)
+    assert choose_lesson(watch).retuned.present() == ["c"]
+    assert watch.of_the_latest(2).names == ("a", "c")
+    assert watch.with_points(Points.of({}), START + 290).names == ("a", "c")
+
+
+def test_a_gap_longer_than_the_view_asks_for_a_full_fit(watch):
+    lesson = choose_lesson(watch, watch.points(watch.taught))
+    watch = lesson.applied_to(
+        watch, Forecast((), lesson.steps, np.empty((3, 0, len(lesson.steps))))
+    )
+    assert watch.with_points(Points.of({}), START + 288).fitted == START
+    assert watch.with_points(Points.of({}), START + 289).fitted == 0
+
+
+def test_with_a_real_model_a_shift_is_flagged_for_hours_and_then_becomes_normal():
+    random, steps = np.random.default_rng(0), START + np.arange(-PACE.history + 1, 109)
+    cycle = 100 + 30 * np.sin(2 * np.pi * steps / 288)
+    series = {
+        '{host="shifted"}': cycle + 60 * (steps > START + 12) + random.normal(0, 2, len(steps)),
+        '{host="steady"}': cycle + random.normal(0, 2, len(steps)),
+        '{host="STEADY"}': np.full(len(steps), 0.1),
+    }
+    everything, watch, model = points(steps[0], **series), Watch.empty(PACE, START), None
+    for now in range(START, steps[-1] + 1, PACE.lesson):
+        seen = everything.where(everything.steps <= now)
+        watch = watch.with_points(seen, now)
+        lesson = choose_lesson(watch, None if model else seen)
+        model, forecast = study(lesson, model, level=0.99, limits=Limits())
+        watch = lesson.applied_to(watch, forecast)
+    constant, shifted, steady = watch.anomalies[:, -96:]
+    assert shifted[:30].tolist() == [1] * 30
+    assert np.count_nonzero(shifted[-48:]) <= 3
+    assert np.count_nonzero(steady) <= 5
+    assert not constant.any()
+    assert np.ptp(watch.bands_at(watch.end + 1)[:, 1]) < 40
+    assert np.ptp(model.core.x[:, model.encoding.input_names.index("time")]) < 3 * 86_400
