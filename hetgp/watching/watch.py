@@ -59,7 +59,7 @@ class Watch:
         _, lower, upper = self.bands[:, :, : self.pace.past]
         slack = _ROUNDING * np.abs(self.observed)
         above, below = self.observed - slack > upper, self.observed + slack < lower
-        return np.subtract(above, below, dtype=np.int8)
+        return np.where(above, 1, np.where(below, -1, 0)).astype(np.int8)
 
     def latest(self, since: int) -> tuple[Floats, NDArray[np.int8]]:
         """Each series' newest point from this step on, and its flag. NaN and 0 if it has none."""
