@@ -21,6 +21,7 @@ from hetgp.options import named_columns
 from hetgp.progress import Report, reporter
 from hetgp.tables import ReadOptions
 from hetgp.tables.files.frames import stated_types
+from hetgp.tables.names import find
 from hetgp.validation import checked
 
 _TRY_AGAIN = (429, 503)
@@ -148,19 +149,20 @@ class Client:
         """`first` is the first column of the reply that is not one of the request's."""
         given, keep = Rows(rows), options.pop("keep", ())
         keep = [keep] if isinstance(keep, str) else list(keep)
-        kept = given.kept(keep) if given.is_frame else {}
-        options |= {"format": "records", "keep": None if given.is_frame else keep or None}
-        reply = self._send(path, given, options, self._wanted(model, given))
+        kept = given.kept(keep)
+        keep = [name for name in keep if name not in kept]
+        options |= {"format": "records", "keep": keep or None}
+        reply = self._send(path, given, options, [*self._wanted(model, given), *keep])
         columns = _columns(reply)
         names = list(columns)
         outputs = {
             name: columns[name] if name == "anomaly" else np.array(columns[name], dtype=float)
             for name in names[names.index(first) :]
         }
-        if not given.is_frame:
-            kept = {
-                name: columns.get(f"input_{name}" if name in outputs else name, []) for name in keep
-            }
+        sent = names[: names.index(first)]
+        for name in keep:
+            label = f"input_{name}" if name in outputs else name
+            kept[name] = columns[sent[find(label, sent, "In `keep`,")]]
         frames.warn(map(_labeller(given), _warnings(reply)))
         return given.frame(flat.beside(kept, outputs))
 

@@ -101,10 +101,13 @@ class Rows:
         return zone if len(named) == 1 and is_zone(zone := named.pop()) else None
 
     def kept(self, keep: Sequence[str]) -> dict[str, Any]:
-        """A frame's own columns, with their types."""
-        labels = list(self.given.columns)
-        places = [names.find(name, list(map(str, labels)), "In `keep`,") for name in keep]
-        return {str(labels[place]): self.given[labels[place]] for place in places}
+        """Those of the names that are a frame's own columns, which then keep their types.
+
+        The reader answers for any other: it may be a level of the index, or a time that it joined.
+        """
+        labels = list(self.given.columns) if self.is_frame else []
+        places = names.match(keep, list(map(str, labels)))
+        return {name: self.given[labels[place]] for name, place in places.items()}
 
     def frame(self, columns: Mapping[str, Any]) -> Any:
         return to_frame(columns, self.library, self.index)

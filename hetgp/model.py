@@ -265,17 +265,18 @@ class Model:
         if isinstance(rows, Inputs):
             return answer(rows)
         given, keep = Rows(rows, self._library), [keep] if isinstance(keep, str) else keep
-        inputs = self._encoded(given, known_noise_sd, () if given.is_frame else keep, reading)
-        kept, found = given.kept(keep) if given.is_frame else inputs.kept, answer(inputs)
+        kept = given.kept(keep)
+        inputs = self._encoded(given, known_noise_sd, [n for n in keep if n not in kept], reading)
+        found = answer(inputs)
         given.warn(found.warnings)
-        return given.frame(flat.beside(kept, columns_of(found)))
+        return given.frame(flat.beside(kept | inputs.kept, columns_of(found)))
 
     def _encoded(
         self, given: Rows, known_noise_sd: Any, keep: Sequence[str], reading: Mapping[str, Any]
     ) -> Inputs:
         asked, limits = checked(ReadOptions, reading), LimitSettings.load().limits
         with given.naming_rows():
-            table = given.table(asked, limits, self.encoding.names, known=True)
+            table = given.table(asked, limits, [*self.encoding.names, *keep], known=True)
             noise = _known_noise(known_noise_sd)
             return tables.encode(self.encoding, table, known_noise_sd=noise, keep=keep)
 

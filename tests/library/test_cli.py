@@ -66,6 +66,7 @@ def test_a_regional_table_through_standard_input():
     reader = ["--delimiter=|", "--decimal=,", "--date-order=dmy", "--encoding=cp1252"]
     columns = ["--target=level", "--features=day", "--features=kind, of", "--known-noise-sd=sd"]
     layout = ["--skip-rows=1", "--header", "--types=spare:text"]
+    columns.append("--target-bounds=none")  # a bound at zero would cut off the known noise below
     fitted = run("fit", "-", "--out=m", "--json", *reader, *columns, *layout, stdin=table)
     model = json.loads(fitted.stdout)
     assert (model["features"], model["known_noise_sd"]) == (["day", "kind, of"], "sd")

@@ -47,6 +47,13 @@ def test_a_pandas_frame_comes_back_with_its_index(model):
     assert model.score(new.assign(units=[52, 80]))["anomaly"].tolist() == [False, True]
 
 
+def test_keep_takes_a_level_of_the_index_and_names_what_it_cannot_find(model):
+    new = sales(3).rename_axis("order")
+    assert model.predict(new, keep="order")["order"].tolist() == new.index.tolist()
+    with pytest.raises(hetgp.InputError, match="`keep`, 'note'"):
+        model.predict(new, keep="note")
+
+
 def test_a_polars_frame_gives_a_polars_frame(model):
     found = model.predict(pl.DataFrame({"store": [30], "price": [2.0], "id": [5]}), keep=["id"])
     assert (found["id"].to_list(), found.schema["id"]) == ([5], pl.Int64)
