@@ -13,6 +13,7 @@ import argparse
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -58,6 +59,8 @@ def monitor(step, first, values):
         watch = watch.with_points(seen, now)
         lesson = choose_lesson(watch, seen if now - watch.fitted >= pace.refit else None)
         if lesson.names:
+            # The next lesson replaces the bands beyond it, so they need not be worked out.
+            lesson = replace(lesson, steps=lesson.steps[lesson.steps <= now + pace.lesson])
             base = None if lesson.is_fit else model
             model, forecast = study(lesson, base, level=LEVEL, limits=Limits())
             watch = lesson.applied_to(watch, forecast)

@@ -3,20 +3,20 @@
 import numpy as np
 import polars as pl
 
-from hetgp import tables
 from hetgp.frames import Rows
 from hetgp.model import Model
 from hetgp.options import FitOptions, UpdateOptions
-from hetgp.plans import plan_fit, plan_update
+from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report
 from hetgp.tables import Inputs, Limits, ReadOptions, Table
 from hetgp.watching.lessons import Lesson
 from hetgp.watching.pace import Pace
-from hetgp.watching.points import Points
+from hetgp.watching.points import Points, places
 from hetgp.watching.watch import Forecast
 
 _TIME, _SERIES, _VALUE = "time", "series", "value"
 _BAND = ("mean", "lower", "upper")
+_ROWS_AT_ONCE = 20_000
 
 
 def study(
@@ -35,54 +35,51 @@ def study(
         model = Model.from_plan(plan, None, progress)
     else:
         for points, optimize in ((lesson.retuned, True), (lesson.added, False)):
-            if len(points):
-                model = _updated(model, lesson, points, optimize, limits, progress)
-    return model, _forecast(model, lesson, level, limits)
+            if len(points := _told_apart(model, points)):
+                plan = _plan_update(model, lesson, points, optimize, limits)
+                model = Model.from_plan(plan, model, progress)
+    return model, _forecast(model, lesson, level)
 
 
-def _updated(
-    model: Model,
-    lesson: Lesson,
-    points: Points,
-    optimize: bool,
-    limits: Limits,
-    progress: Report | None,
-) -> Model:
-    expired = np.array([lesson.now - lesson.pace.history])
-    edge = Points(points.names, points.series[:1], expired, points.values[:1])
-    time = model.encoding.input_names.index(_TIME)
-    kept = np.sum(model.core.x[:, time] > _inputs(model, edge, lesson.pace, limits).x[0, time])
+def _told_apart(model: Model, points: Points) -> Points:
+    """An update would take a new series for one that differs only in case. It waits for a fit."""
+    known = model.encoding.feature(_SERIES)
+    codes = {name: known.code(name) for name in points.names}
+    clear = [name for name, code in codes.items() if code is None or known.categories[code] == name]
+    return points.where(points.places_in(clear) >= 0)
+
+
+def _plan_update(
+    model: Model, lesson: Lesson, points: Points, optimize: bool, limits: Limits
+) -> Plan:
+    seconds = model.core.x[:, model.encoding.feature(_TIME).columns[0]]
+    kept = np.sum(seconds > (lesson.now - lesson.pace.history) * lesson.pace.step_seconds)
     keep_last = min(max(int(kept) + len(points), 2), limits.max_rows)
     asked = UpdateOptions(keep_last=keep_last, optimize=optimize)
     table = _table(points, lesson.pace, limits)
-    plan = plan_update(model.encoding, len(model.core.y), table, asked, None, limits)
-    return Model.from_plan(plan, model, progress)
+    return plan_update(model.encoding, len(seconds), table, asked, None, limits)
 
 
-def _forecast(model: Model, lesson: Lesson, level: float, limits: Limits) -> Forecast:
-    bands = np.empty((len(_BAND), len(lesson.names), len(lesson.steps)))
-    at_once = max(limits.max_prediction_rows // len(lesson.steps), 1)
-    for start in range(0, len(lesson.names), at_once):
-        names = lesson.names[start : start + at_once]
-        wanted = Points.of(dict.fromkeys(names, (lesson.steps, np.zeros(len(lesson.steps)))))
-        inputs = _inputs(model, wanted, lesson.pace, limits)
-        outputs = model.predict(inputs, levels=level).outputs()
-        found = [np.reshape(outputs[column], (len(names), -1)) for column in _BAND]
-        bands[:, start : start + at_once] = found
+def _forecast(model: Model, lesson: Lesson, level: float) -> Forecast:
+    time, series = map(model.encoding.feature, (_TIME, _SERIES))
+    codes = places(lesson.names, series.categories)
+    bands = np.full((len(_BAND), len(codes), len(lesson.steps)), np.nan)
+    known, at_once = np.flatnonzero(codes >= 0), max(_ROWS_AT_ONCE // len(lesson.steps), 1)
+    for start in range(0, len(known), at_once):
+        rows = known[start : start + at_once]
+        x = np.empty((len(rows), len(lesson.steps), 2))
+        x[..., time.columns[0]] = lesson.steps * lesson.pace.step_seconds
+        x[..., series.columns[0]] = codes[rows, None]
+        outputs = model.predict(Inputs.of(x.reshape(-1, 2)), levels=level).outputs()
+        bands[:, rows] = [np.reshape(outputs[column], x.shape[:2]) for column in _BAND]
     return Forecast(lesson.names, lesson.steps, bands)
 
 
-def _inputs(model: Model, points: Points, pace: Pace, limits: Limits) -> Inputs:
-    return tables.encode(model.encoding, _table(points, pace, limits, without=_VALUE))
-
-
-def _table(points: Points, pace: Pace, limits: Limits, without: str = "") -> Table:
+def _table(points: Points, pace: Pace, limits: Limits) -> Table:
     milliseconds = pl.Series(points.steps * pace.step_seconds * 1000)
     columns = {
         _TIME: milliseconds.cast(pl.Datetime("ms", "UTC")),
         _SERIES: pl.Series(points.names, dtype=pl.Categorical).gather(points.series),
         _VALUE: pl.Series(points.values),
     }
-    columns.pop(without, None)
-    stated = ReadOptions(types=None if without else {_VALUE: "number"})
-    return Rows(pl.DataFrame(columns)).table(stated, limits, ())
+    return Rows(pl.DataFrame(columns)).table(ReadOptions(types={_VALUE: "number"}), limits, ())

@@ -91,3 +91,18 @@ def test_with_a_real_model_a_shift_is_flagged_for_hours_and_then_becomes_normal(
     assert not constant.any()
     assert np.ptp(watch.bands_at(watch.end + 1)[:, 1]) < 40
     assert np.ptp(model.core.x[:, model.encoding.input_names.index("time")]) < 3 * 86_400
+
+
+@pytest.mark.parametrize("values", [np.zeros(30), np.arange(30), np.arange(30) % 2])
+def test_a_lone_plain_series_gets_a_band_and_a_newcomer_is_not_taken_for_it(values):
+    past = points(START - 29, a=values)
+    watch = Watch.empty(PACE, START).with_points(past, START)
+    lesson = choose_lesson(watch, past)
+    model, forecast = study(lesson, None, level=0.99, limits=Limits())
+    new = points(START + 1, A=[900] * 12, b=[50] * 12)
+    watch = lesson.applied_to(watch, forecast).with_points(new, START + 12)
+    _, forecast = study(choose_lesson(watch), model, level=0.99, limits=Limits())
+    upper = dict(zip(forecast.names, forecast.bands[2, :, :2].max(axis=1), strict=True))
+    assert np.isnan(upper["A"])
+    assert values.max() <= upper["a"] < 100
+    assert upper["b"] == pytest.approx(50, rel=0.2)
