@@ -66,6 +66,7 @@ class Ranks:
     caps: tuple[int, int, int] = (500, 100, 100)  # f, phi, theta
     tolerance: float = 0.3  # on leftover variance times total site precision, so about in nats
     full_rank_rows: int = 1500  # the most distinct rows for which f may take the n x n form
+    tolerance_a_row: float = 0.0  # adds to the tolerance; a leftover of this share of the noise
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ class Layout:
         return Gram.of(kernel, self.design.x)
 
     def _basis(self, kernel: Kernel, latent: int, precision: Array, cap: int = 0) -> Basis:
-        tolerance = self.ranks.tolerance / (precision.sum() + 100.0)
+        nats = self.ranks.tolerance + self.ranks.tolerance_a_row * len(precision)
+        tolerance = nats / (precision.sum() + 100.0)
         cap, reuse = cap or self.ranks.caps[latent], self.pivots[latent]
         weights = self.design.total(precision + 1e-3) if latent == F else 1.0
         return build_basis(kernel, self.design.x, tolerance, cap, reuse, weights)

@@ -30,7 +30,9 @@ _SPIKE = 2.0  # how far the top of the log noise stands out, over the spread of 
 class Search:
     """One comparison of candidates, all on the same rows."""
 
-    def __init__(self, options: Options, given: Array, progress: Progress) -> None:
+    def __init__(self, options: Options, given: Array, progress: Progress, *, brisk: bool = False) -> None:
+        """A `brisk` search keeps only the changes that clearly pay."""
+        self._brisk = brisk
         self._options, self._given, self._progress = options, given, progress
         self.candidates: list[Optimum] = []
         self.failed: list[Structure] = []  # asked for by name, and EP could not start
@@ -38,7 +40,7 @@ class Search:
     def run(self, start: Checkpoint) -> Optimum:
         """From a start for the plain GP, which stays the first of the candidates."""
         self._progress.begin("fitting a constant-noise GP", 0.15)
-        best = optimize(self._with_given(start), self._progress.tick)
+        best = optimize(self._with_given(start), self._progress.tick, brisk=self._brisk)
         self.candidates.append(best)
         options = self._options
         if len(start.likelihood) < FEW_ROWS:
@@ -55,7 +57,7 @@ class Search:
         best = self._try_signal(best)
         if options.kernel == "auto":
             best, before = self._walk_kernels(best), best
-            if best is not before and best.structure.kernel == _SMOOTH_TO_ROUGH[-1]:
+            if best is not before and not self._brisk and best.structure.kernel == _SMOOTH_TO_ROUGH[-1]:
                 best = self._try_signal(best)  # roughness is often local
         if options.noise == "auto" and best.structure.noise == "varying":
             best = self._doubt_noise(best)
@@ -65,7 +67,7 @@ class Search:
         """Joint sites understate the evidence, so a near miss goes to the leave-one-out density."""
         if self._options.signal != "auto" or best.structure.signal != "constant":
             return best
-        near = best.evidence - _SIGNAL_ALLOWANCE
+        near = best.evidence - (0.0 if self._brisk else _SIGNAL_ALLOWANCE)
         found = self._fit(best, replace(best.structure, signal="varying"), near)
         if found is None or found.evidence < near:
             return best
@@ -82,7 +84,7 @@ class Search:
             (_SMOOTH_TO_ROUGH[place + 1 :], _KERNEL_MARGIN),
         ):
             for kernel in kernels:
-                best, last = self._challenge(best, margin, kernel=kernel), best
+                best, last = self._challenge(best, _MARGIN if self._brisk else margin, kernel=kernel), best
                 if best is last:
                     break
             if best is not first:
@@ -95,7 +97,8 @@ class Search:
         A gain made on a few rows, or by one spike, may be the function's misfit, as at a step.
         """
         is_clear = _is_clear(best.leave_one_out - self.candidates[0].leave_one_out)
-        if (not is_clear or _is_spike(best)) and (constant := self._without_noise(best)):
+        is_doubtful = _is_spike(best) or not (is_clear or self._brisk)
+        if is_doubtful and (constant := self._without_noise(best)):
             return constant
         several_inputs = self._options.ard and best.checkpoint.hyperparameters.inputs > 1
         if is_clear and several_inputs:
@@ -135,7 +138,7 @@ class Search:
         if len(self.candidates) == 1 or structure.signal != source.structure.signal:
             start = self._with_given(start, source.checkpoint.hyperparameters)
         try:
-            found = optimize(start, self._progress.tick, rival=rival)
+            found = optimize(start, self._progress.tick, rival=rival, brisk=self._brisk)
         except ImproperError:
             return None
         self.candidates.append(found)

@@ -28,22 +28,23 @@ def compare(
     problem: Problem, options: Options, given: Array, progress: Progress
 ) -> tuple[Search, Optimum]:
     """Search on a sample of the rows, and again on a larger one where that is cheap."""
+    brisk = budget.is_brisk(Design(problem.x, None, problem.columns), len(problem))
 
     def on(count: int, kernel: str, previous: Hyperparameters | None) -> tuple[Search, Optimum]:
         rows = _sample(len(problem), count, options.seed)
-        layout = Layout(problem.design(rows), budget.SEARCH_RANKS)
+        layout = Layout(problem.design(rows), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
-        search = Search(options, given, progress)
+        search = Search(options, given, progress, brisk=brisk)
         return search, search.run(
             plain_start(structure, layout, problem.likelihood[rows], previous)
         )
 
-    kernel = "matern52" if options.kernel == "auto" else options.kernel
-    count = budget.search_rows(len(problem), bool(problem.columns and problem.inputs > 1))
+    kernel = options.kernel if options.kernel != "auto" else "matern32" if brisk else "matern52"
+    count = budget.search_rows(len(problem), brisk=brisk)
     search, best = on(count, kernel, None)
-    if count == len(problem) or best.rank > budget.CHEAP_RANK:
+    if count == len(problem) or best.rank > budget.CHEAP_RANK or (brisk and len(problem) < _WORTH_SAMPLING**4 * count):
         return search, best
     return on(budget.WIDE_SEARCH_ROWS, best.structure.kernel, without_variation(best))
 
@@ -80,7 +81,8 @@ def start_on_all(
 
 
 def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
-    return optimize(start, progress.tick, steps=10).checkpoint
+    brisk = budget.is_brisk(start.layout.design, len(start.likelihood))
+    return optimize(start, progress.tick, steps=15 if brisk else 10, brisk=brisk).checkpoint
 
 
 def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) -> Outcome:
@@ -90,7 +92,9 @@ def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) 
     """
     progress.begin("converging", 0.8)
     design = checkpoint.layout.design
-    layout = replace(checkpoint.layout, ranks=budget.final_ranks(len(design.x)))
+    brisk = budget.is_brisk(design, len(checkpoint.likelihood))
+    ranks = budget.loosened(budget.final_ranks(len(design.x)), brisk=brisk)
+    layout = replace(checkpoint.layout, ranks=ranks)
     state = replace(checkpoint, layout=layout).approximate()
     work = len(design.x) * state.prior.rank**2 + 2000 * len(checkpoint.likelihood)  # of one sweep
     tolerance, sweeps = budget.convergence(work, strict=strict)
@@ -117,7 +121,8 @@ def _steadied(state: Approximation) -> Approximation:
 
 
 def _tuning_layout(design: Design) -> Layout:
-    return Layout(design, budget.tuning_ranks(len(design.x)))
+    brisk = budget.is_brisk(design, len(design.x if design.place is None else design.place))
+    return Layout(design, budget.loosened(budget.tuning_ranks(len(design.x)), brisk=brisk))
 
 
 def _sample(rows: int, count: int, seed: int) -> Rows:

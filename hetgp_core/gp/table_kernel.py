@@ -26,7 +26,7 @@ class TableKernel(Kernel):
     columns: Columns
     weights: Array  # the variance of each of the columns' terms; empty to leave them all out
 
-    block = 384
+    block = 200
 
     def __call__(self, a: Array, b: Array) -> Array:
         return self._between(_Rows(self, a), _Rows(self, b), tiled=False)
@@ -162,16 +162,14 @@ class _TableDerivative:
         self._slope *= kernel.variance
         columns = kernel.columns
         compared = [column for _, column in columns.compared if len(kernel.weights)]
-        self._pairs = {  # few rows agree, so the pairs are listed
-            column: np.divmod(np.flatnonzero(a.agree(b, column).T), len(a.x))[::-1]
-            for column in {*columns.wide, *compared}
-        }
+        self._agree = {c: a.agree(b, c).astype(np.float64) for c in {*columns.wide, *compared}}
+        self._alike = {column: self._slope * self._agree[column] for column in columns.wide}
 
     def times(self, weights: Array) -> Array:
-        return self._times(self._slope, weights, flipped=False)
+        return self._times(weights, flipped=False)
 
     def transposed_times(self, weights: Array) -> Array:
-        return self._times(self._slope.T, weights, flipped=True)
+        return self._times(weights, flipped=True)
 
     def against(self, adjoint: Array) -> Array:
         kernel, a, b, count = self._kernel, self._a, self._b, len(self._kernel.columns)
@@ -181,10 +179,8 @@ class _TableDerivative:
         if len(a.owners):
             crossed = row_dots(a.points.T, product(slope, b.points).T)
             result[:count] -= 2.0 * np.bincount(a.owners, crossed, count)
-        for column in kernel.columns.wide:
-            result[column] -= (
-                2.0 * slope[self._pairs[column]].sum() / kernel.lengthscale[column] ** 2
-            )
+        for column, alike in self._alike.items():
+            result[column] -= 2.0 * row_dots(alike.T, adjoint.T).sum() / kernel.lengthscale[column] ** 2
         if len(kernel.weights):
             if a.features.shape[1]:
                 each = row_dots(a.features.T, product(adjoint, b.features).T)
@@ -192,31 +188,29 @@ class _TableDerivative:
                     each[None], kernel.columns.feature_terms, len(kernel.weights)
                 )[0]
             for term, column in kernel.columns.compared:
-                result[count + term] = kernel.weights[term] * adjoint[self._pairs[column]].sum()
+                result[count + term] = kernel.weights[term] * row_dots(self._agree[column].T, adjoint.T).sum()
         return result
 
-    def _times(self, slope: Array, weights: Array, *, flipped: bool) -> Array:
+    def _times(self, weights: Array, *, flipped: bool) -> Array:
         kernel, count = self._kernel, len(self._kernel.columns)
-        order = slice(None, None, -1 if flipped else 1)
-        a, b = [self._a, self._b][order]
-        sums = product(
-            slope, np.column_stack([np.ones(len(b.x)), b.squares, b.points]) * weights[:, None]
-        )
+        a, b = (self._b, self._a) if flipped else (self._a, self._b)
+
+        def times(matrix: Array, columns: Array) -> Array:
+            return product(matrix.T if flipped else matrix, columns * weights[:, None])
+
+        ones = np.ones((len(weights), 1))
+        sums = times(self._slope, np.hstack([ones, b.squares, b.points]))
         result = np.zeros((len(a.x), kernel.size))
         result[:, :count] = a.squares * sums[:, :1] + sums[:, 1 : count + 1]
         result[:, :count] -= 2.0 * _by_owner(a.points * sums[:, count + 1 :], a.owners, count)
-        for column in kernel.columns.wide:
-            own, other = self._pairs[column][order]
-            alike = np.bincount(own, slope[own, other] * weights[other], len(a.x))
-            result[:, column] -= 2.0 * alike / kernel.lengthscale[column] ** 2
+        for column, alike in self._alike.items():
+            result[:, column] -= 2.0 * times(alike, ones)[:, 0] / kernel.lengthscale[column] ** 2
         if len(kernel.weights):
             each = a.features * (weights[:, None] * b.features).sum(axis=0)
             result[:, count:] = _by_owner(each, kernel.columns.feature_terms, len(kernel.weights))
             for term, column in kernel.columns.compared:
-                own, other = self._pairs[column][order]
-                result[:, count + term] = kernel.weights[term] * np.bincount(
-                    own, weights[other], len(a.x)
-                )
+                shared = times(self._agree[column], ones)[:, 0]
+                result[:, count + term] = kernel.weights[term] * shared
         return result
 
 

@@ -24,7 +24,7 @@ _LOOSE_GAP = 0.2  # EP is this near its fixed point before its gradient is belie
 _SWEEPS_A_STEP = 3
 _PATIENCE = 4  # steps
 # A gain below this many nats, plus so many a row, is not worth a step.
-_LEAST_GAIN, _LEAST_GAIN_A_ROW = 0.02, 4e-4
+_LEAST_GAIN, _LEAST_GAIN_A_ROW, _BRISK_GAIN_A_ROW = 0.02, 4e-4, 2e-3
 # In multiples of that least gain: a promise, a recent gain and a drift that count as nothing.
 _SMALL_PROMISE, _PLATEAU, _SMALL_DRIFT = 10.0, 2.0, 4.0
 
@@ -49,9 +49,9 @@ class Optimum:
 
 
 def optimize(
-    start: Checkpoint, tick: Callable[[], None], *, steps: int = 40, rival: float = -np.inf
+    start: Checkpoint, tick: Callable[[], None], *, steps: int = 40, rival: float = -np.inf, brisk: bool = False
 ) -> Optimum:
-    """Gives up once the evidence `rival` is out of reach.
+    """Gives up once the evidence `rival` is out of reach. A `brisk` search stops sooner.
 
     Raises ImproperError if EP fails at the start; a later failure only shortens the step.
     """
@@ -68,7 +68,7 @@ def optimize(
         vector = here.checkpoint.hyperparameters.vector
         gradient = here.gradient * ~hyperprior.blocks(vector, free, here.gradient)
         step, promise = bounded_step(corrected(here.curvature, history), gradient, radius)
-        if radius < _SHORTEST_STEP or _finished(here, promise, objectives, rival):
+        if radius < _SHORTEST_STEP or _finished(here, promise, objectives, rival, brisk):
             break
         moved = np.clip(vector + free @ step, hyperprior.lower, hyperprior.upper)
         there = _attempt(here, replace(first, vector=moved), hyperprior)
@@ -85,18 +85,19 @@ def optimize(
     return here if here.gap < _LOOSE_GAP else replace(here, retreat=calm)
 
 
-def _finished(here: Optimum, promise: float, objectives: list[float], rival: float) -> bool:
+def _finished(here: Optimum, promise: float, objectives: list[float], rival: float, brisk: bool) -> bool:
     """The sites lag the hyperparameters, so the last gain counts beside the next one's promise."""
     structure, is_exact = here.structure, here.checkpoint.is_exact
-    least = _LEAST_GAIN + _LEAST_GAIN_A_ROW * len(here.cavity)
+    least = _LEAST_GAIN + (_BRISK_GAIN_A_ROW if brisk else _LEAST_GAIN_A_ROW) * len(here.cavity)
     if len(objectives) > _PATIENCE and promise < _SMALL_PROMISE * least:
         lately = max(objectives[-_PATIENCE:]) - max(objectives[:-_PATIENCE])
         if lately < _PLATEAU * least:
             return True
-    if here.gap > _LOOSE_GAP or not (is_exact or len(objectives) > 1):
+    if here.gap > _LOOSE_GAP or not (is_exact or brisk or len(objectives) > 1):
         return False
-    drift = 0.0 if is_exact else abs(objectives[-1] - objectives[-2])
-    if here.evidence + 3.0 * promise + 6.0 * drift + 0.5 < rival:
+    drift = 0.0 if is_exact or len(objectives) == 1 else abs(objectives[-1] - objectives[-2])
+    hope = 1.5 * promise + drift if brisk else 3.0 * promise + 6.0 * drift + 0.5
+    if here.evidence + hope < rival:
         return True
     return promise < least and (structure.signal == "constant" or drift < _SMALL_DRIFT * least)
 

@@ -12,6 +12,7 @@ from ..ep.prior import Layout
 from ..ep.sites import PHI, THETA, F, Moments, Sites
 from ..gp.basis import build_basis
 from ..gp.low_rank import LowRankProcess
+from .additive_start import additive_start
 from .hyperprior import Hyperprior
 from .optimize import Optimum
 
@@ -40,10 +41,12 @@ def plain_start(
     if previous is not None:
         best = Checkpoint(previous, layout, likelihood)
         best_score = best.approximate().log_z + hyperprior.log_density(previous.vector)
+    centre = Hyperparameters(structure, hyperprior.centre.copy(), columns)
+    centre.vector[NOISE_MEAN] = np.log(0.2)
+    base = additive_start(centre, layout.design, likelihood.y)
     for shortening in _ladder(len(layout.design.x), inputs, first=-0.5):
-        hyperparameters = Hyperparameters(structure, hyperprior.centre.copy(), columns)
+        hyperparameters = replace(base, vector=base.vector.copy())
         hyperparameters.vector[hyperparameters.span(F)][1:] -= shortening
-        hyperparameters.vector[NOISE_MEAN] = np.log(0.2)
         log_z, capped = _rescale(Checkpoint(hyperparameters, coarse, likelihood))
         score = log_z + hyperprior.log_density(hyperparameters.vector)
         if best is None or score > best_score:
@@ -51,7 +54,7 @@ def plain_start(
         elif capped:
             break
     assert best is not None
-    if inputs > 1 and best.hyperparameters is not previous:
+    if inputs > 1 and base is centre and best.hyperparameters is not previous:
         # Under much noise a weak input is switched off, and its gradient never brings it back.
         best.hyperparameters.vector[NOISE_MEAN] -= np.log(10.0)
     return best
