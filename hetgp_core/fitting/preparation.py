@@ -4,7 +4,6 @@ and the kernel's terms. Where the survey is not decisive, the fit itself compare
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import fdtrc
 
 from ..data.bounds import Bounds
 from ..data.inputs import TableInputs, spread
@@ -17,17 +16,16 @@ from ..options import Options
 from ..sampler_limits import SAMPLERS
 from ..table_options import TableOptions
 from .problem import Problem
-from .survey import Survey
+from .survey import Survey, varies
 
 _SURVEYED_ROWS, _FEWEST_ROWS = 2000, 12
 _MOST_GROSS = 0.05  # of the rows; more are the data
 # Nats by which a transform must beat none, and by which any other must beat the log.
 TRANSFORM_MARGIN, _LOG_MARGIN = 3.0, 1.5
 _MARGIN_A_ROW = 0.003
-_DECISIVE, _DECISIVE_A_ROW = 100.0, 0.1  # a lead in the survey that needs no second opinion
+_DECISIVE_ROWS, _DECISIVE_A_ROW = 1000, 0.1  # a lead in the survey that needs no second opinion
 _SKEWED = 2.0  # how much further the top of an input lies from its median than the bottom does
 _SCALE_MARGIN = 1.0
-_FEWEST_REPEATS, _REPEATED_SHARE, _SHARED_CHANCE = 8, 0.1, 1e-3
 
 
 def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[Problem]:
@@ -37,82 +35,69 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
     is_free = table.kinds is not None and by_ep and options.hyperparameters is None
     kinds = table.kinds or ("number",) * rows.x.shape[1]
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:_SURVEYED_ROWS])
-    surveyed, inputs = rows.taken(chosen), TableInputs.of(rows.x, kinds)
+    surveyed, linear = rows.taken(chosen), TableInputs.of(rows.x, kinds)
     logs = _possible_logs(rows.x, surveyed.x, kinds) if is_free else {}
-    warps, shares_errors = [Warp.log(rows.y) if table.transform == "log" else Warp()], False
-
+    warps, survey = [Warp.log(rows.y) if table.transform == "log" else Warp()], None
     if len(surveyed) >= _FEWEST_ROWS and np.ptp(surveyed.y) > 0:
-        survey = _survey(surveyed.x, inputs, logs)
+        survey = Survey(surveyed.x, linear, logs)
         if table.transform == "auto" and options.hyperparameters is None:
-            surveyed, survey, warps = _weigh_warps(rows, surveyed, survey, bounds, inputs, logs)
-        z = warps[0].forward(surveyed.y)
-        z = (z - z.mean()) / spread(z)
-        scales = {c: (surveyed.x[:, c], log.forward(surveyed.x[:, c])) for c, log in logs.items()}
-        scales = {c: pair for c, pair in scales.items() if _varies(pair[0])}
-        gains = dict(zip(scales, survey.gains(z, scales), strict=True))
-        scaled = [
-            logs[c] if gains.get(c, 0.0) > _SCALE_MARGIN else Warp() for c in range(len(kinds))
-        ]
-        inputs = TableInputs.of(rows.x, kinds, scaled) if any(scaled) else inputs
-        shares_errors = _shares_errors(inputs.matrix(surveyed.x)[:, -1], survey.misses(z))
+            survey, surveyed, warps = _weigh_warps(rows.y, surveyed, survey, bounds)
 
-    like = Scaling.of(rows.x, rows.y, inputs if table.kinds and by_ep else None)
-    like = replace(like, warp=warps[0], bounds=bounds)
-    problem = Problem.of(rows, screen=bool(options.optimize), like=like, piles=by_ep)
-    if like.table:
-        is_one_number = len(kinds) == 1 and kinds != ("category",)  # the kernel alone is additive
-        families = (GAP,) + (LINE, CURVE, LEVEL) * (not is_one_number) + (SHARED,) * shares_errors
-        problem = replace(problem, columns=Columns.of(problem.x, inputs.levels, families * is_free))
-    return [problem, *(problem.warped(rows, warp) for warp in warps[1:])]
+    problems: list[Problem] = []
+    for warp in warps:
+        inputs, families = linear, _families(kinds) * is_free
+        if survey and is_free:
+            z = warp.forward(surveyed.y)
+            z = (z - z.mean()) / spread(z)
+            scaled = {c: logs[c] for c, gain in survey.gains(z).items() if gain > _SCALE_MARGIN}
+            if scaled:
+                inputs = TableInputs.of(rows.x, kinds, [scaled.get(c, Warp()) for c in range(len(kinds))])
+            families += (SHARED,) * survey.shares_errors(z)
+        like = Scaling.of(rows.x, rows.y, inputs if table.kinds and by_ep else None)
+        like = replace(like, warp=warp, bounds=bounds)
+        if problems:
+            problem = problems[0].recast(rows, like)
+        else:
+            problem = Problem.of(rows, screen=bool(options.optimize), like=like, piles=by_ep)
+        columns = Columns.of(problem.x, inputs.levels, families) if like.table else None
+        problems.append(replace(problem, columns=columns))
+    return problems
 
 
-def _survey(x: Array, inputs: TableInputs, logs: dict[int, Warp]) -> Survey:
-    extra = {}
-    for column, log in logs.items():
-        values = log.forward(x[:, column])
-        extra[column] = np.nan_to_num((values - np.nanmean(values)) / np.nanstd(values))
-    return Survey(inputs.matrix(x), inputs.levels, extra)
+def _families(kinds: tuple[str, ...]) -> tuple[int, ...]:
+    """Of one number, the stationary part can be any line or curve by itself."""
+    return (GAP,) if len(kinds) == 1 and kinds != ("category",) else (LINE, CURVE, GAP, LEVEL)
 
 
 def _weigh_warps(
-    rows: TrainingRows,
-    surveyed: TrainingRows,
-    survey: Survey,
-    bounds: Bounds,
-    inputs: TableInputs,
-    logs: dict[int, Warp],
-) -> tuple[TrainingRows, Survey, list[Warp]]:
+    y: Array, surveyed: TrainingRows, survey: Survey, bounds: Bounds
+) -> tuple[Survey, TrainingRows, list[Warp]]:
     """The best transform, and none as its rival. A stray value must not decide it."""
-    warps = candidate_warps(rows.y, bounds)
+    warps = candidate_warps(y, bounds)
     gross = survey.gross_rows(surveyed.y, warps)
     if (
         bounds.censoring(surveyed.y, surveyed.censored) is None
         and 0 < gross.sum() <= max(_MOST_GROSS * len(gross), 1)
         and np.ptp(surveyed.y[~gross]) > 0
     ):
-        sound = rows.y[~np.isin(rows.y, np.setdiff1d(surveyed.y[gross], surveyed.y[~gross]))]
-        surveyed = surveyed.taken(np.flatnonzero(~gross))
-        logs = {c: log for c, log in logs.items() if _varies(surveyed.x[:, c])}
-        warps, survey = candidate_warps(sound, bounds), _survey(surveyed.x, inputs, logs)
+        sound = y[~np.isin(y, np.setdiff1d(surveyed.y[gross], surveyed.y[~gross]))]
+        surveyed, survey = surveyed.taken(np.flatnonzero(~gross)), survey.among(~gross)
+        warps = candidate_warps(sound, bounds)
     sides = bounds.censoring(surveyed.y, surveyed.censored)
     scores = survey.scores(surveyed.y, sides, warps)
     exact = len(surveyed) if sides is None else int((sides == 0).sum())
     scores[1:] -= TRANSFORM_MARGIN + _MARGIN_A_ROW * exact
     scores[1:] -= [_LOG_MARGIN * (warp.name != "log") for warp in warps[1:]]
     best = int(np.nan_to_num(scores, nan=-np.inf).argmax())
-    is_decisive = scores[best] - scores[0] > _DECISIVE + _DECISIVE_A_ROW * exact
-    return surveyed, survey, [warps[best]] + [Warp()] * (best > 0 and not is_decisive)
-
-
-def _varies(column: Array) -> bool:
-    return len(np.unique(column[~np.isnan(column)])) > 3
+    is_decisive = scores[best] - scores[0] > _DECISIVE_A_ROW * exact and len(y) > _DECISIVE_ROWS
+    return survey, surveyed, [warps[best]] + [Warp()] * (best > 0 and not is_decisive)
 
 
 def _possible_logs(x: Array, surveyed: Array, kinds: tuple[str, ...]) -> dict[int, Warp]:
     """For the inputs that are never negative, and skewed to the right."""
     logs = {}
     for column, kind in enumerate(kinds):
-        if kind == "number" and _varies(surveyed[:, column]):
+        if kind == "number" and varies(surveyed[:, column]):
             values = x[~np.isnan(x[:, column]), column]
             low, middle, high = np.quantile(values, [0.02, 0.5, 0.98])
             if values.min() >= 0 and high - middle > _SKEWED * (middle - low):
@@ -122,14 +107,3 @@ def _possible_logs(x: Array, surveyed: Array, kinds: tuple[str, ...]) -> dict[in
     return logs
 
 
-def _shares_errors(keys: Array, misses: Array) -> bool:
-    """Whether rows with the same inputs miss the survey alike, by an analysis of variance."""
-    site = np.unique(keys, return_inverse=True)[1]
-    counts = np.bincount(site)
-    repeats = len(keys) - len(counts)
-    if len(counts) < _FEWEST_REPEATS or repeats < max(_FEWEST_REPEATS, _REPEATED_SHARE * len(keys)):
-        return False
-    means = np.bincount(site, misses) / counts
-    within = np.square(misses - means[site]).sum() / repeats
-    between = counts @ np.square(means) / len(counts)
-    return bool(within > 0 and fdtrc(len(counts), repeats, between / within) < _SHARED_CHANCE)

@@ -87,13 +87,13 @@ class Problem:
     def design(self, rows: Rows = slice(None)) -> Design:
         return Design.of(self.x[rows], self.columns)
 
-    def warped(self, rows: TrainingRows, warp: Warp) -> Self:
-        """The same rows under another transform."""
+    def recast(self, rows: TrainingRows, like: Scaling) -> Self:
+        """The same rows under other transforms."""
         used, own = rows.taken(self.source), self.likelihood
         sides = own.sides if isinstance(own, CensoredLikelihood) else None
-        scaling = self.scaling.for_target(used.y, warp, self.scaling.bounds, sides)
+        scaling = like.renewed(used.x, used.y, sides)
         likelihood = _likelihood(used, scaling, sides, self.step, self.screened)
-        return replace(self, scaling=scaling, likelihood=likelihood)
+        return replace(self, scaling=scaling, x=scaling.inputs(used.x), likelihood=likelihood)
 
     def log_jacobian(self, likelihood: Likelihood) -> float:
         """What the log density of some of these rows gains in the user's units."""

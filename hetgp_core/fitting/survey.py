@@ -6,8 +6,10 @@ penalty and every candidate, so the whole survey costs less than one step of a f
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.special import fdtrc
 
 from ..data.bounds import Sides
+from ..data.inputs import TableInputs
 from ..data.warp import Warp
 from ..gp.columns import CURVE, GAP, LEVEL, LINE, Columns
 from ..numerics.linalg import Array, Indices, Mask, product
@@ -17,6 +19,8 @@ _PENALTIES = 10.0 ** np.arange(-7.0, 2.1, 0.5)  # in units of the largest eigenv
 _ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 8, 3, 24
 _MOST_FEATURES = 600
 _GROSS = 8.0  # robust sds by which a row must miss, under every transform, to be set aside
+_FEWEST_REPEATS, _REPEATED_SHARE, _SHARED_CHANCE = 8, 0.1, 1e-3
+_ROUNDING = 1e-20  # repeats that differ by no more than this are copies
 _BUMPS = (3, 8, 20)  # over an input's range, in the smooth curves that judge its scale
 
 
@@ -61,20 +65,38 @@ class Ridge:
 
 
 class Survey:
-    """`x` is the engine's matrix, and `extra` holds one more feature for some of the inputs."""
+    """`x` holds rows as given, and `logs` the inputs that might be put on a log scale."""
 
-    def __init__(self, x: Array, levels: Indices, extra: dict[int, Array]) -> None:
+    def __init__(self, x: Array, inputs: TableInputs, logs: dict[int, Warp]) -> None:
+        self._x, self._inputs = x, inputs
+        self._logs = {column: log for column, log in logs.items() if varies(x[:, column])}
+        matrix, levels = inputs.matrix(x), inputs.levels
         steps = int(np.clip(len(x) // (_ROWS_A_STEP * len(levels)), _FEWEST_STEPS, _MOST_STEPS))
         steps = max(min(steps, _MOST_FEATURES // (2 * len(levels))), 2)
-        columns = Columns.of(x, levels, (LINE, CURVE, GAP, LEVEL), steps)
-        numeric = np.column_stack([np.zeros(len(x)), columns.features(x), *extra.values()])
-        inputs = columns.terms[columns.shapes[:, 0].astype(np.intp), 1]
-        common = _common_levels(x, levels, max(_MOST_FEATURES - numeric.shape[1], 100))
-        self._owners = np.concatenate([[-1], inputs, list(extra), np.full(common.shape[1], -1)])
-        self._ridge = Ridge(np.hstack([numeric, common]))
+        columns = Columns.of(matrix, levels, (LINE, CURVE, GAP, LEVEL), steps)
+        logged = [log.forward(x[:, column]) for column, log in self._logs.items()]
+        lines = [np.nan_to_num((v - np.nanmean(v)) / np.nanstd(v)) for v in logged]
+        numeric = np.column_stack([np.zeros(len(x)), columns.features(matrix), *lines])
+        owners = columns.terms[columns.shapes[:, 0].astype(np.intp), 1]
+        common = _common_levels(matrix, levels, max(_MOST_FEATURES - numeric.shape[1], 100))
+        self._owners = np.concatenate([[-1], owners, list(self._logs), np.full(common.shape[1], -1)])
+        self._ridge, self._keys = Ridge(np.hstack([numeric, common])), matrix[:, -1]
 
-    def misses(self, z: Array) -> Array:
-        return z - self._ridge.left_out(z[:, None])[:, 0]
+    def among(self, rows: Mask) -> "Survey":
+        return Survey(self._x[rows], self._inputs, self._logs)
+
+    def shares_errors(self, z: Array) -> bool:
+        """Whether rows with the same inputs miss alike, by an analysis of variance."""
+        site = np.unique(self._keys, return_inverse=True)[1]
+        counts = np.bincount(site)
+        repeats = len(z) - len(counts)
+        if len(counts) < _FEWEST_REPEATS or repeats < max(_FEWEST_REPEATS, _REPEATED_SHARE * len(z)):
+            return False
+        misses = z - self._ridge.left_out(z[:, None])[:, 0]
+        means = np.bincount(site, misses) / counts
+        within = np.square(misses - means[site]).sum() / repeats
+        between = counts @ np.square(means) / len(counts)
+        return bool(within > _ROUNDING and fdtrc(len(counts), repeats, between / within) < _SHARED_CHANCE)
 
     def gross_rows(self, y: Array, warps: list[Warp]) -> Mask:
         z = _standardised(y, warps)
@@ -106,13 +128,18 @@ class Survey:
         result: Array = jacobians - np.log(sds).sum(axis=0) - 0.5 * len(y) * np.log(level)
         return result
 
-    def gains(self, z: Array, scales: dict[int, tuple[Array, Array]]) -> list[float]:
-        """For each input, the evidence that its effect is smoother on its second scale."""
-        parts = self._ridge.without(z, [self._owners == column for column in scales])
-        return [
-            _smoothness(second, part) - _smoothness(first, part)
-            for (first, second), part in zip(scales.values(), parts, strict=True)
-        ]
+    def gains(self, z: Array) -> dict[int, float]:
+        """For each input that might be, the evidence that its effect is smoother on a log scale."""
+        parts = self._ridge.without(z, [self._owners == column for column in self._logs])
+        return {
+            column: _smoothness(log.forward(self._x[:, column]), part) - _smoothness(self._x[:, column], part)
+            for (column, log), part in zip(self._logs.items(), parts, strict=True)
+        }
+
+
+def varies(column: Array) -> bool:
+    """Whether it has values enough for its scale to matter."""
+    return len(np.unique(column[~np.isnan(column)])) > 3
 
 
 def _standardised(y: Array, warps: list[Warp]) -> Array:

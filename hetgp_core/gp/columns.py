@@ -22,6 +22,9 @@ MOST_SPELLED_OUT = 48  # levels; up to here a category is faster as 0/1 features
 _STEPS_A_CURVE = 8
 _FEWEST_GAPS = 5
 _LINE_REACH = 2.5  # ranges from the middle of an input's range, after which its line goes flat
+# Of a feature's range. Scaled to its own sd, an input that is nearly always the same would give
+# its few other rows a wild prior.
+_LEAST_SD = 0.12
 _SAMPLE = 20_000
 
 
@@ -142,13 +145,13 @@ def _shapes(values: Array, steps: int) -> list[tuple[int, Array]]:
     """A line, and a curve of soft steps that lie closest where the rows do."""
     low, high = values.min(), values.max()
     middle, reach = 0.5 * (low + high), _LINE_REACH * (high - low)
-    line = [middle, reach, (values.mean() - middle) / reach, reach / values.std()]
+    line = [middle, reach, (values.mean() - middle) / reach, reach / max(values.std(), _LEAST_SD * (high - low))]
     shapes = [(LINE, np.array([line]))]
     if len(edges := np.unique(values)) > steps + 1:
         edges = np.unique(np.quantile(values, np.linspace(0.005, 0.995, steps + 1)))
     if len(edges) > 2:
         knots, widths = 0.5 * (edges[1:] + edges[:-1]), np.maximum(0.6 * np.diff(edges), 1e-9)
         heights = np.tanh((values[:, None] - knots) / widths)
-        gain = np.full(len(knots), heights.var(axis=0).sum() ** -0.5)
+        gain = np.full(len(knots), max(heights.var(axis=0).sum(), _LEAST_SD * len(knots)) ** -0.5)
         shapes.append((CURVE, np.column_stack([knots, widths, heights.mean(axis=0), gain])))
     return shapes
