@@ -31,7 +31,7 @@ _FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_STRICT_SWEEPS = 20, 40, 300
 
 
 def is_brisk(design: Design, rows: int) -> bool:
-    return bool(design.columns and design.inputs > 1 and rows > _BRISK_FROM_ROWS)
+    return design.is_rich and rows > _BRISK_FROM_ROWS
 
 
 def search_rows(rows: int, *, brisk: bool) -> int:

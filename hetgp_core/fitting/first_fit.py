@@ -14,7 +14,7 @@ from ..errors import FitError, ImproperError
 from ..fit_result import FitResult, Report
 from ..gp.basis import Basis
 from ..options import Options
-from ..predictive.calibration import Calibration, tail_gain
+from ..predictive.calibration import Calibration
 from ..progress import Progress
 from ..sampler_limits import SAMPLERS
 from ..table_options import TableOptions
@@ -23,11 +23,13 @@ from ..tuning.optimize import Optimum
 from ..tuning.starts import extend
 from ..tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
 from .budget import CONVERGED_GAP
-from .preparation import TRANSFORM_MARGIN, prepare
+from .preparation import prepare
 from .problem import Problem
 from .selection import Search
 from .stages import compare, settle, spread_to_all, start_on_all
 
+# A table's transforms and terms are chosen on its rows too, which counts as more hyperparameters.
+_CHOICES = 1.3
 _TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
 
 
@@ -43,7 +45,7 @@ def fit_rows(
         problems = [Problem.of(rows, screen=bool(options.optimize))]
     try:
         if options.optimize:
-            problem, search, best = _compare_all(problems, options, progress)
+            problem, search, best = compare(problems, options, progress)
             outcome, report, calibration = _learn(problem, search, best, options, progress)
         else:
             outcome, report, calibration = _hold(problem := problems[0], options, progress)
@@ -60,8 +62,9 @@ def calibrate(options: Options, tuned: float, state: Approximation) -> Calibrati
     is_default = options.noise == "auto" and options.inference not in SAMPLERS
     if not is_default or len(state.likelihood) < FEW_ROWS:
         return Calibration()
-    tuned *= len(state.likelihood) / state.prior.layout.design.independent_rows
-    return Calibration.of(tuned, state.likelihood, state.cavity)
+    design = state.prior.layout.design
+    tuned *= len(state.likelihood) / design.independent_rows
+    return Calibration.of(tuned, state.likelihood, state.cavity, usual_tails=design.is_rich)
 
 
 def assemble(
@@ -102,25 +105,6 @@ def assemble(
     )
 
 
-def _compare_all(
-    problems: list[Problem], options: Options, progress: Progress
-) -> tuple[Problem, Search, Optimum]:
-    """The way to put the rows whose best candidate has the most evidence, in the user's units."""
-    found, given = [], parse_given(options.hyperparameters)
-    for problem in problems:
-        vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
-        found.append((problem, *compare(problem, options, vector, progress)))
-
-    def merit(problem: Problem, best: Optimum) -> float:
-        likelihood = best.checkpoint.likelihood
-        total = (
-            best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
-        )
-        return (total - TRANSFORM_MARGIN * bool(problem.scaling.warp)) / len(likelihood)
-
-    return max(found, key=lambda entry: merit(entry[0], entry[2])) if len(found) > 1 else found[0]
-
-
 def _learn(
     problem: Problem, search: Search, best: Optimum, options: Options, progress: Progress
 ) -> tuple[Outcome, Report, Calibration]:
@@ -141,7 +125,8 @@ def _learn(
     candidates = tuple(_summary(found, found is chosen, problem) for found in search.candidates)
     gain = float(np.mean(chosen.leave_one_out - search.candidates[0].leave_one_out))
     report = Report(0.0, True, bool(failed), warnings, candidates, gain)
-    return outcome, report, calibrate(options, chosen.tuned, outcome.state)
+    tuned = chosen.tuned * (_CHOICES if chosen.checkpoint.layout.design.is_rich else 1.0)
+    return outcome, report, calibrate(options, tuned, outcome.state)
 
 
 def _attempt(problem: Problem, candidate: Optimum, seed: int, progress: Progress) -> Outcome | None:
@@ -167,7 +152,7 @@ def _hold(
         seed=options.seed,
     )
     vector = standardise_given(given, problem.scaling, inputs)
-    _, baseline = compare(problem, plain, np.full_like(vector, np.nan), progress)
+    *_, baseline = compare([problem], plain, progress)
     structure = replace(
         baseline.structure,
         noise=implied_mode(options.noise, given["log_noise"]),

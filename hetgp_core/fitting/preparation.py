@@ -51,7 +51,9 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
             z = (z - z.mean()) / spread(z)
             scaled = {c: logs[c] for c, gain in survey.gains(z).items() if gain > _SCALE_MARGIN}
             if scaled:
-                inputs = TableInputs.of(rows.x, kinds, [scaled.get(c, Warp()) for c in range(len(kinds))])
+                inputs = TableInputs.of(
+                    rows.x, kinds, [scaled.get(c, Warp()) for c in range(len(kinds))]
+                )
             families += (SHARED,) * survey.shares_errors(z)
         like = Scaling.of(rows.x, rows.y, inputs if table.kinds and by_ep else None)
         like = replace(like, warp=warp, bounds=bounds)
@@ -105,5 +107,3 @@ def _possible_logs(x: Array, surveyed: Array, kinds: tuple[str, ...]) -> dict[in
                 shift = 0.0 if values.min() > 0 else float(np.quantile(values[values > 0], 0.02))
                 logs[column] = replace(Warp.box_cox(values, 0.0, -0.5 * shift), last=1e300)
     return logs
-
-

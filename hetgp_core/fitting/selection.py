@@ -30,15 +30,17 @@ _SPIKE = 2.0  # how far the top of the log noise stands out, over the spread of 
 class Search:
     """One comparison of candidates, all on the same rows."""
 
-    def __init__(self, options: Options, given: Array, progress: Progress, *, brisk: bool = False) -> None:
+    def __init__(
+        self, options: Options, given: Array, progress: Progress, *, brisk: bool = False
+    ) -> None:
         """A `brisk` search keeps only the changes that clearly pay."""
         self._brisk = brisk
         self._options, self._given, self._progress = options, given, progress
         self.candidates: list[Optimum] = []
         self.failed: list[Structure] = []  # asked for by name, and EP could not start
 
-    def run(self, start: Checkpoint) -> Optimum:
-        """From a start for the plain GP, which stays the first of the candidates."""
+    def open(self, start: Checkpoint) -> Optimum:
+        """The plain GP, which stays the first of the candidates, and then the kind of noise."""
         self._progress.begin("fitting a constant-noise GP", 0.15)
         best = optimize(self._with_given(start), self._progress.tick, brisk=self._brisk)
         self.candidates.append(best)
@@ -49,15 +51,23 @@ class Search:
             if options.noise == "auto":
                 best = self._challenge(best, -np.inf, noise="integrated")
             return self._require(self._require(best, "noise"), "signal")
-
         best = self._require(best, "noise")
-        if options.noise == "auto":
-            best = self._challenge(best, _MARGIN, noise="varying")
+        return self._challenge(best, _MARGIN, noise="varying") if options.noise == "auto" else best
+
+    def refine(self, best: Optimum) -> Optimum:
+        """Every other change, from what `open` found."""
+        if len(best.cavity) < FEW_ROWS:
+            return best
+        options = self._options
         best = self._require(best, "signal")
         best = self._try_signal(best)
         if options.kernel == "auto":
             best, before = self._walk_kernels(best), best
-            if best is not before and not self._brisk and best.structure.kernel == _SMOOTH_TO_ROUGH[-1]:
+            if (
+                best is not before
+                and not self._brisk
+                and best.structure.kernel == _SMOOTH_TO_ROUGH[-1]
+            ):
                 best = self._try_signal(best)  # roughness is often local
         if options.noise == "auto" and best.structure.noise == "varying":
             best = self._doubt_noise(best)
@@ -84,7 +94,10 @@ class Search:
             (_SMOOTH_TO_ROUGH[place + 1 :], _KERNEL_MARGIN),
         ):
             for kernel in kernels:
-                best, last = self._challenge(best, _MARGIN if self._brisk else margin, kernel=kernel), best
+                best, last = (
+                    self._challenge(best, _MARGIN if self._brisk else margin, kernel=kernel),
+                    best,
+                )
                 if best is last:
                     break
             if best is not first:

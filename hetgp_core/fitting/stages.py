@@ -1,5 +1,6 @@
 """The course of a fit: compare candidates on few rows, tune the winner on all, then converge."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,43 +11,67 @@ from ..ep.hyperparameters import Hyperparameters, Structure
 from ..ep.prior import Design, Layout
 from ..ep.sites import F, Moments, Rows
 from ..errors import ImproperError
-from ..numerics.linalg import Array
 from ..options import Options
+from ..predictive.calibration import tail_gain
 from ..progress import Progress
 from ..tuning.optimize import Optimum, optimize
 from ..tuning.starts import from_cavities, plain_start, without_variation
+from ..tuning.user_hyperparameters import parse_given, standardise_given
 from . import budget
 from .budget import CONVERGED_GAP
+from .preparation import TRANSFORM_MARGIN
 from .problem import Problem
 from .selection import Search
 
 _FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
+_ALL_WAYS_ROWS = 400
+_FAR_MORE = 5  # times its sample: the rows from which a brisk search is worth repeating
 _WORTH_SAMPLING = 1.5  # with fewer times the tuning rows, a sample would save too little
 
 
 def compare(
-    problem: Problem, options: Options, given: Array, progress: Progress
-) -> tuple[Search, Optimum]:
-    """Search on a sample of the rows, and again on a larger one where that is cheap."""
-    brisk = budget.is_brisk(Design(problem.x, None, problem.columns), len(problem))
+    problems: Sequence[Problem], options: Options, progress: Progress
+) -> tuple[Problem, Search, Optimum]:
+    """Search on a sample of the rows, and again on a larger one where that is cheap.
 
-    def on(count: int, kernel: str, previous: Hyperparameters | None) -> tuple[Search, Optimum]:
-        rows = _sample(len(problem), count, options.seed)
-        layout = Layout(problem.design(rows), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
+    Of several ways to put many rows, only the one that opens best is searched further.
+    """
+    rows, given = len(problems[0]), parse_given(options.hyperparameters)
+    brisk = budget.is_brisk(problems[0].design(slice(1)), rows)
+
+    def opening(
+        problem: Problem, count: int, kernel: str, previous: Hyperparameters | None
+    ) -> tuple[Problem, Search, Optimum]:
+        sample = _sample(rows, count, options.seed)
+        layout = Layout(problem.design(sample), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
-        search = Search(options, given, progress, brisk=brisk)
-        return search, search.run(
-            plain_start(structure, layout, problem.likelihood[rows], previous)
-        )
+        vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
+        search = Search(options, vector, progress, brisk=brisk)
+        start = plain_start(structure, layout, problem.likelihood[sample], previous)
+        return problem, search, search.open(start)
 
     kernel = options.kernel if options.kernel != "auto" else "matern32" if brisk else "matern52"
-    count = budget.search_rows(len(problem), brisk=brisk)
-    search, best = on(count, kernel, None)
-    if count == len(problem) or best.rank > budget.CHEAP_RANK or (brisk and len(problem) < _WORTH_SAMPLING**4 * count):
-        return search, best
-    return on(budget.WIDE_SEARCH_ROWS, best.structure.kernel, without_variation(best))
+    count = budget.search_rows(rows, brisk=brisk)
+    opened = [opening(problem, count, kernel, None) for problem in problems]
+    if len(opened) > 1 and rows > _ALL_WAYS_ROWS:
+        opened = [max(opened, key=_merit)]
+    refined = [(problem, search, search.refine(best)) for problem, search, best in opened]
+    problem, search, best = max(refined, key=_merit) if len(refined) > 1 else refined[0]
+    if count < rows and best.rank <= budget.CHEAP_RANK and (not brisk or rows > _FAR_MORE * count):
+        previous = without_variation(best)
+        _, search, best = opening(problem, budget.WIDE_SEARCH_ROWS, best.structure.kernel, previous)
+        best = search.refine(best)
+    return problem, search, best
+
+
+def _merit(found: tuple[Problem, Search, Optimum]) -> float:
+    """The evidence in the user's units, with what the calibration's tails will add to it."""
+    problem, _, best = found
+    likelihood = best.checkpoint.likelihood
+    total = best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
+    return total - TRANSFORM_MARGIN * bool(problem.scaling.warp)
 
 
 def spread_to_all(problem: Problem, optimum: Optimum, seed: int, progress: Progress) -> Checkpoint:

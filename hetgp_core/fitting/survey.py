@@ -79,7 +79,9 @@ class Survey:
         numeric = np.column_stack([np.zeros(len(x)), columns.features(matrix), *lines])
         owners = columns.terms[columns.shapes[:, 0].astype(np.intp), 1]
         common = _common_levels(matrix, levels, max(_MOST_FEATURES - numeric.shape[1], 100))
-        self._owners = np.concatenate([[-1], owners, list(self._logs), np.full(common.shape[1], -1)])
+        self._owners = np.concatenate(
+            [[-1], owners, list(self._logs), np.full(common.shape[1], -1)]
+        )
         self._ridge, self._keys = Ridge(np.hstack([numeric, common])), matrix[:, -1]
 
     def among(self, rows: Mask) -> "Survey":
@@ -90,13 +92,17 @@ class Survey:
         site = np.unique(self._keys, return_inverse=True)[1]
         counts = np.bincount(site)
         repeats = len(z) - len(counts)
-        if len(counts) < _FEWEST_REPEATS or repeats < max(_FEWEST_REPEATS, _REPEATED_SHARE * len(z)):
+        if len(counts) < _FEWEST_REPEATS or repeats < max(
+            _FEWEST_REPEATS, _REPEATED_SHARE * len(z)
+        ):
             return False
         misses = z - self._ridge.left_out(z[:, None])[:, 0]
         means = np.bincount(site, misses) / counts
         within = np.square(misses - means[site]).sum() / repeats
         between = counts @ np.square(means) / len(counts)
-        return bool(within > _ROUNDING and fdtrc(len(counts), repeats, between / within) < _SHARED_CHANCE)
+        return bool(
+            within > _ROUNDING and fdtrc(len(counts), repeats, between / within) < _SHARED_CHANCE
+        )
 
     def gross_rows(self, y: Array, warps: list[Warp]) -> Mask:
         z = _standardised(y, warps)
@@ -132,7 +138,8 @@ class Survey:
         """For each input that might be, the evidence that its effect is smoother on a log scale."""
         parts = self._ridge.without(z, [self._owners == column for column in self._logs])
         return {
-            column: _smoothness(log.forward(self._x[:, column]), part) - _smoothness(self._x[:, column], part)
+            column: _smoothness(log.forward(self._x[:, column]), part)
+            - _smoothness(self._x[:, column], part)
             for (column, log), part in zip(self._logs.items(), parts, strict=True)
         }
 

@@ -145,7 +145,12 @@ def _shapes(values: Array, steps: int) -> list[tuple[int, Array]]:
     """A line, and a curve of soft steps that lie closest where the rows do."""
     low, high = values.min(), values.max()
     middle, reach = 0.5 * (low + high), _LINE_REACH * (high - low)
-    line = [middle, reach, (values.mean() - middle) / reach, reach / max(values.std(), _LEAST_SD * (high - low))]
+    line = [
+        middle,
+        reach,
+        (values.mean() - middle) / reach,
+        reach / max(values.std(), _LEAST_SD * (high - low)),
+    ]
     shapes = [(LINE, np.array([line]))]
     if len(edges := np.unique(values)) > steps + 1:
         edges = np.unique(np.quantile(values, np.linspace(0.005, 0.995, steps + 1)))

@@ -180,7 +180,9 @@ class _TableDerivative:
             crossed = row_dots(a.points.T, product(slope, b.points).T)
             result[:count] -= 2.0 * np.bincount(a.owners, crossed, count)
         for column, alike in self._alike.items():
-            result[column] -= 2.0 * row_dots(alike.T, adjoint.T).sum() / kernel.lengthscale[column] ** 2
+            result[column] -= (
+                2.0 * row_dots(alike.T, adjoint.T).sum() / kernel.lengthscale[column] ** 2
+            )
         if len(kernel.weights):
             if a.features.shape[1]:
                 each = row_dots(a.features.T, product(adjoint, b.features).T)
@@ -188,7 +190,9 @@ class _TableDerivative:
                     each[None], kernel.columns.feature_terms, len(kernel.weights)
                 )[0]
             for term, column in kernel.columns.compared:
-                result[count + term] = kernel.weights[term] * row_dots(self._agree[column].T, adjoint.T).sum()
+                result[count + term] = (
+                    kernel.weights[term] * row_dots(self._agree[column].T, adjoint.T).sum()
+                )
         return result
 
     def _times(self, weights: Array, *, flipped: bool) -> Array:

@@ -18,6 +18,7 @@ from .mixture import Mixture
 
 TAIL_WEIGHTS = (0.15, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0)
 _MARGIN, _MARGIN_A_ROW = 2.0, 1e-3  # nats by which heavier tails must predict better
+_USUAL_TAIL_WEIGHT = 0.3  # the best on real tables whose own rows could not show it
 _MOST_ROWS = 20_000
 
 
@@ -27,14 +28,24 @@ class Calibration:
     tail_weight: float = 0.0  # the variance of each row's own log noise variance around theta
 
     @classmethod
-    def of(cls, tuned: float, likelihood: Likelihood, cavities: Moments) -> Self:
+    def of(
+        cls, tuned: float, likelihood: Likelihood, cavities: Moments, *, usual_tails: bool = False
+    ) -> Self:
         """For a fit with an effective number of `tuned` hyperparameters.
 
         The widening is Akaike's final prediction error, (n + p) / (n - p), in a form with no pole.
         Its limit is for a rolling window, which can hold fewer rows than tuned the model.
+        With `usual_tails`, it is Gaussian noise that needs the proof.
         """
         widening = float(np.exp(np.clip(2.0 * tuned / len(likelihood), 0.0, 1.0)))
-        return cls(widening, _best_tails(likelihood, cavities)[0])
+        weight = _best_tails(likelihood, cavities)[0]
+        if usual_tails and weight < _USUAL_TAIL_WEIGHT:
+            # Each tuned hyperparameter has taken some of the tail out of these rows.
+            lead = _score(likelihood, cavities, 0.0) - _score(
+                likelihood, cavities, _USUAL_TAIL_WEIGHT
+            )
+            weight = _USUAL_TAIL_WEIGHT if lead < _MARGIN + 0.5 * tuned else weight
+        return cls(widening, weight)
 
     def tuned(self, rows: int) -> float:
         """The number of hyperparameters that gives this widening."""
@@ -90,16 +101,19 @@ def tail_gain(likelihood: Likelihood, cavities: Moments) -> float:
 
 def _best_tails(likelihood: Likelihood, cavities: Moments) -> tuple[float, float]:
     """Heavier for as long as the rows, each left out in turn, are better predicted."""
-    rows = slice(None, None, -(-len(likelihood) // _MOST_ROWS))
-    likelihood, cavities = likelihood[rows], cavities[rows]
-
-    def score(weight: float) -> float:
-        return float(likelihood.match_moments(_with_tails(cavities, weight)).log_z.sum())
-
-    chosen, best = 0.0, (gaussian := score(0.0))
+    chosen, best = 0.0, (gaussian := _score(likelihood, cavities, 0.0))
     for weight in TAIL_WEIGHTS:
-        if (found := score(weight)) <= best:
+        if (found := _score(likelihood, cavities, weight)) <= best:
             break
         chosen, best = weight, found
-    gain = best - gaussian - _MARGIN - _MARGIN_A_ROW * len(likelihood)
+    gain = best - gaussian - _MARGIN - _MARGIN_A_ROW * len(likelihood.y[_sample(likelihood)])
     return (chosen, gain) if gain > 0 else (0.0, 0.0)
+
+
+def _score(likelihood: Likelihood, cavities: Moments, weight: float) -> float:
+    rows = _sample(likelihood)
+    return float(likelihood[rows].match_moments(_with_tails(cavities[rows], weight)).log_z.sum())
+
+
+def _sample(likelihood: Likelihood) -> slice:
+    return slice(None, None, -(-len(likelihood) // _MOST_ROWS))

@@ -35,9 +35,13 @@ def additive_start(centre: Hyperparameters, design: Design, y: Array) -> Hyperpa
     variances, noise = _fixed_point(features, owners[owned], y[rows], np.exp(vector[centre.terms]))
 
     vector[centre.terms] = np.log(variances)
-    vector[0], vector[NOISE_MEAN] = np.log(noise * np.array([_STATIONARY_SHARE, 1.0 - _STATIONARY_SHARE]))
+    vector[0], vector[NOISE_MEAN] = np.log(
+        noise * np.array([_STATIONARY_SHARE, 1.0 - _STATIONARY_SHARE])
+    )
     family, column = columns.terms.T
-    effects = np.log(np.bincount(column, variances * (family != SHARED), len(columns)) + 0.01 * noise)
+    effects = np.log(
+        np.bincount(column, variances * (family != SHARED), len(columns)) + 0.01 * noise
+    )
     vector[centre.span(F)][1:] -= 0.25 * (effects - effects.mean()) * centre.structure.ard
     return Hyperparameters(centre.structure, vector, columns)
 
@@ -55,6 +59,8 @@ def _fixed_point(
         settled = 1.0 - row_dots(root.T, root.T) / variances[owners]
         misses = y - features @ weights
         noise = max(float(misses @ misses) / max(len(y) - 1 - settled.sum(), 1.0), _LEAST_NOISE)
-        squares = np.bincount(owners, weights**2, count) + _PRIOR_WEIGHT * _PRIOR_SHARE * noise / count
+        squares = (
+            np.bincount(owners, weights**2, count) + _PRIOR_WEIGHT * _PRIOR_SHARE * noise / count
+        )
         variances = squares / (np.bincount(owners, settled, count) + _PRIOR_WEIGHT)
     return np.where(listed, variances, np.maximum(shares, 0.1) * noise), noise

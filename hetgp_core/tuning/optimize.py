@@ -49,7 +49,12 @@ class Optimum:
 
 
 def optimize(
-    start: Checkpoint, tick: Callable[[], None], *, steps: int = 40, rival: float = -np.inf, brisk: bool = False
+    start: Checkpoint,
+    tick: Callable[[], None],
+    *,
+    steps: int = 40,
+    rival: float = -np.inf,
+    brisk: bool = False,
 ) -> Optimum:
     """Gives up once the evidence `rival` is out of reach. A `brisk` search stops sooner.
 
@@ -85,7 +90,9 @@ def optimize(
     return here if here.gap < _LOOSE_GAP else replace(here, retreat=calm)
 
 
-def _finished(here: Optimum, promise: float, objectives: list[float], rival: float, brisk: bool) -> bool:
+def _finished(
+    here: Optimum, promise: float, objectives: list[float], rival: float, brisk: bool
+) -> bool:
     """The sites lag the hyperparameters, so the last gain counts beside the next one's promise."""
     structure, is_exact = here.structure, here.checkpoint.is_exact
     least = _LEAST_GAIN + (_BRISK_GAIN_A_ROW if brisk else _LEAST_GAIN_A_ROW) * len(here.cavity)
