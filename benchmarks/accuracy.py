@@ -6,23 +6,23 @@
 """
 
 import argparse
+import warnings
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import hetgp_core
+import hetgp
 from benchmarks import peers, uci
 
 SPLITS = {"yacht": 5, "energy": 5, "concrete": 5, "power": 1, "kin8nm": 1, "protein": 1}
 
 
 def measure(x, y, x_test, y_test):
-    seconds, model = peers.timed(lambda: hetgp_core.fit(x, y))
-    prediction = model.predict(x_test)
-    lower, upper = prediction.interval(0.95)
-    covered = np.mean((lower <= y_test) & (y_test <= upper))
-    density = prediction.log_density(y_test).mean()
+    seconds, model = peers.timed(lambda: hetgp.fit(uci.columns(x, y), progress=False))
+    scores = model.score(uci.columns(x_test, y_test), level=0.95)
+    covered, density = 1 - np.mean(scores["anomaly"]), np.mean(scores["log_density"])
+    model = model.core
     print(f"  {density:.3f} in {seconds:.1f} s: {model}", *model.warnings, sep="\n    ", flush=True)
     return density, covered, seconds
 
@@ -51,5 +51,5 @@ def main():
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         main()

@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-import hetgp_core
+import hetgp
 from benchmarks.peers import timed
 
 CASES = [(1000, None), (10_000, None), (100_000, None), (1_000_000, None), (1_000_000, 100)]
@@ -26,7 +26,7 @@ def smooth_table(rows, sites=None):
 def measure(rows, sites):
     x, y = smooth_table(rows, sites)
     with threadpool_limits(1):
-        seconds = timed(lambda: hetgp_core.fit(x, y))[0]
+        seconds = timed(lambda: hetgp.fit({"x": x, "y": y}, time="none", progress=False))[0]
     unit = 1 if sys.platform == "darwin" else 1024
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 

@@ -10,6 +10,12 @@ from pathlib import Path
 import numpy as np
 
 
+def columns(x, y=None):
+    """As a table, which is how `hetgp.fit` takes it."""
+    named = {f"x{index}": column for index, column in enumerate(np.reshape(x, (len(x), -1)).T)}
+    return named if y is None else named | {"y": y}
+
+
 def split(folder, name, index):
     """Training x and y, then test x and y."""
     table = np.loadtxt(Path(folder) / f"{name}.csv", delimiter=",", skiprows=1)

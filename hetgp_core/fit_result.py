@@ -7,7 +7,7 @@ from .data.rows import TrainingRows
 from .data.scaling import Scaling
 from .ep.hyperparameters import Hyperparameters
 from .ep.latents import Latents
-from .ep.sites import Moments
+from .ep.sites import F, Moments
 from .numerics.linalg import Array, Mask
 from .options import Options
 from .predictive.calibration import CalibratedPredictive, Calibration
@@ -53,12 +53,12 @@ class FitResult:
         """At standardised inputs."""
         if self.draws is not None:
             return SampledPredictive(self.draws, x)
-        variance = self.latents.function.kernel.total_variance
+        variance = self.hyperparameters.varying_kernel(F).total_variance
         return CalibratedPredictive(self.latents.moments(x), variance, self.calibration)
 
     def leave_one_out(self) -> Predictive:
         """Not widened: the hyperparameters have seen these rows, and the widening is for others."""
-        variance = self.latents.function.kernel.total_variance
+        variance = self.hyperparameters.varying_kernel(F).total_variance
         return CalibratedPredictive(
             self.cavities, variance, replace(self.calibration, widening=1.0)
         )

@@ -38,7 +38,11 @@ class _Process:
         kept = np.maximum(unexplained - conditioned.slack, 1e-15 * self.kernel.total_variance)
         # Scaling the unexplained part, not just its diagonal, takes out the slack and stays valid.
         self.shrink: Array = np.sqrt(kept / np.maximum(unexplained, kept + 1e-300))
-        self.variance: Array = kept + row_dots(self.spread, self.spread)
+        self._effects, self._of_level = conditioned.effects, np.zeros(len(x))
+        if self._effects:
+            mean, self._of_level, spread = self._effects.at(x)
+            self.mean, self.spread = self.mean + mean, self.spread + spread
+        self.variance: Array = kept + self._of_level + row_dots(self.spread, self.spread)
 
     def covariance(self, rows: Indices | slice, other: "_Process", shared: int = 0) -> Array:
         """Between these `rows` and all of `other`, without the last `shared` columns of spread."""
@@ -46,11 +50,18 @@ class _Process:
         if self.kernel.variance == 0:
             return np.zeros((len(x), len(other.x)))
         matrix = self.kernel(other.x, x).T
+        itself = np.arange(len(x)), np.arange(len(self.x))[rows]
         if other is self:
-            matrix[np.arange(len(x)), np.arange(len(self.x))[rows]] += self.private[rows]
+            matrix[itself] += self.private[rows]
         matrix -= self.explained[rows] @ other.explained.T
         matrix *= self.shrink[rows, None]
         matrix *= other.shrink
+        if self._effects:
+            level = x[:, self._effects.grouping.column, None]
+            same = (level == other.x[:, self._effects.grouping.column]) & (level >= 0)
+            if other is self:
+                same[itself] = True
+            matrix += same * self._of_level[rows, None]
         matrix += self.spread[rows, :own] @ other.spread[:, :own].T
         return matrix
 

@@ -59,4 +59,5 @@ def _read(fitted: FitResult, x: Array) -> Array:
 def _mean(conditioned: Conditioned, x: Array) -> Array:
     if not len(conditioned.centres):
         return np.full(len(x), conditioned.offset)
-    return conditioned.offset + conditioned.kernel(x, conditioned.centres) @ conditioned.weights
+    offset = conditioned.offset + (conditioned.effects.at(x)[0] if conditioned.effects else 0.0)
+    return offset + conditioned.kernel(x, conditioned.centres) @ conditioned.weights

@@ -115,7 +115,7 @@ def _ceiling(y: Array) -> float:
         for ceiling, reach in _CEILINGS:
             if 0 <= ceiling - top <= reach * (top - np.quantile(y, 0.9)) and top > y.min():
                 return ceiling
-    return np.inf
+    return 0.0 if len(y) >= _FEWEST_ROWS and top <= 0 and y.min() < 0 else np.inf
 
 
 def _tapers(y: Array) -> bool:

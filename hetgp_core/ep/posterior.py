@@ -6,6 +6,7 @@ from ..errors import ImproperError
 from ..gp.basis import Basis
 from ..gp.conditioned import Conditioned
 from ..gp.full_rank import FullRankProcess, Gram
+from ..gp.grouped import GroupedProcess
 from ..gp.low_rank import LowRankProcess
 from ..numerics.linalg import Array, product
 from .coupling import Coupling, Process
@@ -18,6 +19,8 @@ from .sites import PHI, THETA, F, Moments, Sites
 def _condition(process: Basis | Gram, precision: Array) -> Process:
     if isinstance(process, Gram):
         return FullRankProcess(process, precision)
+    if process.grouping:
+        return GroupedProcess(process, precision, process.grouping)
     return LowRankProcess(process, precision)
 
 

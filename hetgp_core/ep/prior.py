@@ -9,6 +9,7 @@ from ..gp.basis import Basis, build_basis
 from ..gp.columns import SHARED, Columns
 from ..gp.full_rank import Gram
 from ..gp.kernels import Kernel
+from ..gp.table_kernel import TableKernel
 from ..numerics.linalg import Array, Indices, row_dots
 from .hyperparameters import Hyperparameters
 from .sites import PHI, THETA, F, Moments, Sites
@@ -102,6 +103,7 @@ class Layout:
             variances[F] = (
                 row_dots(function.features, function.features) + function.leftover
             ).max()
+            variances[F] += function.grouping.variance if function.grouping else 0.0
         return Prior(hyperparameters, layout, function, signal, noise, variances)
 
     def afresh(self) -> "Layout":
@@ -122,6 +124,10 @@ class Layout:
         tolerance = nats / (precision.sum() + 100.0)
         cap, reuse = cap or self.ranks.caps[latent], self.pivots[latent]
         weights = self.design.total(precision + 1e-3) if latent == F else 1.0
+        rest, grouping = kernel.split() if isinstance(kernel, TableKernel) else (kernel, None)
+        if grouping and self.design.x[:, grouping.column].min() >= 0:
+            basis = build_basis(rest, self.design.x, tolerance, cap, reuse, weights)
+            return replace(basis, grouping=grouping)
         return build_basis(kernel, self.design.x, tolerance, cap, reuse, weights)
 
 

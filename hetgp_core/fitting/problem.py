@@ -21,6 +21,7 @@ from ..gp.columns import Columns
 from ..numerics.linalg import Array, Indices, Mask
 
 _LARGEST_COUNT = 100
+_COARSEST = 0.25  # of the target's variance
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,8 @@ def _likelihood(
     y, known = scaling.target(rows.y), scaling.noise_variance(rows.noise_sd(), rows.y)
     finest = FINEST_NOISE if screened else FINEST_NOISE * 1e-2
     resolution = np.maximum(scaling.noise_variance(step, rows.y), finest)
+    if scaling.warp:  # near its origin, the slope makes far more of a step than the warp does
+        resolution = np.minimum(resolution, _COARSEST)
     if sides is None:
         return Likelihood(y, known, resolution)
     return CensoredLikelihood(y, known, resolution, sides)

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from ..numerics.linalg import Array, Indices, divider, over_lower, product, row_blocks, row_dots
 from .kernels import Kernel
+from .table_kernel import Grouping
 
 _ROUNDING = 1e-13  # of the kernel's variance: what is left below this is rounding error
 
@@ -34,6 +35,7 @@ class Basis:
     factor: Array  # (m, m): L
     leftover: Array  # (n,)
     capped: bool  # the rank cap ended the search, not the tolerance
+    grouping: Grouping | None = None  # a term of the process that `kernel` lacks
 
     def differentiate(self, adjoint: Callable[[slice], Array], alpha: Array) -> Sensitivity:
         """Carry d log Z / dA, given by blocks of rows, back through A to the kernel."""

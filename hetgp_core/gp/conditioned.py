@@ -7,6 +7,24 @@ import numpy as np
 
 from ..numerics.linalg import Array, row_dots, tiled_product
 from .kernels import Kernel
+from .table_kernel import Grouping
+
+
+@dataclass(frozen=True)
+class LevelEffects:
+    """The offsets of a category's levels, which add to a process whose kernel lacks their term."""
+
+    grouping: Grouping
+    means: Array  # (levels,)
+    variances: Array  # (levels,): beside the spread, and independent between levels
+    spread: Array  # (levels, as the process's own)
+
+    def at(self, x: Array) -> tuple[Array, Array, Array]:
+        """Each row's mean, variance and spread. An unknown level has those of the prior."""
+        level = x[:, self.grouping.column].astype(np.intp)
+        known = level >= 0
+        variances = np.where(known, self.variances[level], self.grouping.variance)
+        return known * self.means[level], variances, known[:, None] * self.spread[level]
 
 
 @dataclass(frozen=True)
@@ -24,6 +42,7 @@ class Conditioned:
     explained: Array  # (m, any)
     spread: Array  # (m, any)
     slack: float = 0.0  # unexplained variance that the fit left out, as predictions then must
+    effects: LevelEffects | None = None
 
     def __post_init__(self) -> None:
         # One memory layout, so that a model predicts the same to the bit once saved and loaded.
@@ -53,4 +72,6 @@ class Conditioned:
         variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.total_variance)
         variance += self.overlooked(x)
         mean = self.offset + (k * self.weights).sum(axis=1)
+        if self.effects:
+            mean, variance, spread = map(np.add, (mean, variance, spread), self.effects.at(x))
         return mean, variance + row_dots(spread, spread), spread

@@ -32,21 +32,21 @@ class LowRankProcess:
         self._basis = basis
         self._shrink = 1.0 / widening
         self._precision = precision * self._shrink
-        gram = weighted_gram(basis.features, self._precision)
+        gram = self._gram()
         gram.flat[:: len(gram) + 1] += 1.0
         factor = cholesky(gram)
         self.log_determinant = float(2.0 * np.log(factor.diagonal()).sum() + np.log(widening).sum())
         self._root = invert_lower(factor, overwrite=True)  # u's covariance is root' root
-        self._feature_variance = np.empty(len(precision))
+        self._feature_variance = self._own_variance()
         for rows in row_blocks(*basis.features.shape):
-            whitened = times_lower(basis.features[rows], self._root, transposed=True)
-            self._feature_variance[rows] = row_dots(whitened, whitened)
+            whitened = times_lower(self._features(rows), self._root, transposed=True)
+            self._feature_variance[rows] += row_dots(whitened, whitened)
         self.variance: Array = self._shrink * (
             self._shrink * self._feature_variance + basis.leftover
         )
 
     def solve(self, shifts: Array) -> tuple[Array, Array]:
-        mean = product(self._basis.features, self._feature_weights(shifts).T)
+        mean = self._smooth_mean(shifts)
         alpha = self._shrink[:, None] * shifts
         alpha -= self._precision[:, None] * mean
         mean += self._basis.leftover[:, None] * alpha
@@ -60,10 +60,9 @@ class LowRankProcess:
         diagonal = row_dots(alphas, alphas) - precision * (1.0 - precision * self._feature_variance)
 
         def adjoint(rows: slice) -> Array:
-            features = basis.features[rows]
             block = product(alphas[rows], projected)
-            block -= precision[rows, None] * product(features, covariance)
-            block -= diagonal[rows, None] * features
+            block -= precision[rows, None] * product(self._features(rows), covariance)
+            block -= diagonal[rows, None] * basis.features[rows]
             return block
 
         result = basis.differentiate(adjoint, alphas[:, 0])
@@ -83,7 +82,24 @@ class LowRankProcess:
             basis.kernel, offset, basis.x[basis.pivots], weights[:, 0], explained, spread
         )
 
+    def _gram(self) -> Array:
+        return weighted_gram(self._basis.features, self._precision)
+
+    def _features(self, rows: slice) -> Array:
+        """How the process at these rows moves with u, in the posterior."""
+        return self._basis.features[rows]
+
+    def _own_variance(self) -> Array:
+        """What it has beside u and the leftover."""
+        return np.zeros(len(self._precision))
+
+    def _project(self, shifts: Array) -> Array:
+        return product(shifts.T, self._basis.features)
+
+    def _smooth_mean(self, shifts: Array) -> Array:
+        return product(self._basis.features, self._feature_weights(shifts).T)
+
     def _feature_weights(self, shifts: Array) -> Array:
         """The mean of u for each column of shifts, as rows."""
-        projected = product((self._shrink[:, None] * shifts).T, self._basis.features)
+        projected = self._project(self._shrink[:, None] * shifts)
         return times_lower(times_lower(projected, self._root, transposed=True), self._root)

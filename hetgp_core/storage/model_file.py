@@ -31,6 +31,7 @@ from .tables import (
     read_scaling,
     table_arrays,
     table_header,
+    with_level_effects,
 )
 
 __all__ = ["File", "arrays_of", "footprint", "read", "write"]
@@ -143,6 +144,8 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
     latents = Latents(*(_conditioned(container, name, hyperparameters) for name in _LATENTS))
     if latents.log_signal.spread.shape[1] > latents.function.spread.shape[1]:
         raise ValueError("function.spread has fewer columns than log_signal.spread")
+    if table and header["table"]["level_effects"]:
+        latents = replace(latents, function=with_level_effects(container, latents.function))
     used = container.array("used", (count,), np.bool_)
     if not used.any():
         raise ValueError("no training row is in use")

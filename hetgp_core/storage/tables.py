@@ -13,6 +13,8 @@ from ..data.scaling import Scaling
 from ..data.warp import KINDS, Warp
 from ..fit_result import FitResult
 from ..gp.columns import FAMILIES, LEVEL, SHARED, Columns
+from ..gp.conditioned import Conditioned, LevelEffects
+from ..gp.table_kernel import TableKernel
 from ..table_options import TableOptions
 from .container import Container
 
@@ -25,6 +27,7 @@ def table_header(fitted: FitResult, table: TableOptions) -> dict[str, Any]:
         "options": asdict(table),
         "transform": astuple(scaling.warp),
         "bounds": scaling.bounds.describe(),
+        "level_effects": fitted.latents.function.effects is not None,
         "input_transforms": scaling.table and [astuple(warp) for warp in scaling.table.warps],
     }
 
@@ -38,6 +41,10 @@ def table_arrays(fitted: FitResult) -> dict[str, NDArray[Any]]:
     arrays |= {"x": np.where(missing, 0.0, fitted.rows.x), "missing": missing}
     arrays |= {f"codes.{i}": own for i, own in enumerate(inputs.codes) if own is not None}
     arrays |= {f"imputation.{name}": part for name, part in vars(inputs.imputation).items()}
+    if effects := fitted.latents.function.effects:
+        arrays |= {
+            f"levels.{name}": getattr(effects, name) for name in ("means", "variances", "spread")
+        }
     return arrays | {"spreads": columns.spreads, "terms": columns.terms, "shapes": columns.shapes}
 
 
@@ -95,6 +102,20 @@ def read_columns(container: Container, inputs: TableInputs) -> Columns:
         raise ValueError("the terms do not suit the inputs")
     spreads = container.array("spreads", (len(levels),), within=(1e-300, 1e70))
     return Columns(levels, spreads, terms, shapes)
+
+
+def with_level_effects(container: Container, function: Conditioned) -> Conditioned:
+    kernel = function.kernel
+    rest, grouping = kernel.split() if isinstance(kernel, TableKernel) else (kernel, None)
+    if grouping is None:
+        raise ValueError("no category has levels enough for effects of their own")
+    effects = LevelEffects(
+        grouping,
+        container.array("levels.means", (grouping.levels,), within=_SANE),
+        container.array("levels.variances", (grouping.levels,), within=(0, 1e70)),
+        container.array("levels.spread", (grouping.levels, function.spread.shape[1]), within=_SANE),
+    )
+    return replace(function, kernel=rest, effects=effects)
 
 
 def check_levels(centres: NDArray[Any], columns: Columns) -> None:

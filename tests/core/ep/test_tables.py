@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from hetgp_core.analysis.joint import Joint
 from hetgp_core.data.inputs import TableInputs
 from hetgp_core.ep.algorithm import converge
 from hetgp_core.ep.censored import CensoredLikelihood
@@ -14,6 +15,8 @@ from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
 from hetgp_core.ep.prior import Design, Layout, Ranks
 from hetgp_core.ep.sites import F, Moments
 from hetgp_core.gp.columns import FAMILIES, Columns
+from hetgp_core.predictive.calibration import Calibration
+from hetgp_core.predictive.gaussian import GaussianPredictive
 from tests.core.tables import KINDS, mixed_inputs
 
 ROWS = 150
@@ -67,6 +70,24 @@ def test_the_gradient_is_that_of_log_z(noise, ranks):
         ]
         slope = (ends[1].state.log_z - ends[0].state.log_z) / 2e-4
         assert gradient @ direction == pytest.approx(slope, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("signal", ["constant", "varying"])
+def test_levels_kept_out_of_the_rank_give_the_exact_posterior(signal):
+    structure, exact = Structure(signal=signal, kernel="matern52"), {"tolerance": 1e-9}
+    full = settled(start(structure, Ranks(**exact))).state
+    grouped = settled(start(structure, Ranks(**exact, full_rank_rows=0))).state
+    assert grouped.log_z == pytest.approx(full.log_z, abs=1e-5)
+    x = full.prior.layout.design.x[:40].copy()
+    x[:, 0], x[:20, 3], x[:, -1] = x[::-1, 0], np.tile([-1, 3], 10), np.arange(40)
+    first, second = (
+        Joint(state.posterior.latents(), Calibration(), x) for state in (full, grouped)
+    )
+    assert grouped.posterior.latents().function.effects
+    np.testing.assert_allclose(second.mean, first.mean, atol=1e-4)
+    np.testing.assert_allclose(second.covariance(second), first.covariance(first), atol=1e-3)
+    moments = grouped.posterior.latents().moments(x)
+    np.testing.assert_allclose(GaussianPredictive(moments, 1).moments()[1], second.variance)
 
 
 @pytest.mark.parametrize("side", [-1, 1])

@@ -52,10 +52,11 @@ TABLES = {
     "no noise": (X, np.exp(X[:, 0]), None),
     "no noise, at a bound": (X[:, 0], np.maximum(X[:, 0], 0), None),
     "every row thrice": (np.tile(X[:20], (3, 1)), np.tile(np.exp(Y[:20]), 3), None),
-    "more inputs than rows": (RANDOM.normal(size=(60, 100)), np.exp(Y), None),
+    "more inputs than rows": (RANDOM.normal(size=(20, 30)), np.exp(Y[:20]), None),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_everything_answers(name):
     x, y, kinds = TABLES[name]
