@@ -3,7 +3,7 @@
     python -m benchmarks.soak [--updates 5000] [--postgres URL]
 
 With --postgres, which names a server on which a database may be made, SQLite and PostgreSQL run
-side by side. Each update adds a row to a rolling window of 200. Ended jobs are kept for 20 seconds.
+side by side. Each update adds a row to a rolling window of 50. Ended jobs are kept for 20 seconds.
 """
 
 import argparse
@@ -19,7 +19,7 @@ import psutil
 
 from tests.app.harness import Site, fit, metrics, wave
 
-WINDOW, REPORTS, IN_FLIGHT = 200, 10, 2
+WINDOW, REPORTS, IN_FLIGHT = 50, 10, 2
 KEEPING = {"keep_versions": 3, "keep_jobs_days": 20 / 86_400}
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import convolve1d
 
+from hetgp.watching.margins import NEAR_STEPS
 from hetgp.watching.pace import FEWEST_POINTS, SHORTEST_HISTORY, Pace
 from hetgp.watching.points import Integers, Mask, Points
 from hetgp.watching.watch import Forecast, Watch
 
-# A point inside its band belongs to an incident all the same, if this many near it are outside.
-_NEAR_STEPS, _FLAGS_NEAR = 3, 3
+_FLAGS_NEAR = 3  # with this many near it outside the band, a point belongs to an incident
 _LASTING_SHARE = 0.75  # of the points in `Pace.lasting` steps
 
 
@@ -58,10 +58,12 @@ def choose_lesson(watch: Watch, history: Points | None = None) -> Lesson:
 def _held_back(watch: Watch) -> tuple[Mask, Mask]:
     """The points of incidents, and the series whose incident has turned out to last."""
     flagged = watch.anomalies != 0
-    window = np.ones(2 * _NEAR_STEPS + 1, dtype=int)
+    window = np.ones(2 * NEAR_STEPS + 1, dtype=int)
     near = convolve1d(flagged.astype(int), window, axis=1, mode="constant")
     seen = np.isfinite(watch.observed)
-    held = (flagged | (near >= _FLAGS_NEAR)) & seen & ~watch.taught
+    # A lone anomaly is learned, or the noise would look ever smaller. The newest may not stay lone.
+    is_recent = watch.steps[: watch.pace.past] > watch.read - (_FLAGS_NEAR - 1)
+    held = ((near >= _FLAGS_NEAR) | (flagged & is_recent)) & seen & ~watch.taught
     lately = slice(-watch.pace.lasting, None)
     needed = _LASTING_SHARE * np.maximum(seen[:, lately].sum(axis=1), watch.pace.lasting / 2)
     has_changed = held[:, lately].sum(axis=1) >= needed

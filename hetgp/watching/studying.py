@@ -72,7 +72,7 @@ def _forecast(model: Model, lesson: Lesson, level: float) -> Forecast:
         x[..., series.columns[0]] = codes[rows, None]
         outputs = model.predict(Inputs.of(x.reshape(-1, 2)), levels=level).outputs()
         bands[:, rows] = [np.reshape(outputs[column], x.shape[:2]) for column in _BAND]
-    return Forecast(lesson.names, lesson.steps, bands)
+    return Forecast(lesson.names, lesson.steps, bands, level)
 
 
 def _table(points: Points, pace: Pace, limits: Limits) -> Table:

@@ -9,11 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hetgp.watching.margins import margins_for
 from hetgp.watching.pace import Pace
 from hetgp.watching.points import Floats, Integers, Mask, Points, places
 
 _NEVER = 0
-_ARRAYS = ("observed", "taught", "bands")
+_ARRAYS = ("observed", "taught", "bands", "margins")
 _MARKS = ("end", "read", "fitted")
 _ROUNDING = 1e-9  # relative. A constant series must not be flagged for its last bits
 
@@ -23,6 +24,7 @@ class Forecast:
     names: tuple[str, ...]
     steps: Integers
     bands: Floats  # (3, series, steps): expected, lower and upper
+    level: float
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Watch:
     observed: Floats  # (series, past), up to the step `end`
     taught: Mask  # which of those the model has
     bands: Floats  # (3, series, past + ahead)
+    margins: Floats  # by how much each of those differs from the model's own
     end: int
     read: int = _NEVER  # the newest step whose points were asked for
     fitted: int = _NEVER  # the step of the last full fit
@@ -42,7 +45,7 @@ class Watch:
     def empty(cls, pace: Pace, now: int) -> Self:
         observed = np.empty((0, pace.past))
         bands = np.empty((3, 0, pace.past + pace.ahead))
-        return cls(pace, (), observed, observed.astype(bool), bands, now)
+        return cls(pace, (), observed, observed.astype(bool), bands, bands, now)
 
     @property
     def first(self) -> int:
@@ -94,6 +97,7 @@ class Watch:
             observed=_shifted(self.observed, steps, np.nan),
             taught=_shifted(self.taught, steps, False),
             bands=_shifted(self.bands, steps, np.nan),
+            margins=_shifted(self.margins, steps, np.nan),
             end=self.end + steps,
         )
 
@@ -122,10 +126,13 @@ class Watch:
         rows, columns = places(forecast.names, self.names), forecast.steps - self.first
         known, inside = rows >= 0, (columns >= 0) & (columns < self.bands.shape[2])
         cells = slice(None), rows[known, None], columns[inside]
-        bands = self.bands.copy()
+        bands, margins = self.bands.copy(), self.margins.copy()
         is_open = (forecast.steps[inside] > self.read) | np.isnan(bands[cells])
-        bands[cells] = np.where(is_open, forecast.bands[:, known][:, :, inside], bands[cells])
-        return replace(self, bands=bands)
+        margin = self._margins_due(forecast.level)[:, rows[known], None]
+        widened = forecast.bands[:, known][:, :, inside] + margin
+        bands[cells] = np.where(is_open, widened, bands[cells])
+        margins[cells] = np.where(is_open, margin, margins[cells])
+        return replace(self, bands=bands, margins=margins)
 
     def with_taught(self, points: Points) -> Self:
         taught = self.taught.copy()
@@ -145,6 +152,12 @@ class Watch:
             names = tuple(head.pop("names"))
             return cls(pace, names, **head, **{name: file[name] for name in _ARRAYS})
 
+    def _margins_due(self, level: float) -> Floats:
+        _, lower, upper = (self.bands - self.margins)[:, :, : self.pace.past]
+        below, above = lower - self.observed, self.observed - upper
+        unchanged = np.zeros(len(self.names))
+        return np.stack([unchanged, -margins_for(below, level), margins_for(above, level)])
+
     def _of_series(self, names: list[str]) -> Self:
         if tuple(names) == self.names:
             return self
@@ -156,6 +169,7 @@ class Watch:
             observed=np.pad(self.observed, blank, constant_values=np.nan)[rows],
             taught=np.pad(self.taught, blank)[rows],
             bands=np.pad(self.bands, ((0, 0), *blank), constant_values=np.nan)[:, rows],
+            margins=np.pad(self.margins, ((0, 0), *blank), constant_values=np.nan)[:, rows],
         )
 
 

@@ -18,7 +18,7 @@ def points(first, **series):
 def banded(watch, width=1):
     shape = (len(watch.names), len(watch.steps))
     bands = np.stack([np.full(shape, edge) for edge in (0.0, -width, width)])
-    return watch.with_forecast(Forecast(watch.names, watch.steps, bands))
+    return watch.with_forecast(Forecast(watch.names, watch.steps, bands, 0.99))
 
 
 @pytest.fixture
@@ -50,6 +50,21 @@ def test_an_incident_is_held_back_until_it_has_lasted(watch):
     assert lesson.steps[0] == START + 37
 
 
+def test_a_lone_anomaly_is_learned(watch):
+    watch = watch.with_points(points(START + 1, a=[5, 0, 0, 0, 0, 0, 6]), START + 7)
+    assert choose_lesson(watch).added.values.tolist() == [5, 0, 0, 0, 0, 0]
+
+
+def test_repeated_bursts_widen_the_band_for_a_day_but_one_long_incident_does_not(watch):
+    bursts = np.zeros(30)
+    bursts[[0, 10, 20]] = 9, 4, 6
+    watch = watch.with_points(points(START + 1, a=bursts, b=[9] * 30), START + 30)
+    for _ in range(2):
+        watch = banded(watch)
+        assert watch.bands_at(START + 31)[1:].tolist() == [[-1, -1], [4, 1]]
+    assert banded(watch.moved_to(START + 290)).bands_at(START + 291)[2].tolist() == [1, 1]
+
+
 def test_series_come_and_go(watch):
     watch = watch.with_points(points(START + 1, a=[0] * 11, c=[7] * 11), START + 11)
     assert choose_lesson(watch).names == ("a", "b")
@@ -63,7 +78,7 @@ def test_series_come_and_go(watch):
 def test_a_gap_longer_than_the_view_asks_for_a_full_fit(watch):
     lesson = choose_lesson(watch, watch.points(watch.taught))
     watch = lesson.applied_to(
-        watch, Forecast((), lesson.steps, np.empty((3, 0, len(lesson.steps))))
+        watch, Forecast((), lesson.steps, np.empty((3, 0, len(lesson.steps))), 0.99)
     )
     assert watch.with_points(Points.of({}), START + 288).fitted == START
     assert watch.with_points(Points.of({}), START + 289).fitted == 0
