@@ -130,6 +130,21 @@ class Client:
                 sink.write(content)
         return load(io.BytesIO(content))
 
+    def watch(self, name: str, query: str, **options: Any) -> dict[str, Any]:
+        """Make a monitor of a PromQL query. It takes `step`, `history`, `level` and `timezone`."""
+        return dict(self._request("PUT", _monitor(name), json={"query": query, **options}).json())
+
+    def monitor(self, name: str) -> dict[str, Any]:
+        """Its state, its last error and its recent anomalies."""
+        return dict(self._request("GET", _monitor(name)).json())
+
+    def monitors(self) -> list[dict[str, Any]]:
+        return list(self._pages("/monitors", {}))
+
+    def unwatch(self, name: str) -> None:
+        """Delete a monitor, and its model."""
+        self._request("DELETE", _monitor(name))
+
     def _pages(self, path: str, query: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         offset, total = 0, 1
         while offset < total:
@@ -244,6 +259,10 @@ class Client:
 
 def _path(model: str, rest: str = "") -> str:
     return f"/models/{quote(model, safe='@')}{rest}"
+
+
+def _monitor(name: str) -> str:
+    return f"/monitors/{quote(name, safe='')}"
 
 
 def _columns(reply: httpx.Response) -> dict[str, list[Any]]:
