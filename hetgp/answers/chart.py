@@ -1,57 +1,84 @@
 """All that one chart needs: nested bands along an input, and the training rows, thinned."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetgp.answers import sweep
+from hetgp.answers import support, sweep
 from hetgp.answers.flat import Floats
 from hetgp.tables import Encoding
-from hetgp_core import Model
+from hetgp_core import Model, Prediction
 
 MAX_DRAWN_ROWS = 2000
+_MOST_CATEGORIES = 40
 _INNER_LEVELS = (0.8, 0.5)
 
 
 def chart(
     core: Model, encoding: Encoding, line: sweep.Sweep, asked: sweep.SweepQuery
 ) -> dict[str, Any]:
+    line = _with_common_levels(core, line)
     prediction = core.predict(line.x, asked.known_noise_sd)
-    levels = [asked.level, *(level for level in _INNER_LEVELS if level < asked.level)]
+    has_others = len(encoding.features) > 1 and encoding.time is None
     return {
         "target": encoding.target,
         "unit": encoding.target_unit,
         "along": line.axis.name,
-        "inputs": _inputs(core, encoding, line),
+        "inputs": inputs(core, encoding, line.x[0]),
         "x": line.values(),
         "mean": prediction.mean,
         "median": prediction.median,
-        "bands": [{"level": level, "ends": prediction.interval(level)} for level in levels],
+        "bands": nested_bands(prediction, asked.level),
         "latent": prediction.latent_interval(asked.level),
         "noise": {"sd": prediction.noise_sd, "ends": prediction.noise_sd_interval(asked.level)},
         "signal": {"sd": prediction.signal_sd, "ends": prediction.signal_sd_interval(asked.level)},
-        "rows": _rows(core, encoding, line),
+        "far": support.is_far(core, encoding, line.x) if has_others else None,
+        "rows": _rows(core, encoding, line, has_others),
         "warnings": prediction.warnings,
     }
 
 
-def _inputs(core: Model, encoding: Encoding, line: sweep.Sweep) -> list[dict[str, Any]]:
+def nested_bands(prediction: Prediction, outer: float) -> list[dict[str, Any]]:
+    levels = [outer, *(level for level in _INNER_LEVELS if level < outer)]
+    return [{"level": level, "ends": prediction.interval(level)} for level in levels]
+
+
+def drawn_rows(rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    """At random, so that the share of dots outside a band stays what it is in the data."""
+    if len(rows) <= MAX_DRAWN_ROWS:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, MAX_DRAWN_ROWS, replace=False))
+
+
+def inputs(core: Model, encoding: Encoding, held: Floats | None = None) -> list[dict[str, Any]]:
     extent = sweep.extent_of(core, encoding)
-    landmarks = np.array([extent.low, extent.high, extent.typical, line.x[0]])
+    landmarks = np.array(
+        [extent.low, extent.high, extent.typical, extent.typical if held is None else held]
+    )
     return [
         {
             "name": feature.name,
             "type": feature.type,
             "categories": feature.categories,
             "unit": feature.unit,
+            "timezone": feature.spelling.timezone or "UTC",
         }
         | dict(zip(("low", "high", "typical", "held"), feature.decode(landmarks), strict=True))
         for feature in encoding.features
     ]
 
 
-def _rows(core: Model, encoding: Encoding, line: sweep.Sweep) -> dict[str, Any]:
+def _with_common_levels(core: Model, line: sweep.Sweep) -> sweep.Sweep:
+    if not line.axis.coded or len(line.x) <= _MOST_CATEGORIES:
+        return line
+    codes = core.x[:, line.axis.columns[0]]
+    counts = np.bincount(codes[codes >= 0].astype(np.intp), minlength=len(line.x))
+    return replace(line, x=line.x[np.sort(np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES])])
+
+
+def _rows(core: Model, encoding: Encoding, line: sweep.Sweep, has_others: bool) -> dict[str, Any]:
     shown = sweep.of_its_series(core, encoding, line)
     if line.axis.is_continuous:
         column = line.axis.columns[0]
@@ -59,11 +86,9 @@ def _rows(core: Model, encoding: Encoding, line: sweep.Sweep) -> dict[str, Any]:
         first, last = line.x[0, column] - margin, line.x[-1, column] + margin
         values = core.x[:, column]
         shown &= (first <= values) & (values <= last)
-    drawn = in_view = np.flatnonzero(shown)
-    if len(in_view) > MAX_DRAWN_ROWS:
-        # At random, so that the share of dots outside a band stays what it is in the data.
-        drawn = np.sort(np.random.default_rng(0).choice(in_view, MAX_DRAWN_ROWS, replace=False))
-    has_others = len(encoding.features) > 1 and encoding.time is None
+    elif line.axis.coded:
+        shown &= np.isin(core.x[:, line.axis.columns[0]], line.x[:, line.axis.columns[0]])
+    drawn = drawn_rows(in_view := np.flatnonzero(shown))
     return {
         "total": len(in_view),
         "numbers": core.row_numbers[drawn],

@@ -1,0 +1,150 @@
+"""One series of a model, for a chart: its history and forecast, its parts and its anomalies.
+
+Times are as the model holds them: seconds since 1970, or the plain numbers of the axis.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetgp import spans
+from hetgp.answers import chart, forecasts, sweep
+from hetgp.answers.flat import Floats
+from hetgp.tables import Encoding
+from hetgp_core import InputError, Model
+from hetgp_core.series import SeriesModel
+
+RARE = 0.001  # a row is an anomaly if its p-value is below this
+
+_WHOLE_ROWS, _BUCKETS = 3000, 1000  # the latest rows are all drawn, and older ones as an outline
+_MOST_STEPS, _USUAL_STEPS, _LONGEST_SEASON = 20_000, 24, 400
+_PART_POINTS, _MOST_ANOMALIES, _MOST_LISTED = 1200, 200, 100
+
+
+def find_series(core: Model, encoding: Encoding, search: str) -> dict[str, Any]:
+    """The series whose values of `by` hold every word of `search`."""
+    if not (by := [encoding.feature(name) for name in encoding.by]):
+        return {"total": 0, "items": []}
+    firsts = np.unique(core.x[:, [f.columns[0] for f in by]], axis=0, return_index=True)[1]
+    keys = zip(*(feature.decode(core.x[firsts]) for feature in by), strict=True)
+    words = search.casefold().split()
+    found = [key for key in keys if all(w in " ".join(map(str, key)).casefold() for w in words)]
+    return {"total": len(found), "items": found[:_MOST_LISTED]}
+
+
+@dataclass(frozen=True)
+class Outlook:
+    core: SeriesModel
+    encoding: Encoding
+    at: dict[str, str]  # with a value for each column of `by`
+    rows: NDArray[np.intp]  # the series' own, in the order of time
+
+    @classmethod
+    def of(cls, core: Model, encoding: Encoding, at: Mapping[str, str]) -> Self:
+        """The first series that fits what is held."""
+        if not isinstance(core, SeriesModel):
+            raise InputError("This model is a regression, and only a series has a forecast.")
+        held = sweep.held_values(encoding, at, time.time())
+        axis, *by = map(encoding.feature, encoding.keys)
+        rows, picked = np.arange(len(core.y)), {}
+        for feature in sorted(by, key=lambda feature: feature.name not in held):
+            codes = core.x[rows, feature.columns[0]]
+            code = held[feature.name][0] if feature.name in held else codes.min()
+            if not len(rows := rows[codes == code]):
+                raise InputError("No series has these values of `by` together.")
+            picked[feature.name] = feature.decode(core.x[rows[:1]])[0]
+        others = {name: text for name, text in at.items() if encoding.feature(name) not in by}
+        order = np.argsort(core.x[rows, axis.columns[0]], kind="stable")
+        return cls(core, encoding, others | picked, rows[order])
+
+    @property
+    def times(self) -> Floats:
+        return np.asarray(self.core.x[self.rows, self._column])
+
+    @property
+    def _column(self) -> int:
+        return self.encoding.feature(self.encoding.keys[0]).columns[0]
+
+    def forecast(self, horizon: str | None, level: float) -> dict[str, Any]:
+        horizon = horizon or self._usual_horizon()
+        x = forecasts.plan(self.core, self.encoding, horizon, self.at, _MOST_STEPS).x
+        prediction, y = self.core.predict(x), self.core.y[self.rows]
+        drawn = outline(y)
+        return {
+            "series": {name: self.at[name] for name in self.encoding.by},
+            "horizon": horizon,
+            "step": self.core.describe()["step"],
+            "history": {"x": self.times[drawn], "y": y[drawn]},
+            "x": x[:, self._column],
+            "mean": prediction.mean,
+            "bands": chart.nested_bands(prediction, level),
+            "warnings": prediction.warnings,
+        }
+
+    def parts(self) -> dict[str, Any]:
+        """The trend and the regressors along the history, and each season's latest cycle."""
+        times, firsts = np.unique(self.times, return_index=True)
+        # Several series may each have seasons of their own, which only the parts tell.
+        periods = self.core.components(self.core.x[self.rows[-1:]])["seasons"]
+        along = _evenly(np.arange(len(times)))
+        cycles = {p: _evenly(np.flatnonzero(times > times[-1] - p * (1 - 1e-3))) for p in periods}
+        asked = np.unique(np.concatenate([along, *cycles.values()]))
+        found = self.core.components(self.core.x[self.rows[firsts[asked]]])
+
+        def part(values: Floats, places: NDArray[np.intp]) -> dict[str, Floats]:
+            return {"x": times[places], "y": values[np.searchsorted(asked, places)]}
+
+        return {
+            "trend": part(found["trend"], along),
+            "seasons": [{"period": p} | part(found["seasons"][p], cycles[p]) for p in periods],
+            "regressors": [
+                {"name": name} | part(values, along)
+                for name, values in found["regressors"].items()
+                if values.any()
+            ],
+        }
+
+    def anomalies(self) -> dict[str, Any]:
+        """The rows that their neighbours in time make least likely, the rarest first."""
+        prediction, y = self.core.leave_one_out(), self.core.y
+        chances = prediction.p_value(y)[self.rows]
+        rare = np.flatnonzero(chances < RARE)
+        misses = np.abs(y - prediction.mean)[self.rows[rare]]
+        listed = rare[np.lexsort((-misses, chances[rare]))[:_MOST_ANOMALIES]]
+        return {
+            "total": len(rare),
+            "rows": len(self.rows),
+            "below": RARE,
+            "x": self.times[listed],
+            "y": y[self.rows[listed]],
+            "expected": prediction.mean[self.rows[listed]],
+            "p_value": chances[listed],
+        }
+
+    def _usual_horizon(self) -> str:
+        """The longest season that is short beside the history, or else a few steps."""
+        described, count = self.core.describe(), len(np.unique(self.times))
+        step, least = described["step"], max(min(_USUAL_STEPS, count // 4), 1)
+        most = min(_LONGEST_SEASON, count / 3)
+        span = max([least * step, *(p for p in described["seasons"] if p / step <= most)])
+        is_clock = self.encoding.feature(self.encoding.keys[0]).type == "timestamp"
+        return spans.spelled(span) if is_clock and span >= 1 else str(round(span / step))
+
+
+def outline(y: Floats) -> NDArray[np.intp]:
+    """Places to draw: the latest, and of older stretches the lowest and the highest."""
+    older = len(y) - _WHOLE_ROWS
+    if older <= 2 * _BUCKETS:
+        return np.arange(len(y))
+    buckets = np.array_split(np.arange(older), _BUCKETS)
+    extremes = [rows[[y[rows].argmin(), y[rows].argmax()]] for rows in buckets]
+    return np.unique(np.concatenate([*extremes, np.arange(older, len(y))]))
+
+
+def _evenly(places: NDArray[np.intp]) -> NDArray[np.intp]:
+    return places[:: -math.ceil(len(places) / _PART_POINTS)][::-1]
