@@ -1,0 +1,88 @@
+"""A new fit of a model's own training rows, under other options."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from hetgp.options import FitOptions
+from hetgp.plans import Plan, plan_fit
+from hetgp.tables import Encoding, Feature, Limits
+from hetgp.tables.files.frames import table_from_frame
+from hetgp.tables.values.spelling import Spelling
+from hetgp.validation import checked
+from hetgp_core import Model
+
+_SIGNS = {-1: "<", 0: "", 1: ">"}
+
+
+def plan_refit(core: Model, encoding: Encoding, given: Mapping[str, Any], limits: Limits) -> Plan:
+    """`given` are options of a fit. The new model reads new rows as the old one does.
+
+    Cells that were taken as missing, and rows that were dropped, are not in the model: only a fit
+    of the original file can bring them back.
+    """
+    asked = checked(FitOptions, {**given, "target": encoding.target})
+    columns = [_column(core, feature, asked.timezone) for feature in encoding.features]
+    columns.append(target := _target(core).alias(encoding.target))
+    noise = None if core.known_noise_sd is None else core.known_noise_sd.tolist()
+    if encoding.known_noise:
+        columns.append(pl.Series(encoding.known_noise, noise or np.zeros(len(core.y))))
+    types = {feature.name: feature.type for feature in encoding.features}
+    if target.dtype.is_float():  # or it holds limits such as <0.05, which only a target may
+        types[encoding.target] = "number"
+    stated = {
+        "features": asked.features or encoding.feature_names,
+        "types": types,
+        "missing_values": asked.missing_values or [],  # what is left of the codes is real
+    }
+    asked = asked.model_copy(update=stated)
+    table = table_from_frame(pl.DataFrame(columns), core.row_numbers, asked, limits)
+    plan = plan_fit(table, asked, encoding.known_noise or noise, limits)
+    joined = _spelled_as(Encoding.from_json(plan.metadata["encoding"]), encoding)
+    return replace(plan, metadata=plan.metadata | {"encoding": joined.to_json()})
+
+
+def _column(core: Model, feature: Feature, timezone: str | None) -> pl.Series:
+    values = core.x[:, feature.columns[0]]
+    if feature.type == "number":
+        return pl.Series(feature.name, values, nan_to_null=True)
+    if feature.type != "timestamp":
+        kind = pl.Boolean if feature.type == "boolean" else pl.Categorical
+        return pl.Series(feature.name, feature.decode(core.x), dtype=kind)
+    micros = pl.Series(feature.name, np.round(values * 1e6), nan_to_null=True).cast(pl.Int64)
+    times, before = micros.cast(pl.Datetime("us", "UTC")), feature.spelling.timezone or "UTC"
+    if feature.naive and before != (timezone or "UTC"):  # the same clock times, in another zone
+        return times.dt.convert_time_zone(before).dt.replace_time_zone(None)
+    return times
+
+
+def _target(core: Model) -> pl.Series:
+    sides = core._rows.sides()
+    if not sides.any():
+        return pl.Series(core.y)
+    cells = zip(sides.tolist(), core.y.tolist(), strict=True)
+    return pl.Series([f"{_SIGNS[side]}{value!r}" for side, value in cells])
+
+
+def _spelled_as(new: Encoding, old: Encoding) -> Encoding:
+    """With the decimal marks, date orders, units and layout of the table that `old` came from."""
+
+    def spelling(now: Spelling, before: Spelling) -> Spelling:
+        missing = tuple(dict.fromkeys([*before.missing_values, *now.missing_values]))
+        return before.but(timezone=now.timezone, missing_values=missing)
+
+    def feature(now: Feature) -> Feature:
+        before = old.feature(now.name)
+        if before.type != now.type:
+            return now
+        written = spelling(now.spelling, before.spelling)
+        return now.replace(spelling=written, unit=before.unit, naive=before.naive)
+
+    return old.replace(
+        features=tuple(map(feature, new.features)),
+        target_spelling=spelling(new.target_spelling, old.target_spelling),
+        **{name: getattr(new, name) for name in ("on_missing", "on_unseen", "time", "by")},
+    )
