@@ -63,8 +63,11 @@ def static(request: Request, name: str) -> Response:
 def _files() -> dict[str, Path]:
     folder = _HERE / "static"
     own = [path for path in folder.rglob("*") if path.suffix in _MEDIA_TYPES]
+    # A wheel carries the examples here. A checkout has them at its top.
+    examples = next(filter(Path.is_dir, [_HERE / "examples"]), _HERE.parents[1] / "examples")
     plotly = Path(str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js")))
-    return {path.relative_to(folder).as_posix(): path for path in own} | {plotly.name: plotly}
+    others = {path.name: path for path in (plotly, *examples.glob("*.csv"))}
+    return {path.relative_to(folder).as_posix(): path for path in own} | others
 
 
 @cache

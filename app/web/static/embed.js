@@ -1,7 +1,8 @@
 // The chart alone, for an iframe. All its options are in the address.
 
-import { bandsFigure } from "./charts/bands.js";
-import { callJson, pause } from "./lib/api.js";
+import { bandsFigure, valueText } from "./charts/bands.js";
+import { forecastFigure } from "./charts/series.js";
+import { callJson, modelPath, pause } from "./lib/api.js";
 import { failure, fill, h, loading, warnings } from "./lib/dom.js";
 import * as format from "./lib/format.js";
 
@@ -17,8 +18,9 @@ const [model, theme, data, refresh] = ["model", "theme", "data", "refresh"].map(
 });
 
 const view = document.getElementById("view");
-const figure = bandsFigure();
 const notices = h("div");
+const withRows = data !== "false";
+let shown = null; // the figure, and the model that it was made for
 
 function checkOptions() {
   if (!model) throw new Error("Name a model, as in /embed?model=crash.");
@@ -29,21 +31,50 @@ function checkOptions() {
   }
 }
 
-function heldNote(chart) {
-  const held = chart.inputs.filter((input) => input.name !== chart.along);
-  const values = held.map((input) => `${input.name} = ${format.cell(input.held)}`).join(", ");
+function heldNote(held) {
+  const values = held.map(([name, value]) => `${name} = ${value}`).join(", ");
   return held.length > 0 && h("p.hint", {}, `At ${format.shortened(values, 200)}`);
+}
+
+/** A series shows its forecast, unless an option asks for a stretch of the feed. */
+async function load() {
+  const key = [...query].filter(([name]) => name === "key");
+  const described = await callJson(modelPath(model), { query: key });
+  const { id, kind, inputs, time, timezone } = described;
+  const isOfAForecast = (name) =>
+    ["horizon", "level", "key"].includes(name) || name.startsWith("at.");
+  if (kind === "series" && [...query.keys()].every(isOfAForecast)) {
+    const chart = await callJson(`page/forecast/${id}`, { query });
+    const axis = { ...inputs.find(({ name }) => name === time), timezone };
+    return {
+      id,
+      chart,
+      held: Object.entries(chart.series),
+      make: () => forecastFigure(described, axis),
+    };
+  }
+  const chart = await callJson(`page/chart/${id}`, { query });
+  const held = chart.inputs.filter(({ name, held }) => name !== chart.along && held !== null);
+  return {
+    id,
+    chart,
+    held: held.map((input) => [input.name, valueText(input, input.held)]),
+    make: bandsFigure,
+  };
 }
 
 async function update() {
   try {
-    const chart = await callJson(`page/chart/${encodeURIComponent(model)}`, { query });
-    fill(notices, heldNote(chart), warnings(chart.warnings));
-    if (!figure.element.isConnected) fill(view, figure.element, notices);
-    await figure.show(chart, { withRows: data !== "false" });
+    const { id, chart, held, make } = await load();
+    fill(notices, heldNote(held), warnings(chart.warnings));
+    if (shown?.id !== id) {
+      shown = { id, figure: make() };
+      fill(view, shown.figure.element, notices);
+    }
+    await shown.figure.show(chart, { withRows });
   } catch (error) {
     if (error.status === 401) error.message = "Add key= with a read key to the address.";
-    if (figure.element.isConnected) fill(notices, failure("This chart is out of date", error));
+    if (shown) fill(notices, failure("This chart is out of date", error));
     else fill(view, failure("The chart cannot be shown", error));
   }
 }

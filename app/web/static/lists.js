@@ -1,9 +1,10 @@
 // The lists of models and of jobs.
 
-import { call, callJson, modelPath, pause } from "./lib/api.js";
+import { call, callJson, modelPath } from "./lib/api.js";
 import { button, failure, fill, h, numeric, table } from "./lib/dom.js";
 import { chooser } from "./lib/files.js";
 import * as format from "./lib/format.js";
+import { keepFresh } from "./lib/refresh.js";
 
 const PAGE = 25;
 const TONES = { succeeded: ".good", failed: ".bad", running: ".busy", queued: ".busy" };
@@ -14,12 +15,21 @@ export function modelsTable(models) {
   const rows = models.map((model) => [
     h("a", { href: `#/${modelPath(model.id)}` }, format.modelName(model)),
     model.version,
+    model.kind,
     model.target,
-    model.features.join(", "),
+    model.features.length > 2 ? `${model.features.length} inputs` : model.features.join(", "),
     format.count(model.rows),
     format.moment(model.created_at),
   ]);
-  const columns = ["Model", numeric("Version"), "Target", "Inputs", numeric("Rows"), "Created"];
+  const columns = [
+    "Model",
+    numeric("Version"),
+    "Kind",
+    "Target",
+    "Inputs",
+    numeric("Rows"),
+    "Created",
+  ];
   return h("div.card.flush", {}, table("Models", columns, rows));
 }
 
@@ -58,12 +68,8 @@ export async function jobsView({ root, signal, query, setTitle }) {
   setTitle("Jobs");
   const load = () => callJson("jobs", { query: paging(query), signal });
   const [list, notices, trouble] = [h("div.stack"), h("div.stack"), h("div.stack")];
-  let shown;
 
   function show(page) {
-    const state = JSON.stringify(page);
-    if (state === shown) return;
-    shown = state;
     const focused = [...list.querySelectorAll("[id]")].find(
       (item) => item === document.activeElement,
     );
@@ -82,20 +88,10 @@ export async function jobsView({ root, signal, query, setTitle }) {
     }
   }
 
-  let page = await load();
+  const first = await load();
   fill(root, h("h1", {}, "Jobs"), notices, trouble, list);
-  while (!signal.aborted) {
-    show(page);
-    await pause(page.items.some(isActive) ? 0.7 : 4);
-    if (document.hidden) continue;
-    try {
-      page = await load();
-      fill(trouble);
-    } catch (error) {
-      if (error.status === 401) throw error;
-      fill(trouble, failure("This list is out of date", error));
-    }
-  }
+  const seconds = (page) => (page.items.some(isActive) ? 0.7 : 4);
+  await keepFresh({ first, load, show, trouble, signal, seconds });
 }
 
 function jobsTable(jobs, cancel) {
@@ -128,9 +124,9 @@ function outcome(job, cancel) {
   return h("div.job", { title: job.progress.stage }, bar, stop);
 }
 
-const paging = (query) => ({ limit: PAGE, offset: query.get("offset") ?? 0 });
+export const paging = (query) => ({ limit: PAGE, offset: query.get("offset") ?? 0 });
 
-function pager(section, { total, offset, items }) {
+export function pager(section, { total, offset, items }) {
   if (total <= PAGE && !offset) return null;
   const link = (text, to) =>
     h("a.button", { href: `#/${section}?offset=${Math.max(to, 0)}` }, text);

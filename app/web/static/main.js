@@ -6,6 +6,8 @@ import { jobsView, modelsView } from "./lists.js";
 import { button, failure, fill, h, loading } from "./lib/dom.js";
 import { setUpKeys } from "./lib/key.js";
 import { modelView } from "./model/view.js";
+import { monitorsView } from "./monitors/list.js";
+import { monitorView } from "./monitors/view.js";
 
 const main = document.getElementById("view");
 let visit = new AbortController();
@@ -15,6 +17,7 @@ function viewFor(section, item) {
   if (section === "") return fitView;
   if (section === "jobs") return jobsView;
   if (section === "models") return item ? modelView : modelsView;
+  if (section === "monitors") return item ? monitorView : monitorsView;
   throw new Error("There is no such page.");
 }
 

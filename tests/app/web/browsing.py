@@ -7,6 +7,10 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def open_tab(page, name):
+    page.get_by_role("tab", name=name).click()
+
+
 def choose_file(page, button, name, content):
     with page.expect_file_chooser() as chooser:
         press(page, button)
@@ -15,7 +19,7 @@ def choose_file(page, button, name, content):
 
 
 def main_chart(page):
-    chart = page.locator(".plot.tall")
+    chart = page.locator(".plot.tall:visible")
     expect(chart.locator(".scatterlayer .trace").first).to_be_attached()
     expect(page.locator(".stale")).to_have_count(0)
     return chart
@@ -28,9 +32,16 @@ def drawn(page):
 
 
 def copied(page, name):
+    open_tab(page, "Use it elsewhere")
     press(page, f"Copy the {name}")
     expect(page.get_by_role("button", name=f"Copy the {name}")).to_have_text("Copied")
     return page.evaluate("navigator.clipboard.readText()")
+
+
+def answer(page):
+    """The prediction in the form's card."""
+    shown = page.get_by_role("region", name="Prediction", exact=True).locator("strong").inner_text()
+    return float(shown.split()[0].replace(",", "").replace("\N{MINUS SIGN}", "-"))
 
 
 def downloaded(page, button):

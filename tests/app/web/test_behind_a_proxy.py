@@ -24,7 +24,7 @@ def test_the_page_the_docs_and_the_snippets_work_below_a_prefix(page, site):
         assert client.get("/gp/jobs/", follow_redirects=True).json()["total"] == 1
 
         page.goto(f"{origin}/gp/")
-        press(page, "Try the example")
+        press(page, "Try the crash")
         press(page, "Fit the model")
         main_chart(page)
         assert client.get(copied(page, "feed URL")).status_code == 200

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.app.harness import MOTORCYCLE, PLAIN, fit, refusal
+from tests.app.harness import MOTORCYCLE, PLAIN, ended, fit, refusal, wave
 
 
 def test_the_policy_allows_only_our_own_scripts(client):
@@ -29,8 +29,19 @@ def test_only_the_pages_files_are_served(client):
         refusal(client.get(f"/static/{path}"), 404)
 
 
-def test_the_packaged_example_is_the_one_in_examples(client):
-    assert client.get("/static/motorcycle.csv").content == MOTORCYCLE.read_bytes()
+def test_the_examples_are_those_of_the_checkout(client):
+    for name in ("motorcycle.csv", "diamonds.csv", "departures.csv"):
+        assert client.get(f"/static/{name}").content == MOTORCYCLE.with_name(name).read_bytes()
+
+
+def test_a_refit_is_the_next_version_and_a_bad_one_is_refused(client):
+    first = fit(client, json=wave(name="page-refit"))
+    path = f"/page/refit/{first['id']}"
+    assert "target_bounds" in refusal(client.post(path, json={"target_bounds": [0, None]}), 422)
+    assert "only a series" in refusal(client.get(f"/page/forecast/{first['id']}"), 422)
+    job = client.post(path, json=PLAIN | {"target_bounds": [-2, 2]}).json()
+    second = client.get(f"/models/{ended(client, job['id'])['model_id']}").json()
+    assert (second["version"], second["rows"], second["target_bounds"]) == (2, 30, [-2, 2])
 
 
 def test_the_chart_is_the_feed_with_nested_bands_and_the_rows_in_view(client, crash):

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.harness import ROOT, Site, submit, until, wave
-from tests.app.web.browsing import choose_file, copied, downloaded, main_chart, press
+from tests.app.web.browsing import choose_file, copied, downloaded, main_chart, open_tab, press
 
 pytestmark = pytest.mark.slow
 
@@ -28,7 +28,7 @@ def test_the_page_asks_for_a_key_and_keeps_it_to_itself(page, site, crash_file):
     enter_key(page, "wröng ключ")
     expect(page.get_by_role("dialog")).to_contain_text("That key is not valid")
     enter_key(page, "the-reader")
-    press(page, "Try the example")
+    press(page, "Try the crash")
     expect(page.get_by_role("alert")).to_contain_text("A read key can only read")
     press(page, "Key")
     enter_key(page, "the-writer")
@@ -38,11 +38,12 @@ def test_the_page_asks_for_a_key_and_keeps_it_to_itself(page, site, crash_file):
     page.goto(f"{url}/#/models/m")
     page.reload()
     main_chart(page)
-    assert "the-writer" not in page.content()
     assert page.evaluate("localStorage.length") == 0
     assert downloaded(page, "Export") == crash_file
+    open_tab(page, "Use it elsewhere")
     page.get_by_label("Read key for the links").fill("the-reader")
     assert client.get(copied(page, "feed URL")).status_code == 200
+    assert "the-writer" not in page.content()
     press(page, "Key")
     press(page, "Forget the key")
     expect(page.get_by_role("dialog")).to_contain_text("This service needs a key")
@@ -59,7 +60,7 @@ def test_progress_cancel_failure_and_a_service_that_goes_away(page, tmp_path):
         server = site.serve()
         (tmp_path / "hold-0").touch()
         page.goto(server.url)
-        press(page, "Try the example")
+        press(page, "Try the crash")
         press(page, "Fit the model")
         expect(page.get_by_role("progressbar")).to_have_attribute("value", "0.25")
         expect(page.get_by_role("status")).to_have_text("Held")
@@ -105,7 +106,9 @@ def test_empty_lists_imports_versions_and_deletion(page, site, crash_file):
     choose_file(page, "Import a model file", "crash-7.hetgp", crash_file)
     main_chart(page)
     page.get_by_label("Version").select_option(label="Version 1")
-    expect(page.get_by_role("region", name="Embed it")).to_contain_text("crash%401")
+    expect(page.get_by_label("Version").locator(":checked")).to_have_text("Version 1")
+    expect(page).not_to_have_url(re.compile(client.get("/models/crash").json()["id"]))
+    until(lambda: "crash%401" in copied(page, "feed URL"))
     press(page, "Delete")
     press(page, "Delete this version")
     expect(page).to_have_url(re.compile("#/models$"))

@@ -1,88 +1,88 @@
 // The charts along one input: the data with its bands, and the two standard deviations.
 
-import { fill, h } from "../lib/dom.js";
+import { fill } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { draw, faded, label } from "./plot.js";
+import * as time from "../lib/time.js";
+import {
+  SHADE,
+  bandItems,
+  canDrag,
+  dotStyle,
+  figure,
+  filled,
+  legend,
+  onDrag,
+  padded,
+  ribbon,
+} from "./figure.js";
+import { faded, label } from "./plot.js";
 
-const SHADE = 0.15; // of each band; nested ones add up
 const FRAME = 1.5; // rows further than this many chart heights away would flatten the chart
 
 export const isContinuous = (input) => input.type === "number" || input.type === "timestamp";
 
 export const axisOf = (chart) => chart.inputs.find((input) => input.name === chart.along);
 
+export const canZoom = (chart) => isContinuous(axisOf(chart)) && canDrag();
+
 /** A figure of the data, the mean and the bands. `show` takes a reply of page/chart. */
 export function bandsFigure({ onZoom } = {}) {
-  const [title, legend, note] = [h("h3"), h("ul.legend"), h("p.hint")];
-  const plot = h("div.plot.tall", { role: "img" });
-  let isListening = false;
+  const shown = figure("", null, "tall");
 
-  async function show(chart, { adjusted = true, withRows = true } = {}) {
+  async function show(chart, { adjusted = false, withRows = true } = {}) {
     const isAdjusted = adjusted && chart.rows.adjusted !== null;
     const y = withRows ? (isAdjusted ? chart.rows.adjusted : chart.rows.y) : [];
     const frame = frameOf(chart, y);
-    fill(title, `${chart.target} along ${chart.along}`);
-    fill(legend, legendItems(chart, y.length > 0, isAdjusted));
-    fill(note, withRows && rowsNote(chart.rows, frame.beyond));
-    plot.setAttribute("aria-label", `${title.textContent}: the mean and its bands`);
-    await draw(plot, (colours) => ({
+    const items = [
+      y.length > 0 && ["dots", isAdjusted ? "Data, adjusted" : "Data"],
+      ["mean", "Mean"],
+      ...bandItems(chart.bands),
+      ["latent", `Mean's own ${format.level(chart.bands[0].level)}`],
+      chart.far?.includes(true) && ["far", "No rows like this"],
+    ];
+    shown.caption(`${chart.target} along ${chart.along}`, legend(items));
+    fill(shown.note, withRows && rowsNote(chart.rows, frame.beyond));
+    await shown.show((colours) => ({
       traces: bandTraces(chart, y, colours),
       layout: {
         hoverdistance: 40,
+        shapes: farShapes(chart, colours),
         xaxis: { ...xAxis(chart), fixedrange: !(onZoom && canZoom(chart)) },
-        yaxis: { title: label(chart.target, 36), range: [...frame.range] },
+        yaxis: {
+          title: label(format.withUnit(chart.target, chart.unit), 36),
+          range: frame.range && [...frame.range],
+        },
       },
     }));
-    if (onZoom && !isListening && plot.on) listen(plot, onZoom);
-    isListening = Boolean(plot.on);
+    if (onZoom) onDrag(shown.plot, onZoom);
   }
 
-  return { element: h("figure", {}, h("figcaption", {}, title, legend), plot, note), show };
+  return { element: shown.element, show };
 }
 
 /** `which` is "noise" or "signal". */
-export function deviationFigure(which, title, hint) {
-  const plot = h("div.plot", { role: "img", "aria-label": `${title}, with its band` });
-  const show = (chart) =>
-    draw(plot, (colours) => {
-      const { sd, ends } = chart[which];
-      const text = sd.map((value, i) =>
-        hover(chart, i, [`${which} sd: ${format.number(value)}`], ends),
-      );
-      const top = Math.max(1.08 * Math.max(...ends[1]), 1.3 * Math.max(...sd));
-      return {
-        traces: [
-          band(chart, ends, faded(colours[which], 0.2)),
-          centre(chart, sd, text, colours[which]),
-        ],
-        layout: {
-          hovermode: "x",
-          xaxis: xAxis(chart, 10),
-          yaxis: { title: label(chart.target, 20), range: [0, top] },
-        },
-      };
-    });
-  const caption = h("figcaption", {}, h("h3", {}, title), h("span.hint", {}, hint));
-  return { element: h("figure.card", {}, caption, plot), show };
-}
-
-// On a touch screen, a drag has to scroll the page.
-export const canZoom = (chart) =>
-  isContinuous(axisOf(chart)) && !matchMedia("(pointer: coarse)").matches;
-
-function listen(plot, onZoom) {
-  plot.on("plotly_relayout", (change) => {
-    const range = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    if (!range.includes(undefined)) onZoom(range);
-  });
-  plot.on("plotly_doubleclick", () => onZoom(null));
+export function deviationChart(chart, which, colours) {
+  const { sd, ends } = chart[which];
+  const text = sd.map((value, i) => hover(chart, i, `${which}: ${format.readable(value)}`, ends));
+  const top = Math.max(1.08 * Math.max(...ends[1]), 1.3 * Math.max(...sd));
+  return {
+    traces: [
+      band(chart, ends, faded(colours[which], 0.2)),
+      centre(chart, sd, text, colours[which]),
+    ],
+    layout: {
+      hovermode: "x",
+      xaxis: xAxis(chart, 10),
+      yaxis: { title: label(format.withUnit(chart.target, chart.unit), 20), range: [0, top] },
+    },
+  };
 }
 
 function bandTraces(chart, y, colours) {
   const [outer] = chart.bands;
   const width = (i) => outer.ends[1][i] - outer.ends[0][i];
   const text = chart.mean.map((mean, i) =>
-    hover(chart, i, [`mean: ${format.number(mean, width(i))}`], outer.ends),
+    hover(chart, i, `mean: ${label(format.amount(mean, chart.unit, width(i)))}`, outer.ends),
   );
   return [
     ...chart.bands.map(({ ends }) => band(chart, ends, faded(colours.accent, SHADE))),
@@ -97,43 +97,44 @@ function bandTraces(chart, y, colours) {
   ];
 }
 
-function hover(chart, i, lines, [lower, upper]) {
-  const ends = [lower[i], upper[i]].map((end) => format.number(end, upper[i] - lower[i]));
+function hover(chart, i, middle, [lower, upper]) {
+  const axis = axisOf(chart);
   const x =
-    typeof chart.x[i] === "number"
+    axis.type === "number"
       ? format.number(chart.x[i], chart.x.at(-1) - chart.x[0])
-      : chart.x[i];
-  const within = `${format.level(chart.bands[0].level)}: ${ends.join(" to ")}`;
-  return [`${label(chart.along)}: ${label(x)}`, ...lines, within].join("<br>");
+      : valueText(axis, chart.x[i]);
+  const within = `${format.level(chart.bands[0].level)}: ${format.range(lower[i], upper[i], chart.unit)}`;
+  return [`${label(chart.along)}: ${label(x)}`, middle, label(within)].join("<br>");
 }
+
+/** One value of an input, as it would be typed. */
+export const valueText = (input, value) =>
+  input.type === "timestamp" && value !== null
+    ? time.typed(value, input.timezone)
+    : format.cell(value);
+
+/** Values of a number or a time, as plotly.js takes them. */
+export const placed = (input, values) =>
+  input.type === "timestamp"
+    ? values.map((text) => time.wallClock(time.secondsOf(text), input.timezone))
+    : values;
 
 // Categories sit at 0, 1, 2, ..., each with a short level line, so that plotly never parses one.
 const hasSteps = (chart) => !isContinuous(axisOf(chart));
 const STEP = 0.3;
 
 function curve(chart, values) {
-  if (!hasSteps(chart)) return { x: chart.x, y: values };
+  if (!hasSteps(chart)) return { x: placed(axisOf(chart), chart.x), y: values };
   return {
     x: values.flatMap((_, i) => [i - STEP, i, i + STEP, null]),
     y: values.flatMap((value) => [value, value, value, null]),
   };
 }
 
-function band(chart, [lower, upper], fillcolor) {
-  const outline = hasSteps(chart)
-    ? {
-        x: lower.flatMap((_, i) => [i - STEP, i + STEP, i + STEP, i - STEP, null]),
-        y: lower.flatMap((low, i) => [low, low, upper[i], upper[i], null]),
-      }
-    : { x: [...chart.x, ...chart.x.toReversed()], y: [...lower, ...upper.toReversed()] };
-  return {
-    ...outline,
-    mode: "lines",
-    line: { width: 0, simplify: false },
-    fill: "toself",
-    fillcolor,
-    hoverinfo: "skip",
-  };
+function band(chart, [lower, upper], colour) {
+  if (!hasSteps(chart)) return ribbon(placed(axisOf(chart), chart.x), [lower, upper], colour);
+  const x = lower.flatMap((_, i) => [i - STEP, i + STEP, i + STEP, i - STEP, null]);
+  return filled({ x, y: lower.flatMap((low, i) => [low, low, upper[i], upper[i], null]) }, colour);
 }
 
 function centre(chart, values, text, color) {
@@ -147,28 +148,44 @@ function centre(chart, values, text, color) {
 }
 
 function dots(chart, y, colours) {
-  const { rows } = chart;
+  const [{ rows }, axis] = [chart, axisOf(chart)];
   const spread = (i) => 1.6 * STEP * (((i * 0.618034) % 1) - 0.5);
-  const crowding = Math.min(y.length / 1000, 1) ** 0.5;
+  const x = rows.x.slice(0, y.length);
   return {
-    x: y.map((_, i) => (hasSteps(chart) ? chart.x.indexOf(rows.x[i]) + spread(i) : rows.x[i])),
+    x: hasSteps(chart) ? x.map((level, i) => chart.x.indexOf(level) + spread(i)) : placed(axis, x),
     y,
     mode: "markers",
-    marker: { color: faded(colours.ink, 0.85 - 0.55 * crowding), size: 6 - 3 * crowding },
+    marker: dotStyle(y.length, colours.ink),
     hoverinfo: "text",
     text: y.map((_, i) =>
       [
         `row ${rows.numbers[i]}`,
-        `${label(chart.along)}: ${label(format.cell(rows.x[i]))}`,
+        `${label(chart.along)}: ${label(valueText(axis, rows.x[i]))}`,
         `${label(chart.target)}: ${format.cell(rows.y[i])}${y === rows.y ? "" : ", as measured"}`,
       ].join("<br>"),
     ),
   };
 }
 
+/** Grey over each stretch of the axis where the data has no row like the one asked about. */
+function farShapes(chart, colours) {
+  const far = chart.far ?? [];
+  const x = hasSteps(chart) ? null : placed(axisOf(chart), chart.x);
+  return far.flatMap((isFar, first) => {
+    if (!isFar || far[first - 1]) return [];
+    const last = [...far, false].indexOf(false, first) - 1;
+    const [x0, x1] = x ? [x[first], x[last]] : [first - 0.5, last + 0.5];
+    const style = { fillcolor: faded(colours.soft, 0.13), line: { width: 0 }, layer: "below" };
+    return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...style };
+  });
+}
+
 function xAxis(chart, tickLength = 24) {
-  const { name, type } = axisOf(chart);
-  const title = label(name, 48) + (type === "timestamp" ? " (UTC)" : "");
+  const { name, type, unit, timezone } = axisOf(chart);
+  const title = label(
+    format.withUnit(name, type === "timestamp" ? time.zoneName(timezone) : unit),
+    48,
+  );
   if (hasSteps(chart)) {
     return {
       title,
@@ -179,42 +196,27 @@ function xAxis(chart, tickLength = 24) {
       showgrid: false,
     };
   }
-  const ends = [chart.x[0], chart.x.at(-1)].map((x) => (type === "timestamp" ? Date.parse(x) : x));
+  const ends = [chart.x[0], chart.x.at(-1)].map((x) =>
+    type === "timestamp" ? time.secondsOf(x) : x,
+  );
   const margin = 0.008 * (ends[1] - ends[0]);
   const range = [ends[0] - margin, ends[1] + margin];
   if (type === "number") return { title, type: "linear", ...(margin && { range }) };
-  // plotly would take a number for local time.
-  const times = range.map((milliseconds) => new Date(milliseconds).toISOString());
-  return { title, type: "date", ...(margin >= 1 && { range: times }) };
+  const times = range.map((seconds) => time.wallClock(seconds, timezone));
+  return { title, type: "date", ...(margin >= 0.001 && { range: times }) };
 }
 
 function frameOf(chart, y) {
   const [lower, upper] = chart.bands[0].ends;
   const [low, high] = [Math.min(...lower), Math.max(...upper)];
-  const reach = FRAME * (high - low);
+  // Rows measured at other values of the held inputs are rightly far from a slice's bands.
+  const reach = chart.far && y === chart.rows.y ? Infinity : FRAME * (high - low);
   const near = y.filter((value) => value !== null && low - reach <= value && value <= high + reach);
-  const [bottom, top] = [Math.min(low, ...near), Math.max(high, ...near)];
-  const margin = 0.04 * (top - bottom);
-  return { range: [bottom - margin, top + margin], beyond: y.length - near.length };
-}
-
-function legendItems(chart, hasRows, isAdjusted) {
-  const shade = (depth) => `--shade: ${1 - (1 - SHADE) ** (depth + 1)}`;
-  return [
-    hasRows && h("li.dots", {}, isAdjusted ? "Data, adjusted" : "Data"),
-    h("li.mean", {}, "Mean"),
-    chart.bands
-      .map(({ level }, i) => h("li.band", { style: shade(i) }, format.level(level)))
-      .reverse(),
-    h("li.latent", {}, `Function's ${format.level(chart.bands[0].level)}`),
-  ];
+  return { range: padded([low, high, ...near]), beyond: y.length - near.length };
 }
 
 function rowsNote({ total, y }, beyond) {
-  const thinned =
-    y.length < total &&
-    `Showing ${format.count(y.length)} of ${format.count(total)} rows, drawn at random.`;
   const hidden =
     beyond > 0 && `${format.plural(beyond, "row")} too far from the bands to be shown.`;
-  return [thinned, hidden].filter(Boolean).join(" ") || null;
+  return [format.thinned(y.length, total), hidden].filter(Boolean).join(" ") || null;
 }

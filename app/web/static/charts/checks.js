@@ -84,7 +84,7 @@ export function histogramChart({ pit }, colours) {
   };
 }
 
-export const shownInputs = ({ relevance }) => relevance.slice(0, MAX_BARS);
+const shownInputs = ({ relevance }) => relevance.slice(0, MAX_BARS);
 
 export function relevanceChart(checks, colours) {
   const inputs = shownInputs(checks);

@@ -5,6 +5,7 @@ import { shortened } from "../lib/format.js";
 
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, typesetMath: false };
 const plots = new Map(); // element -> its function from colours to {traces, layout}
+const overdue = new WeakSet(); // hidden when they were to be drawn
 let library;
 
 /** plotly.js reads tags, links and entities in any label, so all of a user's text passes here. */
@@ -35,6 +36,8 @@ export async function draw(element, build) {
   if (!element.isConnected) return;
   if (!plots.has(element)) resizes.observe(element);
   plots.set(element, build);
+  if (!element.clientWidth) return void overdue.add(element);
+  overdue.delete(element);
   const colours = palette();
   const { traces, layout } = build(colours);
   await plotly.react(element, traces, styled(layout, colours, element), CONFIG);
@@ -54,7 +57,7 @@ const resizes = new ResizeObserver((entries) => {
       resizes.unobserve(target);
       plots.delete(target);
       window.Plotly.purge(target);
-    } else if (target.layout && !fits(target)) {
+    } else if (overdue.has(target) || (target.clientWidth && target.layout && !fits(target))) {
       draw(target, plots.get(target));
     }
   }
@@ -80,7 +83,8 @@ function styled(layout, colours, element) {
   const family = getComputedStyle(element).fontFamily;
   const axis = ({ title, ...rest } = {}) => ({
     automargin: true,
-    exponentformat: "e",
+    exponentformat: "B",
+    minexponent: 6,
     fixedrange: true,
     gridcolor: faded(colours.line, 0.7),
     ticklabelstandoff: 5,
@@ -104,6 +108,6 @@ function styled(layout, colours, element) {
     showlegend: false,
     ...layout,
     xaxis: axis(layout.xaxis),
-    yaxis: axis(layout.yaxis),
+    yaxis: axis({ separatethousands: true, ...layout.yaxis }),
   };
 }

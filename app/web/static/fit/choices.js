@@ -2,10 +2,11 @@
 
 import { field, fill, h, select } from "../lib/dom.js";
 import { KERNELS } from "../lib/format.js";
+import { AUTO, chosen, optionControls } from "./options.js";
 
-const AUTO = ["auto", "Automatic"];
 const MODES = [AUTO, "varying", "constant", "integrated"];
 const METHODS = [
+  AUTO,
   ["ep", "EP"],
   ["ep_factorized", "factorized EP"],
   ["ep_mc", "EP-MC"],
@@ -32,7 +33,7 @@ export function choicesForm(dataset, choices, onSubmit) {
     .slice(0, 100);
   choices.ticks ??= new Map();
 
-  const inputs = h("div.choices");
+  const [inputs, ofSeries, ofTarget] = [h("div.choices"), h("div.stack"), h("div.stack")];
   const complaint = h(
     "p.notice.bad",
     { role: "alert", hidden: true },
@@ -55,6 +56,47 @@ export function choicesForm(dataset, choices, onSubmit) {
         return h("label.check", {}, box, column.name, disabled && ` (${column.type})`);
       }),
     );
+    showOptions();
+  }
+
+  /** Those of a series are in sight where the table has times. */
+  function showOptions() {
+    const withExamples = (column) => ({
+      ...column,
+      examples: dataset.preview.map((row) => row[column.name]),
+    });
+    const controls = optionControls(
+      choices,
+      offered()
+        .filter(({ type }) => type !== "empty")
+        .map(withExamples),
+    );
+    const hasTimes = dataset.columns.some(({ type }) => type === "timestamp");
+    const series = [
+      h(
+        "div.fields.wide",
+        {},
+        field("Kind of model", controls.time),
+        hasTimes && field("Time zone", controls.timezone, controls.zones),
+        field("Seasons", controls.seasons),
+        hasTimes && field("Holidays", controls.holidays),
+      ),
+      controls.by && h("fieldset", {}, h("legend", {}, "A separate series for each"), controls.by),
+    ];
+    controls.target_bounds.mode.ariaLabel = "Bounds";
+    const bounds = h("fieldset", {}, h("legend", {}, "Bounds"), controls.target_bounds.element);
+    fill(ofSeries, hasTimes && series);
+    fill(
+      ofTarget,
+      h(
+        "div.fields.wide",
+        {},
+        field("Scale", controls.transform),
+        bounds,
+        field("Rows with a gap", controls.on_missing),
+      ),
+      !hasTimes && series,
+    );
   }
 
   function choice(name, options, fallback) {
@@ -73,7 +115,7 @@ export function choicesForm(dataset, choices, onSubmit) {
       .filter(isTicked)
       .map(({ name }) => name);
     complaint.hidden = features.length > 0;
-    const options = Object.fromEntries(Object.entries(given).filter(([, value]) => value));
+    const options = chosen(given);
     if (features.length) onSubmit({ dataset_id: dataset.id, features, ...options });
   }
 
@@ -90,16 +132,34 @@ export function choicesForm(dataset, choices, onSubmit) {
     field("Noise", choice("noise", MODES, "auto")),
     field("Signal", choice("signal", MODES, "auto")),
     field("Kernel", choice("kernel", [AUTO, ...Object.entries(KERNELS)], "auto")),
-    field("Inference", choice("inference", METHODS, "ep")),
-    field("Column of known noise sd", choice("known_noise_sd", [["", "None"], ...numbers], "")),
+    field("Inference", choice("inference", METHODS, "auto")),
   );
+  const knownNoise = field(
+    "Column of known noise sd",
+    choice("known_noise_sd", [["", "None"], ...numbers], ""),
+  );
+  const paper =
+    "Choosing any of these asks for the paper's model, which has no scale, bounds or series.";
   showInputs();
   const controls = h(
     "fieldset.stack",
     {},
     h("div.fields", {}, field("Target", choice("target", numbers)), field("Model name", name)),
     h("fieldset", {}, h("legend", {}, "Inputs"), inputs),
-    h("details", {}, h("summary", {}, "Advanced options"), advanced),
+    ofSeries,
+    h(
+      "details",
+      {},
+      h("summary", {}, "Advanced options"),
+      h(
+        "div.stack",
+        {},
+        ofTarget,
+        h("div.fields.wide", {}, knownNoise),
+        h("p.hint.divided", {}, paper),
+        advanced,
+      ),
+    ),
     complaint,
     h(
       "div.row",

@@ -7,8 +7,11 @@ import { isActive } from "../lists.js";
 
 const POLL_SECONDS = 0.3;
 
+/** By model id, the {file, options} that it was fitted to, for as long as the page stays loaded. */
+export const uploads = new Map();
+
 /** Resolves when the job has ended, or the user has gone elsewhere. The job then runs on. */
-export async function followFit(submitted, container, signal) {
+export async function followFit(submitted, container, signal, upload) {
   const panel = progressPanel(async () =>
     callJson(`jobs/${(await submitted).id}`, { method: "DELETE" }),
   );
@@ -16,6 +19,7 @@ export async function followFit(submitted, container, signal) {
   panel.focus();
   try {
     const job = await ended(await submitted, panel, signal);
+    if (upload && job.model_id) uploads.set(job.model_id, upload);
     if (signal.aborted) return;
     if (job.status === "succeeded") location.hash = `#/${modelPath(job.model_id)}`;
     else if (job.status === "failed")

@@ -2,6 +2,7 @@
 
 import { chips, field, h, select, table, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
+import { typed } from "../lib/time.js";
 
 const MAX_PREVIEW_COLUMNS = 200;
 const TYPES = ["number", "timestamp", "category", "boolean", "text"];
@@ -12,6 +13,7 @@ const DELIMITERS = {
   "|": "pipe",
   whitespace: "whitespace",
 };
+const OF_CELLS = ["decimal", "date_order", "missing_values", "on_bad_cell"];
 const DECIMALS = { ".": "point", ",": "comma" };
 const DATE_ORDERS = { dmy: "day, month, year", mdy: "month, day, year", ymd: "year, month, day" };
 
@@ -43,13 +45,19 @@ function facts({ rows, columns, guessed }) {
     DATE_ORDERS[guessed.date_order],
     guessed.header === false && "no header",
     guessed.header_row > 1 && `header in row ${guessed.header_row}`,
+    guessed.skip_after_header > 0 &&
+      `${format.plural(guessed.skip_after_header, "row")} skipped below the names`,
   ];
 }
 
+/** A time with no offset is shown as it was written, since its zone is chosen at the fit. */
+const previewed = (value, type) =>
+  type === "timestamp" && /Z$/.test(value) ? typed(value, "UTC") : format.cell(value);
+
 function preview(dataset, setType) {
   const columns = dataset.columns.slice(0, MAX_PREVIEW_COLUMNS);
-  const headings = columns.map(({ name, type, missing, problem }, i) => [
-    name,
+  const headings = columns.map(({ name, type, unit, missing, problem }, i) => [
+    format.withUnit(name, unit),
     select(TYPES.includes(type) ? TYPES : [type, ...TYPES], type, {
       id: `read-type-${i}`,
       "aria-label": `Type of ${name}`,
@@ -58,7 +66,9 @@ function preview(dataset, setType) {
     problem && h("span.badge.bad", { title: problem }, "needs attention"),
     !problem && missing > 0 && h("span.hint", {}, `${format.count(missing)} missing`),
   ]);
-  const rows = dataset.preview.map((row) => columns.map(({ name }) => format.cell(row[name])));
+  const rows = dataset.preview.map((row) =>
+    columns.map(({ name, type }) => previewed(row[name], type)),
+  );
   const isCut = columns.length < dataset.columns.length;
   return h(
     "div.preview",
@@ -75,12 +85,12 @@ export function readingOptions(options, guessed, reread, open) {
       const changed = { ...options, [name]: event.target.value };
       if (!event.target.value) delete changed[name];
       // Other options can change the columns' names, which the types go by.
-      if (name !== "decimal" && name !== "date_order") delete changed.types;
+      if (!OF_CELLS.includes(name)) delete changed.types;
       reread(changed);
     },
   });
-  const choice = (name, labels) =>
-    select([["", "Guess"], ...Object.entries(labels)], options[name] ?? "", attributes(name));
+  const choice = (name, labels, usual = "Guess") =>
+    select([["", usual], ...Object.entries(labels)], options[name] ?? "", attributes(name));
   const text = (name, more) =>
     h("input", {
       value: options[name],
@@ -101,6 +111,12 @@ export function readingOptions(options, guessed, reread, open) {
       field("Date order", choice("date_order", DATE_ORDERS)),
       field("Header", choice("header", { true: "the first row", false: "none" })),
       field("Rows to skip", text("skip_rows", { type: "number", min: 0 })),
+      field("Rows to skip below the names", text("skip_after_header", { type: "number", min: 0 })),
+      field("Also means missing", text("missing_values", { placeholder: "Such as -999, ERR" })),
+      field(
+        "A cell of the wrong type",
+        choice("on_bad_cell", { missing: "Take it as missing" }, "Stop and say so"),
+      ),
       field("Encoding", text("encoding")),
       field("Sheet", text("sheet")),
     ),

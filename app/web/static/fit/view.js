@@ -6,16 +6,15 @@ import { button, failure, fill, h, loading } from "../lib/dom.js";
 import { acceptDrops, chooser, formWith } from "../lib/files.js";
 import { modelsTable } from "../lists.js";
 import { choicesForm } from "./choices.js";
+import { EXAMPLES } from "./examples.js";
 import { followFit } from "./progress.js";
 import { readingCard, readingOptions } from "./reading.js";
-
-const EXAMPLE = "motorcycle.csv";
 
 export async function fitView({ root, signal, setTitle }) {
   setTitle("New fit");
   const recent = await callJson("models", { query: { limit: 5 }, signal });
   const nextSignal = latestOnly(signal);
-  let dataset = null;
+  let [dataset, credit] = [null, null];
   let submitted = Promise.resolve();
 
   // A job keeps its own copy of the rows, so the upload need not outlive this view.
@@ -29,9 +28,10 @@ export async function fitView({ root, signal, setTitle }) {
   addEventListener("pagehide", (event) => event.persisted || discard(), { signal });
   signal.addEventListener("abort", discard);
 
-  function start(file) {
+  function start(file, example) {
+    credit = example && h("p.soft", {}, `${example.text} Data: ${example.credit}.`);
     fill(root, h("div.card", {}, loading(`Reading ${file.name}`)));
-    return read(file, {}, {});
+    return read(file, {}, { ...example?.choices });
   }
 
   /** `choices` carries what the user has chosen over to the next reading of the same file. */
@@ -40,11 +40,14 @@ export async function fitView({ root, signal, setTitle }) {
     const reread = (changed) => read(file, changed, choices);
     let cards;
     try {
-      const body = formWith(file, { ...options, types: JSON.stringify(options.types ?? {}) });
+      const body = formWith(file, options);
       const uploaded = await callJson("datasets", { method: "POST", body, signal: reading });
       discard();
       dataset = uploaded;
-      cards = [readingCard(dataset, options, reread), fitCard(dataset, choices, submit, reading)];
+      cards = [
+        readingCard(dataset, options, reread),
+        fitCard(dataset, choices, submit, reading, { file, options }),
+      ];
     } catch (error) {
       if (reading.aborted) return;
       const mend = [413, 422].includes(error.status) && readingOptions(options, {}, reread, true);
@@ -53,13 +56,18 @@ export async function fitView({ root, signal, setTitle }) {
     }
     const focused = document.activeElement.id;
     const title = h("h1", { tabindex: -1 }, file.name);
-    fill(root, h("div.row.apart", {}, title, chooser("Choose another file", start)), cards);
+    fill(
+      root,
+      h("div.row.apart", {}, h("div", {}, title, credit), chooser("Choose another file", start)),
+      cards,
+    );
     (document.getElementById(focused.startsWith("read-") ? focused : "") ?? title).focus();
   }
 
-  async function startExample() {
+  async function startExample(example) {
     try {
-      await start(new File([await (await call(`static/${EXAMPLE}`)).blob()], EXAMPLE));
+      const content = await (await call(`static/${example.file}`)).blob();
+      await start(new File([content], example.file), example);
     } catch (error) {
       root.append(failure("The example could not be loaded", error));
     }
@@ -68,13 +76,13 @@ export async function fitView({ root, signal, setTitle }) {
   fill(acceptDrops(root, start), welcome(start, startExample, recent));
 }
 
-function fitCard(dataset, choices, submit, signal) {
+function fitCard(dataset, choices, submit, signal, upload) {
   const status = h("div.stack");
   const form = choicesForm(dataset, choices, async (request) => {
     preloadPlotly();
     const controls = form.querySelector("fieldset");
     controls.disabled = true;
-    await followFit(submit(request), status, signal);
+    await followFit(submit(request), status, signal, upload);
     controls.disabled = false;
     form.querySelector("button.primary").focus();
   });
@@ -89,25 +97,25 @@ function fitCard(dataset, choices, submit, signal) {
 
 function welcome(onFile, onExample, recent) {
   const pitch =
-    "Bands that are narrow where your data is quiet and wide where it is not, with nothing to tune.";
+    "Predict from a table or forecast a series, with ranges that are narrow where your data is quiet and wide where it is not. There is nothing to tune.";
   const drop = h(
     "div.drop",
     {},
     h("img", { src: "static/sketch.svg", alt: "", width: 264, height: 88 }),
     h("h2", {}, "Drop a table here"),
     h("p.soft", {}, "CSV, Excel, JSON or Parquet, just as you have it"),
-    h(
-      "div.row",
-      {},
-      chooser("Choose a file", onFile, "primary"),
-      button("Try the example", onExample),
-    ),
-    h(
-      "p.hint",
-      {},
-      "The example is head acceleration in a simulated motorcycle crash (Silverman, 1985).",
-    ),
+    h("div.row", {}, chooser("Choose a file", onFile, "primary")),
   );
+  const offer = (example) =>
+    h(
+      "div.card.example",
+      {},
+      h("h3", {}, example.title),
+      h("p.soft", {}, example.text),
+      button(example.button, () => onExample(example)),
+      h("p.credit", {}, `Data: ${example.credit}`),
+    );
+  const examples = h("section.examples", { "aria-label": "Examples" }, EXAMPLES.map(offer));
   const latest = h(
     "section.stack.tight",
     {},
@@ -120,5 +128,5 @@ function welcome(onFile, onExample, recent) {
     h("h1", {}, "Honest error bars from your data"),
     h("p.soft", {}, pitch),
   );
-  return h("div.welcome.stack", {}, header, drop, recent.total > 0 && latest);
+  return h("div.welcome.stack", {}, header, drop, examples, recent.total > 0 && latest);
 }

@@ -72,13 +72,54 @@ export const chips = (labels) =>
     labels.filter(Boolean).map((label) => h("li", {}, label)),
   );
 
+/** Offer `values` to a text field as it is typed into. Put the result anywhere near it. */
+export function suggestions(input, values) {
+  const list = h("datalist", { id: `list-${++fieldCount}` });
+  for (const value of values) list.append(h("option", { value }));
+  input.setAttribute("list", list.id);
+  return list;
+}
+
+/** A few choices side by side. `options` are as for `select`. */
+export function segments(label, options, chosen, onChoice) {
+  const segment = ([value, text]) => {
+    const [name, id] = [`segments-${label}`, `segment-${label}-${value}`];
+    const onchange = () => onChoice(value);
+    return h(
+      "label",
+      {},
+      h("input", { type: "radio", name, id, checked: value === chosen, onchange }),
+      text,
+    );
+  };
+  const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
+  return h("fieldset", {}, h("legend", {}, label), h("div.segments", {}, pairs.map(segment)));
+}
+
+/** A row of figures. `entries` are [name, value, hint]. */
+export function tiles(label, entries) {
+  const tile = ([name, value, hint]) =>
+    h("div", {}, h("dt", {}, name), h("dd.value", {}, value), h("dd.hint", {}, hint));
+  return h("dl.card.figures", { "aria-label": label }, entries.filter(Boolean).map(tile));
+}
+
+/** A place that is filled with `build` of what `promise` gives, or with why it gave nothing. */
+export function later(promise, title, build) {
+  const place = h("div.later", {}, h("div.card", {}, loading("Loading")));
+  promise.then(
+    (found) => fill(place, build(found)),
+    (error) => fill(place, error.name !== "AbortError" && failure(title, error)),
+  );
+  return place;
+}
+
 export const loading = (text) => h("p.loading", { role: "status" }, text);
 
 export const section = (title, ...children) =>
   h("section.part.stack", { "aria-label": title, tabindex: -1 }, h("h2", {}, title), children);
 
 /** The service puts an option's name between backticks. */
-const withCode = (text) =>
+export const withCode = (text) =>
   text.split(/`([a-z_]+)`/).map((part, i) => (i % 2 ? h("code", {}, part) : part));
 
 export function failure(title, error, ...more) {

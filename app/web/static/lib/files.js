@@ -29,7 +29,9 @@ export function acceptDrops(element, onFile) {
 
 export function formWith(file, options) {
   const form = new FormData();
-  for (const [name, value] of Object.entries(options)) form.set(name, value);
+  for (const [name, value] of Object.entries(options)) {
+    form.set(name, typeof value === "object" ? JSON.stringify(value) : value);
+  }
   form.set("file", file);
   return form;
 }

@@ -1,15 +1,17 @@
-// The leave-one-out checks: the verdict, the figures, the charts and the surprising rows.
+// The checks on held-out rows: the verdict, the figures, the charts and the surprising rows.
 
-import { coverageChart, histogramChart, relevanceChart, shownInputs } from "../charts/checks.js";
-import { draw } from "../charts/plot.js";
-import { h, numeric, section, table } from "../lib/dom.js";
+import { coverageChart, histogramChart, relevanceChart } from "../charts/checks.js";
+import { valueText } from "../charts/bands.js";
+import { chartCard } from "../charts/figure.js";
+import { h, numeric, table, tiles } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 
 const MAX_INPUT_COLUMNS = 4;
+const HARMLESS = ["good", "too_wide"];
 const FAILED = ["bad", "The checks fail"];
 const VERDICTS = { good: ["good", "The checks pass"], too_narrow: FAILED, not_converged: FAILED };
 
-export function verdict(checks) {
+function verdict(checks) {
   const [tone, title] = VERDICTS[checks.status] ?? ["caution", "Take care"];
   return h(
     `div.notice.${tone}`,
@@ -18,36 +20,29 @@ export function verdict(checks) {
   );
 }
 
-export function checksSection(model, checks) {
-  const charts = [];
-  function figure(title, hint, chart, rem = 13.5) {
-    const plot = h("div.plot", {
-      role: "img",
-      "aria-label": `${title}. ${hint}`,
-      style: `height: ${rem}rem`,
-    });
-    charts.push(() => draw(plot, (colours) => chart(checks, colours)));
-    return h(
-      "figure.card",
-      {},
-      h("figcaption", {}, h("h3", {}, title), h("span.hint", {}, hint)),
-      plot,
-    );
-  }
+/** The verdict, where it is one that a user should see before relying on the bands. */
+export const doubt = (checks) => checks && !HARMLESS.includes(checks.status) && verdict(checks);
 
-  const inputs = shownInputs(checks);
+export function coverageTile({ coverage }, things) {
+  const { observed } = coverage.find(({ level }) => level === 0.95);
+  return ["In the 95% range", format.percent(observed), `Of held-out ${things}`];
+}
+
+export function checksPanel({ model, inputs, checks }) {
+  const figure = (title, hint, chart, size) =>
+    chartCard(title, hint, (colours) => chart(checks, colours), size);
   const hint =
-    inputs[0].noise_share === null
-      ? "Share of the change in the mean"
-      : "Share of the change in the mean (blue) and in the noise (orange)";
-  const element = section(
-    "Fit checks",
-    h(
-      "p.soft",
-      {},
-      `Each of ${format.plural(checks.checked_rows, "row")} is predicted from all the others.`,
-    ),
-    figures(checks),
+    checks.relevance[0].noise_share === null
+      ? "Share of the change in the mean, when an input is taken from another row"
+      : "Share of the change in the mean (blue) and in the noise (orange), when an input is taken from another row";
+  const method =
+    model.kind === "series"
+      ? `These rest on ${format.plural(checks.checked_rows, "forecast")} made from points in the history.`
+      : `Each of ${format.plural(checks.checked_rows, "row")} is predicted from all the others.`;
+  return [
+    verdict(checks),
+    h("p.soft", {}, method),
+    figures(model, checks),
     h(
       "div.columns",
       {},
@@ -55,38 +50,35 @@ export function checksSection(model, checks) {
       figure("Calibration (PIT)", "Flat is right, a U too narrow, a hump too wide", histogramChart),
     ),
     inputs.length > 1 &&
-      figure("Relevance of the inputs", hint, relevanceChart, 3 + 2.2 * inputs.length),
+      figure("Relevance of the inputs", hint, relevanceChart, inputs.length > 5 ? "tall" : ""),
     h(
       "div.card.stack.tight",
       {},
       h("h3", {}, "The most surprising rows"),
-      surprising(model, checks),
+      surprising(model, inputs, checks),
     ),
-  );
-  return { element, draw: () => Promise.all(charts.map((drawChart) => drawChart())) };
+  ];
 }
 
-function figures(checks) {
+function figures(model, checks) {
   const gain = checks.gain_over_constant;
   const entries = [
-    ["RMSE", format.number(checks.rmse), "Error of the mean"],
+    ["RMSE", format.amount(checks.rmse, model.target_unit), "Error of the mean"],
     ["R²", checks.r2?.toFixed(3) ?? "–", "Variance explained"],
-    ["CRPS", format.number(checks.crps), "Error of the distribution"],
+    ["CRPS", format.amount(checks.crps, model.target_unit), "Error of the distribution"],
     ["Log density", checks.log_density.toFixed(3), "More is better"],
-    [
+    model.kind !== "series" && [
       "Gain over constant noise",
       `${gain > 0 ? "+" : ""}${gain.toFixed(3)}`,
       "In log density a row",
     ],
   ];
-  const tile = ([name, value, hint]) =>
-    h("div", {}, h("dt", {}, name), h("dd.value", {}, value), h("dd.hint", {}, hint));
-  return h("dl.card.figures", {}, entries.map(tile));
+  return tiles("Scores", entries);
 }
 
-function surprising(model, checks) {
+function surprising(model, inputs, checks) {
   const names = checks.relevance.slice(0, MAX_INPUT_COLUMNS).map(({ name }) => name);
-  const narrowest = Math.min(...checks.surprising.map((row) => row.upper - row.lower));
+  const narrowest = Math.min(...checks.surprising.map((row) => row.upper - row.lower || Infinity));
   const shown = (value) => format.aligned(value, narrowest);
   const rows = checks.surprising.map((row) => {
     return [
@@ -95,7 +87,12 @@ function surprising(model, checks) {
       shown(row.mean),
       `${shown(row.lower)} to ${shown(row.upper)}`,
       row.p_value < 1e-4 ? "< 0.0001" : row.p_value.toFixed(4),
-      ...names.map((name) => format.cell(row.inputs[name])),
+      ...names.map((name) =>
+        valueText(
+          inputs.find((input) => input.name === name),
+          row.inputs[name],
+        ),
+      ),
     ];
   });
   const columns = [

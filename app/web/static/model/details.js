@@ -1,7 +1,10 @@
 // What was fitted, for those who want to know.
 
-import { h, numeric, section, table } from "../lib/dom.js";
+import { deviationChart } from "../charts/bands.js";
+import { chartCard } from "../charts/figure.js";
+import { field, fill, h, later, numeric, select, table } from "../lib/dom.js";
 import * as format from "../lib/format.js";
+import { feedOptions, loadChart } from "./explorer.js";
 
 const PROCESSES = {
   function: "Function",
@@ -9,13 +12,21 @@ const PROCESSES = {
   log_signal: "Log signal variance",
 };
 
-export function detailsSection(model) {
+export function detailsPanel(view) {
+  const { model } = view;
   const facts = [
     ["Id", h("code", {}, model.id)],
     ["Version", model.version],
     ["Created", format.moment(model.created_at)],
     ["Target", model.target],
-    ["Inputs", model.inputs.map(({ name, type }) => `${name} (${type})`).join(", ")],
+    [
+      "Inputs",
+      model.inputs.map(({ name, type }) => `${name} (${type}${scaleOf(model, name)})`).join(", "),
+    ],
+    [
+      "Model",
+      `${model.noise} noise, ${model.signal} signal, ${format.kernel(model.kernel)} kernel`,
+    ],
     ["Inference", `${model.inference}, ${model.converged ? "converged" : "not converged"}`],
     ["Calibration", calibration(model.calibration)],
     ["Log marginal likelihood", model.log_marginal_likelihood?.toFixed(2) ?? "–"],
@@ -32,7 +43,37 @@ export function detailsSection(model) {
     model.candidates.length > 1 &&
       h("details", {}, h("summary", {}, "Models that were tried"), candidates(model)),
   );
-  return section("Details", card);
+  return [deviations(view), card];
+}
+
+function scaleOf(model, name) {
+  const scale = model.input_scales?.[model.encoded_features.indexOf(name)];
+  return scale && !["linear", "category"].includes(scale) ? `, on a ${scale} scale` : "";
+}
+
+/** The two standard deviations along an input. A series has no signal of its own to draw. */
+function deviations(view) {
+  const { model, query, signal } = view;
+  const place = h("div.stack");
+  const titles = {
+    noise: ["Noise", "The scatter that more data would not shrink, as a standard deviation"],
+    ...(model.kind !== "series" && { signal: ["Signal", "How far the curve swings, likewise"] }),
+  };
+  function cards(chart) {
+    const onchange = ({ target: { value } }) => show([["along", value]]);
+    const card = ([which, [title, hint]]) =>
+      chartCard(model[which] === "varying" ? title : `${title}, constant`, hint, (colours) =>
+        deviationChart(chart, which, colours),
+      );
+    return [
+      model.features.length > 1 &&
+        h("div.fields", {}, field("Along", select(model.features, chart.along, { onchange }))),
+      h("div.columns", {}, Object.entries(titles).map(card)),
+    ];
+  }
+  const show = (options) =>
+    fill(place, later(loadChart(view, options, signal), "The chart cannot be drawn", cards));
+  return show(feedOptions(query));
 }
 
 function calibration({ widening, tail_weight }) {
@@ -45,17 +86,25 @@ function calibration({ widening, tail_weight }) {
 
 function hyperparameters(model) {
   const processes = Object.entries(model.hyperparameters);
-  const row = (name, read) => [name, ...processes.map(([, values]) => format.number(read(values)))];
+  const row = (name, read) => [
+    name,
+    ...processes.map(([, values]) => format.readable(read(values))),
+  ];
   const rows = [
     row("Mean", (values) => values.mean),
     row("Variance", (values) => values.variance),
-    ...model.encoded_features.map((name, i) =>
+    ...(model.time ? [model.time] : model.encoded_features).map((name, i) =>
       row(`Length-scale of ${name}`, (values) => values.lengthscale?.[i]),
     ),
   ];
   return table(
     "Hyperparameters",
-    ["Parameter", ...processes.map(([name]) => numeric(PROCESSES[name] ?? name))],
+    [
+      "Parameter",
+      ...processes.map(([name]) =>
+        numeric(PROCESSES[name] ?? format.capitalised(name.replaceAll("_", " "))),
+      ),
+    ],
     rows,
   );
 }

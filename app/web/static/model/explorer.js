@@ -1,68 +1,69 @@
-// The charts along one input, and the controls that choose the axis and hold the others.
+// The chart along one input, and the controls that choose the axis and hold the others.
 
-import { axisOf, bandsFigure, canZoom, deviationFigure, isContinuous } from "../charts/bands.js";
+import { axisOf, bandsFigure, canZoom, isContinuous, valueText } from "../charts/bands.js";
 import { call, callJson, latestOnly, modelPath } from "../lib/api.js";
 import { button, failure, field, fill, h, select, warnings } from "../lib/dom.js";
 import { save } from "../lib/files.js";
 import * as format from "../lib/format.js";
-import { valueControl } from "./values.js";
+import * as time from "../lib/time.js";
+import { valueControl, valueField, valueOf } from "./values.js";
 
 const LEVELS = ["0.8", "0.9", "0.95", "0.99"];
-const POINTS = 400;
+const POINTS = { regression: 400, series: 1500 };
 const SLIDER_STEPS = 200;
 
-/** `query` holds the feed's options, and is changed in place. `onShown` gets each chart drawn. */
-export function explorer(model, query, signal, onShown) {
-  const nextSignal = latestOnly(signal);
+/** Of the view's options, those that the feed takes. */
+export const feedOptions = (query) => [...query].filter(([name]) => name !== "horizon");
+
+export const loadChart = ({ model }, options, signal) =>
+  callJson(`page/chart/${model.id}`, {
+    query: new Map([["points", POINTS[model.kind]], ...options]),
+    signal,
+  });
+
+/** `onShown` is called after each change that was drawn. */
+export function explorer(view, onShown = () => {}) {
+  const { model, query } = view;
+  const nextSignal = latestOnly(view.signal);
   const main = bandsFigure({ onZoom });
-  const noise = deviationFigure(
-    "noise",
-    titled("Noise sd", model.noise),
-    "What more data would not shrink",
-  );
-  const amplitude = deviationFigure(
-    "signal",
-    titled("Signal sd", model.signal),
-    "How far the function swings",
-  );
   const [controls, notices] = [h("div.stack"), h("div.stack")];
   const knownNoise =
     model.known_noise_sd && `The bands leave out the known noise in ${model.known_noise_sd}.`;
   const element = h(
-    "section.stack",
+    "section.card.stack",
     { "aria-label": "Charts" },
-    h("div.card.stack", {}, main.element, h("p.hint", {}, knownNoise), notices, controls),
-    h("div.columns", {}, noise.element, amplitude.element),
+    main.element,
+    h("p.hint", {}, knownNoise),
+    notices,
+    controls,
   );
   let chart = null;
-  let adjusted = true;
+  let adjusted = false;
 
   async function update({ rebuild = true } = {}) {
     const latest = nextSignal();
     element.classList.add("stale");
     try {
-      const options = new Map([["points", POINTS], ...query]);
-      chart = await callJson(`page/chart/${model.id}`, { query: options, signal: latest });
-      fill(notices, warnings(chart.warnings));
+      chart = await loadChart(view, feedOptions(query), latest);
+      fill(notices, warnings([...farNote(chart), ...chart.warnings]));
       if (rebuild) showControls();
-      onShown(chart);
-      await Promise.all([main.show(chart, { adjusted }), noise.show(chart), amplitude.show(chart)]);
+      view.remember();
+      await main.show(chart, { adjusted });
       element.classList.remove("stale");
+      return true;
     } catch (error) {
-      if (latest.aborted) return;
+      if (latest.aborted) return false;
       fill(
         notices,
         failure("The chart cannot be drawn", error, button("Reset the chart", reset, "small")),
       );
+      return false;
     }
   }
 
-  function change(options, rebuild = false) {
-    for (const [name, value] of Object.entries(options)) {
-      if (value === "") query.delete(name);
-      else query.set(name, value);
-    }
-    update({ rebuild });
+  async function change(options, rebuild = false) {
+    view.set(options);
+    if (await update({ rebuild })) onShown();
   }
 
   function reset() {
@@ -71,7 +72,9 @@ export function explorer(model, query, signal, onShown) {
 
   function onZoom(range) {
     const written = (end) =>
-      typeof end === "number" ? format.number(end, range[1] - range[0]) : end.replace(" ", "T");
+      typeof end === "number"
+        ? format.number(end, range[1] - range[0])
+        : time.untyped(end, axisOf(chart).timezone);
     const [from, to] = range ? range.map(written) : ["", ""];
     change({ from, to }, true);
   }
@@ -81,17 +84,19 @@ export function explorer(model, query, signal, onShown) {
     const held = chart.inputs.filter((input) => input.name !== chart.along);
     const onchange = (event) => main.show(chart, { adjusted: (adjusted = event.target.checked) });
     const adjust = h("input", { type: "checkbox", checked: adjusted, onchange });
+    const hint = canZoom(chart)
+      ? "Drag across the chart to zoom, and double-click to go back"
+      : null;
     const actions = h(
       "div.row.actions",
       {},
-      canZoom(chart) && h("span.hint", {}, "Drag across the chart to zoom"),
       button("Reset", reset, "quiet"),
       button("Download curve", download),
     );
     fill(
       controls,
-      h("div.toolbar.divided", {}, axisFields(chart, query, change), actions),
-      held.length > 0 && [
+      h("div.toolbar.divided", { title: hint }, axisFields(chart, query, change), actions),
+      held.length > 0 &&
         h(
           "div.stack.tight.divided",
           {},
@@ -102,13 +107,13 @@ export function explorer(model, query, signal, onShown) {
             held.map((input) => heldField(input, change)),
           ),
         ),
+      chart.rows.adjusted !== null &&
         h(
           "label.check",
           {},
           adjust,
-          "Adjust the data to the held values, keeping each row's distance from the mean in noise sds",
+          "Adjust the data: move each dot to where the model would put it at the held values",
         ),
-      ],
     );
     if (focused) document.getElementById(focused)?.focus();
   }
@@ -116,7 +121,7 @@ export function explorer(model, query, signal, onShown) {
   async function download() {
     try {
       const reply = await call(`${modelPath(model.id)}/predict`, {
-        query: [...query, ["format", "csv"]],
+        query: [...feedOptions(query), ["format", "csv"]],
       });
       save(await reply.blob(), `${model.name ?? "model"}-curve.csv`);
     } catch (error) {
@@ -124,10 +129,22 @@ export function explorer(model, query, signal, onShown) {
     }
   }
 
-  return { element, update };
+  update();
+  return element;
 }
 
-const titled = (name, mode) => (mode === "varying" ? name : `${name}, constant`);
+export function farNote({ far, along }) {
+  if (!far?.includes(true)) return [];
+  return [
+    `Where the chart is grey, the data has no row with such a value of ${along} together with the held values. The curve there is a guess.`,
+  ];
+}
+
+export function levelField(current, change) {
+  const levels = [...new Set([...LEVELS, String(current)])].sort().map((p) => [p, format.level(p)]);
+  const onchange = (event) => change({ level: event.target.value });
+  return field("Outer band", select(levels, String(current), { onchange }));
+}
 
 function axisFields(chart, query, change) {
   const axis = axisOf(chart);
@@ -144,34 +161,28 @@ function axisFields(chart, query, change) {
     h("input", {
       id: `chart-${name}`,
       value: query.get(name),
-      placeholder: format.cell(usual),
-      onchange: (event) => change({ [name]: event.target.value.trim() }),
+      placeholder: valueText(axis, usual),
+      onchange: (event) => change({ [name]: valueOf(axis, event.target) ?? "" }),
     });
-  const current = String(chart.bands[0].level);
-  const levels = [...new Set([...LEVELS, current])].sort().map((p) => [p, format.level(p)]);
-  const level = select(levels, current, {
-    id: "chart-level",
-    onchange: (event) => change({ level: event.target.value }),
-  });
   return [
     chart.inputs.length > 1 && field("Axis", along),
     isContinuous(axis) && [field("From", end("from", axis.low)), field("To", end("to", axis.high))],
-    field("Outer band", level),
+    levelField(chart.bands[0].level, change),
   ];
 }
 
 function heldField(input, change) {
-  const control = valueControl(input, input.held);
-  const hold = () => change({ [`at.${input.name}`]: control.value.trim() });
+  const control = valueControl(input, input.held, input.held === null ? "as usual" : undefined);
+  const hold = () => change({ [`at.${input.name}`]: valueOf(input, control) ?? "" });
   control.addEventListener("change", hold);
-  if (input.type !== "number") return field(input.name, control);
+  if (input.type !== "number") return valueField(input, control);
 
   const span = input.high - input.low;
   const position = (value) => Math.round((SLIDER_STEPS * (value - input.low)) / span) || 0;
   const slider = h("input", {
     type: "range",
     max: SLIDER_STEPS,
-    value: position(input.held),
+    value: position(input.held ?? input.typical),
     "aria-label": `Slide ${input.name}`,
     "aria-valuetext": control.value,
     oninput() {
@@ -184,5 +195,5 @@ function heldField(input, change) {
     "change",
     () => (slider.value = position(control.value || input.typical)),
   );
-  return field(input.name, control, slider);
+  return valueField(input, control, slider);
 }

@@ -1,0 +1,141 @@
+// What a regression opens with: how good it is, a prediction, and what drives it.
+
+import { chartCard, legend } from "../charts/figure.js";
+import { effectChart, heldOutChart } from "../charts/table.js";
+import { callJson } from "../lib/api.js";
+import { button, fill, h, later, section, tiles } from "../lib/dom.js";
+import * as format from "../lib/format.js";
+import { coverageTile, doubt } from "./checks.js";
+import { explorer } from "./explorer.js";
+import { predictCard } from "./predict.js";
+
+const SHOWN_EFFECTS = 6;
+
+export function regressionOverview(view) {
+  const { model, inputs, checks, signal } = view;
+  const heldOut = callJson(`page/held-out/${model.id}`, { signal });
+  const predict = predictCard(view);
+  const quality = later(heldOut, "The errors could not be worked out", (found) =>
+    howGood(model, found, checks),
+  );
+  if (inputs.length === 1) {
+    return [
+      doubt(checks),
+      h(
+        "div.split.chart-first",
+        {},
+        h("div.stack.side", {}, predict.element, quality),
+        explorer(view, predict.update),
+      ),
+      predict.results,
+    ];
+  }
+  const against = later(heldOut, "The chart cannot be drawn", (found) =>
+    predictedAgainstActual(model, found),
+  );
+  // After the rest, which is quicker and higher on the page.
+  const effects = heldOut
+    .catch(() => {})
+    .then(() => callJson(`page/effects/${model.id}`, { signal }));
+  return [
+    quality,
+    doubt(checks),
+    h("div.split", {}, predict.element, against),
+    predict.results,
+    section(
+      "What matters",
+      h(
+        "p.soft",
+        {},
+        `How ${model.target} changes with each input, among rows that are otherwise alike. Zero is the average.`,
+      ),
+      later(effects, "The effects could not be worked out", (found) => whatMatters(view, found)),
+    ),
+  ];
+}
+
+function howGood(model, { error, relative_error: relative, error_of_a_guess: guess }, checks) {
+  const amount = (value) => format.amount(value, model.target_unit, value, 3);
+  const share =
+    relative === null ? "" : `, about ${format.percent(relative, relative < 0.02 ? 1 : 0)}`;
+  return tiles("How good it is", [
+    ["Typical error", `± ${amount(error)}`, `Half are closer than this${share}`],
+    ["With no model", `± ${amount(guess)}`, "Always guessing the average"],
+    checks?.r2 > 0 && [
+      "Variation explained",
+      format.percent(Math.min(checks.r2, 0.999)),
+      "On rows held out of the fit",
+    ],
+    checks && coverageTile(checks, "rows"),
+  ]);
+}
+
+function predictedAgainstActual(model, found) {
+  const items =
+    found.outside &&
+    legend([
+      ["inside", "In its 95% range"],
+      ["outside", "Outside"],
+    ]);
+  const card = chartCard(
+    "Predicted against actual",
+    items,
+    (colours) => heldOutChart(model, found, colours),
+    "tall.grows",
+  );
+  const thinned = format.thinned(found.actual.length, found.total);
+  fill(
+    card.lastChild,
+    `Each dot is a row, predicted from the others. On the line is exact. ${thinned}`,
+  );
+  return card;
+}
+
+function whatMatters({ model, inputs }, effects) {
+  const cardOf = (entry) => {
+    const input = inputs.find(({ name }) => name === entry.name);
+    const isCut = input.categories.length > entry.x.length;
+    const aside = isCut
+      ? `The ${entry.x.length} commonest`
+      : format.withUnit(`Change in ${model.target}`, model.target_unit);
+    const card = chartCard(format.withUnit(input.name, input.unit), aside, (colours) =>
+      effectChart(model, input, entry, colours),
+    );
+    if (entry.with.length)
+      fill(card.lastChild, `With ${format.listed(entry.with)}, which the data ties to it.`);
+    return card;
+  };
+  const grid = h("div.multiples", {}, effects.slice(0, SHOWN_EFFECTS).map(cardOf));
+  const rest = effects.slice(SHOWN_EFFECTS);
+  const more = button(
+    `Show ${rest.length} more`,
+    () => {
+      grid.append(...rest.map(cardOf));
+      more.remove();
+    },
+    "quiet",
+  );
+  return [h("div.split.ranked", {}, ranking(model, effects), grid), rest.length > 0 && more];
+}
+
+function ranking(model, effects) {
+  const bar = ({ name, strength, with: others }) =>
+    h(
+      "li",
+      { style: `--share: ${strength / effects[0].strength || 0}` },
+      h(
+        "span",
+        { title: [name, ...others].join(", ") },
+        name,
+        others.length > 0 && h("span.soft", {}, ` + ${others.length}`),
+      ),
+      h("span.soft", {}, `± ${format.amount(strength, model.target_unit, strength, 2)}`),
+    );
+  const caption = h(
+    "div",
+    {},
+    h("h3", {}, "What matters most"),
+    h("p.hint", {}, `How far each input usually moves ${model.target}`),
+  );
+  return h("div.card.stack", {}, caption, h("ol.ranking", {}, effects.map(bar)));
+}
