@@ -32,7 +32,7 @@ def drawn(page):
 
 
 def copied(page, name):
-    open_tab(page, "Use it elsewhere")
+    open_tab(page, "Share")
     press(page, f"Copy the {name}")
     expect(page.get_by_role("button", name=f"Copy the {name}")).to_have_text("Copied")
     return page.evaluate("navigator.clipboard.readText()")

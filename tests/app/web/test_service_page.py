@@ -40,7 +40,7 @@ def test_the_page_asks_for_a_key_and_keeps_it_to_itself(page, site, crash_file):
     main_chart(page)
     assert page.evaluate("localStorage.length") == 0
     assert downloaded(page, "Export") == crash_file
-    open_tab(page, "Use it elsewhere")
+    open_tab(page, "Share")
     page.get_by_label("Read key for the links").fill("the-reader")
     assert client.get(copied(page, "feed URL")).status_code == 200
     assert "the-writer" not in page.content()

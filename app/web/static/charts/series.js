@@ -95,7 +95,7 @@ function forecastTraces(model, { x, mean, bands }, past, clock, colours) {
   const rows = past.x.flatMap((at, i) => (at - past.x[i - 1] > gap ? [null, i] : [i]));
   const each = (read) => rows.map((i) => (i === null ? null : read(i)));
   const seen = each(
-    (i) => `${label(clock.say(past.x[i]))}<br>${label(format.amount(past.y[i], unit))}`,
+    (i) => `${label(clock.say(past.x[i]))}<br>${label(format.exact(past.y[i], unit))}`,
   );
   const single = (ends) => ({
     ...line([places[0], places[0]], ends.flat(), null, faded(colours.accent, SHADE), 16),
@@ -120,7 +120,7 @@ function anomalyRings({ target_unit: unit }, { x, y, expected }, clock, colours,
     .map((_, i) => i)
     .filter((i) => first <= clock.place(x[i]) && clock.place(x[i]) <= last);
   const text = (i) =>
-    `${label(clock.say(x[i]))}<br>${label(format.amount(y[i], unit))}, where ` +
+    `${label(clock.say(x[i]))}<br>${label(format.exact(y[i], unit))}, where ` +
     `${label(format.amount(expected[i], unit, y[i] - expected[i]))} was expected`;
   return rings(
     rows.map((i) => clock.place(x[i])),
@@ -133,7 +133,8 @@ function anomalyRings({ target_unit: unit }, { x, y, expected }, clock, colours,
 /** The trend, or what a regressor adds, along the history. */
 export function courseChart(model, { x, y }, clock, colours, level) {
   const text = x.map(
-    (at, i) => `${label(clock.say(at))}<br>${label(format.amount(y[i], model.target_unit))}`,
+    (at, i) =>
+      `${label(clock.say(at))}<br>${label(format.amount(y[i], model.target_unit, y[i], 5))}`,
   );
   // A trend that barely moves should look level, and not fill the chart.
   const range = level && padded([...y, y[0] - level, y[0] + level]);

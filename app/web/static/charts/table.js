@@ -55,11 +55,12 @@ function logTicks([low, high]) {
   return { tickvals, ticktext: tickvals.map((value) => format.readable(value)) };
 }
 
-/** Takes an entry of page/effects, and its input. */
-export function effectChart(model, input, { x, effect }, colours) {
+/** Takes an entry of page/effects, and its input. The axis spans at least `reach` each way. */
+export function effectChart(model, input, { x, effect }, reach, colours) {
   const text = (i) =>
     `${label(input.name)}: ${label(valueText(input, x[i]))}<br>${label(format.signed(effect[i], model.target_unit))}`;
   const amounts = {
+    range: padded([...effect, -reach, reach]),
     zeroline: true,
     zerolinecolor: colours.edge,
     separatethousands: true,

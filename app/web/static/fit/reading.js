@@ -2,7 +2,6 @@
 
 import { chips, field, h, select, table, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { typed } from "../lib/time.js";
 
 const MAX_PREVIEW_COLUMNS = 200;
 const TYPES = ["number", "timestamp", "category", "boolean", "text"];
@@ -52,7 +51,9 @@ function facts({ rows, columns, guessed }) {
 
 /** A time with no offset is shown as it was written, since its zone is chosen at the fit. */
 const previewed = (value, type) =>
-  type === "timestamp" && /Z$/.test(value) ? typed(value, "UTC") : format.cell(value);
+  type === "timestamp" && /Z$/.test(value)
+    ? value.replace("T", " ").replace(/(:00)?Z$/, "")
+    : format.cell(value);
 
 function preview(dataset, setType) {
   const columns = dataset.columns.slice(0, MAX_PREVIEW_COLUMNS);

@@ -46,6 +46,9 @@ export function amount(value, unit, scale, digits) {
     : `${text} ${unit}`;
 }
 
+/** A value of the user's own, with its unit. */
+export const exact = (value, unit) => amount(value, unit, value, 10);
+
 export const signed = (value, unit) => (value > 0 ? "+" : "") + amount(value, unit);
 
 export const range = (lower, upper, unit) =>

@@ -4,13 +4,16 @@ import { fill, h } from "./dom.js";
 
 const MOVES = { ArrowLeft: -1, ArrowRight: 1 };
 
-/** `panels` are [name, label, build, {isFresh}]. A fresh one is built anew each time. */
-export function tabs(panels, first, onOpen) {
+/**
+ * `panels` are [name, label, build, ownState]. One is built anew if `state()` or `ownState()` has
+ * changed since it was last in view.
+ */
+export function tabs(panels, { first, state, onOpen }) {
   const names = panels.map(([name]) => name);
-  const entries = panels.map(([name, label, build, { isFresh } = {}]) => ({
+  const entries = panels.map(([name, label, build, ownState]) => ({
     name,
     build,
-    isFresh,
+    stamp: () => state() + ownState?.(),
     tab: h(
       "button",
       { type: "button", role: "tab", "aria-controls": `panel-${name}`, onclick: () => open(name) },
@@ -18,15 +21,17 @@ export function tabs(panels, first, onOpen) {
     ),
     panel: h("div.stack", { role: "tabpanel", id: `panel-${name}`, "aria-label": label }),
   }));
+  const stamps = new Map();
   let current;
 
   function open(wanted) {
+    if (current) stamps.set(current, entries[names.indexOf(current)].stamp());
     current = wanted;
-    for (const { name, tab, panel, build, isFresh } of entries) {
+    for (const { name, tab, panel, build, stamp } of entries) {
       tab.ariaSelected = String(name === wanted);
       tab.tabIndex = name === wanted ? 0 : -1;
       panel.hidden = name !== wanted;
-      if (name === wanted && (isFresh || !panel.firstChild)) fill(panel, build());
+      if (name === wanted && stamps.get(name) !== stamp()) fill(panel, build());
     }
     onOpen(wanted);
   }

@@ -25,7 +25,7 @@ export function seasonWords({ seasons }) {
 
 export function boundWords({ target_bounds: bounds, target_unit: unit }) {
   const sides = ["below", "above"].flatMap((side, i) =>
-    Number.isFinite(bounds?.[i]) ? `${side} ${format.amount(bounds[i], unit)}` : [],
+    Number.isFinite(bounds?.[i]) ? `${side} ${format.exact(bounds[i], unit)}` : [],
   );
   return sides.length ? `never ${sides.join(" or ")}` : null;
 }

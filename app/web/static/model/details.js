@@ -53,14 +53,15 @@ function scaleOf(model, name) {
 
 /** The two standard deviations along an input. A series has no signal of its own to draw. */
 function deviations(view) {
-  const { model, query, signal } = view;
+  const { model, signal } = view;
   const place = h("div.stack");
   const titles = {
     noise: ["Noise", "The scatter that more data would not shrink, as a standard deviation"],
     ...(model.kind !== "series" && { signal: ["Signal", "How far the curve swings, likewise"] }),
   };
   function cards(chart) {
-    const onchange = ({ target: { value } }) => show([["along", value]]);
+    const onchange = ({ target: { value } }) =>
+      show(feedOptions({ ...view, query: new URLSearchParams({ along: value }) }));
     const card = ([which, [title, hint]]) =>
       chartCard(model[which] === "varying" ? title : `${title}, constant`, hint, (colours) =>
         deviationChart(chart, which, colours),
@@ -73,7 +74,7 @@ function deviations(view) {
   }
   const show = (options) =>
     fill(place, later(loadChart(view, options, signal), "The chart cannot be drawn", cards));
-  return show(feedOptions(query));
+  return show(feedOptions(view));
 }
 
 function calibration({ widening, tail_weight }) {

@@ -9,17 +9,38 @@ import * as time from "../lib/time.js";
 import { valueControl, valueField, valueOf } from "./values.js";
 
 const LEVELS = ["0.8", "0.9", "0.95", "0.99"];
-const POINTS = { regression: 400, series: 1500 };
+const POINTS = 400;
+const [PAST_STEPS, FUTURE_STEPS] = [120, 24];
 const SLIDER_STEPS = 200;
 
 /** Of the view's options, those that the feed takes. */
-export const feedOptions = (query) => [...query].filter(([name]) => name !== "horizon");
+export const feedOptions = (view) =>
+  [...new Map([...latestStretch(view), ...view.query])].filter(([name]) => name !== "horizon");
+
+/** A series' whole history would be too dense to read, so it starts with a point for each late step. */
+function latestStretch({ model, inputs, query }) {
+  const axis = inputs.find(({ name }) => name === model.time);
+  if (
+    !axis ||
+    query.has("from") ||
+    query.has("to") ||
+    (query.get("along") ?? axis.name) !== axis.name
+  )
+    return [];
+  const isTime = axis.type === "timestamp";
+  const step = isTime ? time.spanSeconds(model.step) : model.step;
+  const [low, high] = [axis.low, axis.high].map((end) => (isTime ? time.secondsOf(end) : end));
+  const past = Math.min(PAST_STEPS, Math.ceil((high - low) / step));
+  const future = Math.min(FUTURE_STEPS, Math.ceil(past / 4));
+  const written = (steps) =>
+    isTime
+      ? new Date(1000 * (high + steps * step)).toISOString()
+      : format.cell(high + steps * step);
+  return Object.entries({ from: written(-past), to: written(future), points: past + future + 1 });
+}
 
 export const loadChart = ({ model }, options, signal) =>
-  callJson(`page/chart/${model.id}`, {
-    query: new Map([["points", POINTS[model.kind]], ...options]),
-    signal,
-  });
+  callJson(`page/chart/${model.id}`, { query: new Map([["points", POINTS], ...options]), signal });
 
 /** `onShown` is called after each change that was drawn. */
 export function explorer(view, onShown = () => {}) {
@@ -44,7 +65,7 @@ export function explorer(view, onShown = () => {}) {
     const latest = nextSignal();
     element.classList.add("stale");
     try {
-      chart = await loadChart(view, feedOptions(query), latest);
+      chart = await loadChart(view, feedOptions(view), latest);
       fill(notices, warnings([...farNote(chart), ...chart.warnings]));
       if (rebuild) showControls();
       view.remember();
@@ -121,7 +142,7 @@ export function explorer(view, onShown = () => {}) {
   async function download() {
     try {
       const reply = await call(`${modelPath(model.id)}/predict`, {
-        query: [...feedOptions(query), ["format", "csv"]],
+        query: [...feedOptions(view), ["format", "csv"]],
       });
       save(await reply.blob(), `${model.name ?? "model"}-curve.csv`);
     } catch (error) {
@@ -133,7 +154,7 @@ export function explorer(view, onShown = () => {}) {
   return element;
 }
 
-export function farNote({ far, along }) {
+function farNote({ far, along }) {
   if (!far?.includes(true)) return [];
   return [
     `Where the chart is grey, the data has no row with such a value of ${along} together with the held values. The curve there is a guess.`,
@@ -166,7 +187,10 @@ function axisFields(chart, query, change) {
     });
   return [
     chart.inputs.length > 1 && field("Axis", along),
-    isContinuous(axis) && [field("From", end("from", axis.low)), field("To", end("to", axis.high))],
+    isContinuous(axis) && [
+      field("From", end("from", chart.x[0])),
+      field("To", end("to", chart.x.at(-1))),
+    ],
     levelField(chart.bands[0].level, change),
   ];
 }

@@ -10,6 +10,7 @@ import { explorer } from "./explorer.js";
 import { predictCard } from "./predict.js";
 
 const SHOWN_EFFECTS = 6;
+const LEAST_REACH = 0.08; // of the strongest effect, so that a faint one does not fill its chart
 
 export function regressionOverview(view) {
   const { model, inputs, checks, signal } = view;
@@ -59,12 +60,12 @@ function howGood(model, { error, relative_error: relative, error_of_a_guess: gue
   const share =
     relative === null ? "" : `, about ${format.percent(relative, relative < 0.02 ? 1 : 0)}`;
   return tiles("How good it is", [
-    ["Typical error", `± ${amount(error)}`, `Half are closer than this${share}`],
-    ["With no model", `± ${amount(guess)}`, "Always guessing the average"],
+    ["Typical error", `± ${amount(error)}`, `Half miss by less${share}`],
+    ["With no model", `± ${amount(guess)}`, "Guessing the average"],
     checks?.r2 > 0 && [
       "Variation explained",
       format.percent(Math.min(checks.r2, 0.999)),
-      "On rows held out of the fit",
+      "On held-out rows",
     ],
     checks && coverageTile(checks, "rows"),
   ]);
@@ -99,7 +100,7 @@ function whatMatters({ model, inputs }, effects) {
       ? `The ${entry.x.length} commonest`
       : format.withUnit(`Change in ${model.target}`, model.target_unit);
     const card = chartCard(format.withUnit(input.name, input.unit), aside, (colours) =>
-      effectChart(model, input, entry, colours),
+      effectChart(model, input, entry, LEAST_REACH * effects[0].strength, colours),
     );
     if (entry.with.length)
       fill(card.lastChild, `With ${format.listed(entry.with)}, which the data ties to it.`);

@@ -25,7 +25,7 @@ export function sharePanel(view, reference) {
   const horizon = view.horizon ? [["horizon", view.horizon]] : [];
   const options = isSeries
     ? [...new Map([...horizon, ...forecastOptions(view)])]
-    : feedOptions(view.query);
+    : feedOptions(view);
 
   function showLinks() {
     const query = usesKeys()

@@ -73,11 +73,20 @@ export async function modelView({ root, signal, query, item, setTitle }) {
       () => (hasChecks ? checksPanel(view) : failure("The fit checks could not be loaded", checks)),
     ],
     ["details", "Inner parts", () => detailsPanel(view)],
-    ["share", "Use it elsewhere", () => sharePanel(view, reference), { isFresh: true }],
+    [
+      "share",
+      "Share",
+      () => sharePanel(view, reference),
+      () => JSON.stringify([view.row, view.horizon]),
+    ],
   ];
-  const { element, open } = tabs(panels.filter(Boolean), tab, (opened) => {
-    tab = opened;
-    view.remember();
+  const { element, open } = tabs(panels.filter(Boolean), {
+    first: tab,
+    state: () => String(query),
+    onOpen(opened) {
+      tab = opened;
+      view.remember();
+    },
   });
   const showDecisions = () => {
     open("overview");
@@ -103,6 +112,8 @@ function firstValue(model, { name, typical, high }) {
 
 function whatIf(view) {
   if (view.model.kind === "series") {
+    for (const name of view.model.by)
+      view.row[name] = view.query.get(`at.${name}`) ?? view.row[name];
     const predict = predictCard(view);
     return [
       h("div.split.chart-first", {}, predict.element, explorer(view, predict.update)),

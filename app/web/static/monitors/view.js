@@ -149,7 +149,7 @@ function seriesChart(
   const text = times.map((at, i) =>
     [
       clock.say(at),
-      observed[i] !== null && `observed: ${format.readable(observed[i])}`,
+      observed[i] !== null && `observed: ${format.readable(observed[i], upper[i] - lower[i])}`,
       expected[i] !== null && `expected: ${format.range(lower[i], upper[i])}`,
     ]
       .filter(Boolean)

@@ -76,7 +76,7 @@ export function seriesOverview(view) {
       view.horizon = forecast.horizon;
       view.remember();
       if (JSON.stringify(forecast.series) !== before) showParts();
-      fill(notices, warnings(forecast.warnings));
+      fill(notices, heldNote(view), warnings(forecast.warnings));
       showToolbar();
       await chart.show(forecast, shown);
       card.classList.remove("stale");
@@ -152,6 +152,15 @@ export function seriesOverview(view) {
 
   update();
   return [card, doubt(checks), below];
+}
+
+function heldNote({ model, query }) {
+  const isHeld = (name) =>
+    query.has(`at.${name}`) && name !== model.time && !model.by.includes(name);
+  const held = model.features.filter(isHeld).map((name) => `${name} at ${query.get(`at.${name}`)}`);
+  return (
+    held.length > 0 && h("p.hint", {}, `Holding ${format.listed(held)}, as set under What if.`)
+  );
 }
 
 const horizonLabel = (horizon) => format.capitalised(horizonWords(horizon));
