@@ -1,4 +1,4 @@
-"""The tree ensembles that people fit to work tables. Each gives a function from rows to quantiles."""
+"""Tree ensembles for work tables. Each gives a function from rows to quantiles."""
 
 import numpy as np
 import pandas as pd

@@ -18,6 +18,7 @@ from ..numerics.tobit import fit_tobit
 _PENALTIES = 10.0 ** np.arange(-7.0, 2.1, 0.5)  # in units of the largest eigenvalue
 _ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 8, 3, 24
 _MOST_FEATURES = 600
+_STRETCHES = np.array([0.0, 1.0, 1.4, 1.9])  # of the log sds, which a fit to small misses flattens
 _GROSS = 8.0  # robust sds by which a row must miss, under every transform, to be set aside
 _FEWEST_REPEATS, _REPEATED_SHARE, _SHARED_CHANCE = 8, 0.1, 1e-3
 _ROUNDING = 1e-20  # repeats that differ by no more than this are copies
@@ -129,10 +130,10 @@ class Survey:
             ]
             return np.asarray(jacobians + fits)
         sizes = np.abs(z - centres)
-        sds = np.exp(self._ridge.left_out(np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-12)))
-        level = np.square(sizes / sds).mean(axis=0) + 1e-24
-        result: Array = jacobians - np.log(sds).sum(axis=0) - 0.5 * len(y) * np.log(level)
-        return result
+        log_sds = self._ridge.left_out(np.log(sizes + 0.3 * sizes.mean(axis=0) + 1e-12))
+        log_sds = (log_sds - log_sds.mean(axis=0)) * _STRETCHES[:, None, None]
+        level = np.square(sizes / np.exp(log_sds)).mean(axis=1).min(axis=0) + 1e-24
+        return np.asarray(jacobians - 0.5 * len(y) * np.log(level))
 
     def gains(self, z: Array) -> dict[int, float]:
         """For each input that might be, the evidence that its effect is smoother on a log scale."""

@@ -7,7 +7,7 @@ With r^2 = sum_j ((a_j - b_j) / l_j)^2, every kernel here has
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -16,6 +16,7 @@ from ..numerics.linalg import Array, product
 
 # Past this exponent a covariance is zero for every purpose, and subnormal numbers are slow.
 _FAR = 150.0
+_BLOCK = 64
 VARIANCE_JITTER = 1e-8  # for sampled phi and theta, as a share of the kernel's variance
 
 
@@ -78,7 +79,10 @@ class Kernel:
     variance: float
     lengthscale: Array  # (d,)
 
-    block: ClassVar[int] = 64  # how many columns of a covariance are best worked out at a time
+    @property
+    def block(self) -> int:
+        """How many columns of a covariance are best worked out at a time."""
+        return _BLOCK
 
     def __call__(self, a: Array, b: Array) -> Array:
         """The (len(a), len(b)) covariance, in Fortran order."""

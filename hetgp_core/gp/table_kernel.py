@@ -16,6 +16,7 @@ from .columns import GAP, Columns
 from .embedding import Embedded, TableDerivative, by_owner
 from .kernels import SHAPES, Derivative, Kernel
 
+_BLOCK = 200  # wider than usual, since each block works out its rows' features anew
 _GAP_NODES = 4
 
 
@@ -34,15 +35,21 @@ class TableKernel(Kernel):
     columns: Columns
     weights: Array  # the variance of each of the columns' terms; empty to leave them all out
 
-    block = 200
+    @property
+    def block(self) -> int:
+        return _BLOCK if len(self.weights) else super().block
 
     def __call__(self, a: Array, b: Array) -> Array:
+        if self._is_stationary(a, b):
+            return super().__call__(self._values(a), self._values(b))
         return self._between(self._embedded(a), self._embedded(b), tiled=False)
 
     def row_by_row(self, a: Array, b: Array) -> Array:
         return self._between(self._embedded(a), self._embedded(b), tiled=True)
 
     def derivative(self, a: Array, b: Array) -> Derivative:
+        if self._is_stationary(a, b):
+            return super().derivative(self._values(a), self._values(b))
         return TableDerivative(self._embedded(a), self._embedded(b))
 
     @property
@@ -54,6 +61,8 @@ class TableKernel(Kernel):
         return self.variance + float(self.weights.sum())
 
     def diagonal(self, x: Array) -> Array:
+        if not len(self.weights):
+            return super().diagonal(x)
         result: Array = self.variance + self.diagonal_slopes(x).sum(axis=1)
         return result
 
@@ -68,6 +77,8 @@ class TableKernel(Kernel):
         return result
 
     def private(self, x: Array) -> Array:
+        if self._is_stationary(x):
+            return super().private(x)
         apart = 2.0 * (self.columns.unknown(x) / self.lengthscale**2).sum(axis=1)
         result: Array = self.variance * (1.0 - SHAPES[self.shape](apart, False))
         if len(self.weights):
@@ -75,6 +86,8 @@ class TableKernel(Kernel):
         return np.maximum(result, 0.0)
 
     def private_slopes(self, x: Array) -> Array:
+        if self._is_stationary(x):
+            return super().private_slopes(x)
         apart = 2.0 * self.columns.unknown(x) / self.lengthscale**2
         slope = self.variance * SHAPES[self.shape](apart.sum(axis=1), True)
         terms = self.columns.open_variances(x)[:, : len(self.weights)] * self.weights
@@ -115,6 +128,16 @@ class TableKernel(Kernel):
         levels, term, column = max(wide)
         rest = replace(self, weights=self.weights * (np.arange(len(self.weights)) != term))
         return rest, Grouping(column, int(levels), float(self.weights[term]), len(columns) + term)
+
+    def _is_stationary(self, *rows: Array) -> bool:
+        """With no terms, categories or gaps, it is the paper's kernel, and that is faster."""
+        count = len(self.lengthscale)
+        if len(self.weights) or len(self.columns.numbers) < count:
+            return False
+        return not any(np.count_nonzero(x[:, count:-1]) for x in rows)
+
+    def _values(self, x: Array) -> Array:
+        return x[:, : len(self.lengthscale)]
 
     def _embedded(self, x: Array) -> Embedded:
         return Embedded(self, self.columns, self.weights, x)
