@@ -18,6 +18,8 @@ KINDS = ("none", "power", "logit", "asinh")
 
 _BEYOND = 2.0  # the curve goes on to this multiple of the largest distance from its origin
 _TOWARD_BOUND = 0.01  # and down to this share of the least, where its origin is the bound
+_FLATTEST = 1e-6  # of u to a power above one; a flatter curve could not be inverted
+HIGHEST_POWER = 8.0
 _SHIFT = 0.25  # of the median distance from a bound that some rows touch
 
 
@@ -41,7 +43,9 @@ class Warp:
         distance = (origin - y) if mirrored else (y - origin)
         away = distance[distance > 0]
         width = 1.0 if power == 0 else float(np.median(away))
-        first = float(away.min()) * _TOWARD_BOUND ** (1.0 / max(power * power, 1.0)) / width
+        first = _TOWARD_BOUND * float(away.min()) / width
+        if power > 1:
+            first = _FLATTEST ** (1.0 / power)
         last = _BEYOND * float(away.max()) / width
         return cls("power", power, origin, -width if mirrored else width, first, last)
 
@@ -124,7 +128,13 @@ def candidate_warps(y: Array, bounds: Bounds) -> list[Warp]:
             shift = _shift(distance)
             shapes = [(0.0, shift), (0.5, shift), (0.25, shift)]
             if shift:  # rows at the bound: the others may start close to it, or far away
-                shapes += [(0.0, 0.2 * shift), (0.0, 4.0 * shift), (2.0, 0.0), (4.0, 0.0)]
+                shapes += [
+                    (0.0, 0.2 * shift),
+                    (0.0, 4.0 * shift),
+                    (2.0, 0.0),
+                    (4.0, 0.0),
+                    (HIGHEST_POWER, 0.0),
+                ]
             origins = [(power, bound - sign * shift) for power, shift in shapes]
         else:
             end = float(y.max() if mirrored else y.min())

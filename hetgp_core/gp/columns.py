@@ -7,11 +7,14 @@ the index of its level, or -1 for a level that the fit never saw.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
 
 from ..numerics.linalg import Array, Indices, Mask
+from ..numerics.quadrature import hermite_rule
 
 # A term is a straight line, a curve, an offset where the input is missing, an offset for each level
 # of a category, or an offset for each distinct row of inputs.
@@ -20,7 +23,8 @@ LINE, CURVE, GAP, LEVEL, SHARED = range(len(FAMILIES))
 MOST_SPELLED_OUT = 48  # levels; up to here a category is faster as 0/1 features than compared
 
 _STEPS_A_CURVE = 8
-_FEWEST_GAPS = 5
+_FEWEST_GAPS, _GAP_NODES = 5, 4
+_LEAST_FREEDOM = 2  # with less, the band of a third level would say nothing
 _LINE_REACH = 2.5  # ranges from the middle of an input's range, after which its line goes flat
 # Of a feature's range. Scaled to its own sd, an input that is nearly always the same would give
 # its few other rows a wild prior.
@@ -73,6 +77,36 @@ class Columns:
         """(rows, d): the variance of each input; 1 for an unknown level."""
         count = len(self)
         return np.where(self.levels > 0, x[:, :count] < 0, x[:, count : 2 * count])
+
+    def completions(self, x: Array) -> tuple[Indices, Indices, Array, Array]:
+        """Rows, inputs, values and weights by which to fill in the unknown inputs one at a time.
+
+        Only for numbers that the fit seldom lacked, and for categories of few levels. Those say
+        little of the next level, so their weights widen the band as Student's t would.
+        """
+        found: list[tuple[NDArray[Any], ...]] = [(np.empty(0, np.intp),) * 4]
+        unknown = self.unknown(x)
+        untested = np.union1d(np.setdiff1d(self.numbers, self.inputs_of(GAP)), self.narrow)
+        for column in untested[unknown[:, untested].any(axis=0)]:
+            rows = np.flatnonzero(unknown[:, column])
+            if count := self.levels[column]:
+                freedom = max(count - 1, _LEAST_FREEDOM)
+                widening = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2 * (1.0 + 2.0 / freedom)
+                values, weights = (
+                    np.arange(count, dtype=np.float64),
+                    np.full(count, widening / count),
+                )
+            else:
+                nodes, weights = hermite_rule(_GAP_NODES)
+                values = x[rows, column, None] + np.sqrt(unknown[rows, column, None]) * nodes
+            found.append(
+                tuple(
+                    part.ravel()
+                    for part in np.broadcast_arrays(rows[:, None], column, values, weights)
+                )
+            )
+        rows, inputs, values, weights = map(np.concatenate, zip(*found, strict=True))
+        return rows, inputs, values, weights
 
     def spelled_out(self, x: Array) -> Array:
         """(rows, levels in all): a 0/1 feature for each level of the categories with few."""

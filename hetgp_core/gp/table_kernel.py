@@ -11,13 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..numerics.linalg import Array, product, row_blocks, tiled_product
-from ..numerics.quadrature import hermite_rule
-from .columns import GAP, Columns
+from .columns import Columns
 from .embedding import Embedded, TableDerivative, by_owner
 from .kernels import SHAPES, Derivative, Kernel
 
 _BLOCK = 200  # wider than usual, since each block works out its rows' features anew
-_GAP_NODES = 4
 
 
 @dataclass(frozen=True)
@@ -94,30 +92,26 @@ class TableKernel(Kernel):
         return np.hstack([-slope[:, None] * apart, terms])
 
     def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
-        """`private` allows for a gap by the prior, which only gaps among the training rows put to
-        the test. For the other inputs, this is how much further the fitted mean could move."""
-        count, (nodes, chances) = len(self.columns), hermite_rule(_GAP_NODES)
-        untested = np.setdiff1d(self.columns.numbers, self.columns.inputs_of(GAP))
-        rows, place = np.nonzero(x[:, count + untested])
+        """`private` allows for an unknown input by the prior, which the rows may not have tested.
+        This is how much further the fitted mean moves as the input is filled in."""
+        if self._is_stationary(x):
+            return np.zeros(len(x))
+        rows, column, values, chances = self.columns.completions(x)
         if not len(rows):
             return np.zeros(len(x))
 
         def means(at: Array) -> Array:
-            return np.asarray(
-                (np.ascontiguousarray(self.row_by_row(at, centres)) * weights).sum(axis=1)
-            )
+            k = np.ascontiguousarray(self.row_by_row(at, centres))
+            return np.asarray((k * weights).sum(axis=1))
 
-        given, squares = means(x), np.empty(len(rows))
-        for gaps in row_blocks(len(rows), len(centres)):
-            moved = np.repeat(x[rows[gaps]], _GAP_NODES, axis=0)
-            each, column = np.arange(len(moved)), np.repeat(untested[place[gaps]], _GAP_NODES)
-            moved[each, column] += np.sqrt(moved[each, count + column]) * np.resize(
-                nodes, len(each)
-            )
-            moved[each, count + column] = 0.0
-            offsets = means(moved).reshape(-1, _GAP_NODES) - given[rows[gaps], None]
-            squares[gaps] = (np.square(offsets) * chances).sum(axis=1)
-        return np.maximum(np.bincount(rows, squares, len(x)) - self.private(x), 0.0)
+        offsets = -means(x)[rows]
+        for block in row_blocks(len(rows), len(centres)):
+            filled = x[rows[block]]
+            each = np.arange(len(filled))
+            filled[each, column[block]] = values[block]
+            filled[each, len(self.columns) + column[block]] = 0.0
+            offsets[block] += means(filled)
+        return np.maximum(np.bincount(rows, chances * offsets**2, len(x)) - self.private(x), 0.0)
 
     def split(self) -> tuple["TableKernel", Grouping | None]:
         """Without the term of the category with the most levels, if that is many; and that term."""

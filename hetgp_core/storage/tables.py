@@ -10,7 +10,7 @@ from ..data.bounds import Bounds
 from ..data.imputation import Imputation
 from ..data.inputs import TableInputs
 from ..data.scaling import Scaling
-from ..data.warp import KINDS, Warp
+from ..data.warp import HIGHEST_POWER, KINDS, Warp
 from ..fit_result import FitResult
 from ..gp.columns import FAMILIES, LEVEL, SHARED, Columns
 from ..gp.conditioned import Conditioned, LevelEffects
@@ -128,7 +128,11 @@ def _warp(saved: list[Any]) -> Warp:
     kind, power, origin, width, first, last = saved
     warp = Warp(kind, *map(float, (power, origin, width, first, last)))
     lowest, highest = {"power": (0.0, np.inf), "logit": (0.0, 1.0)}.get(kind, (-np.inf, np.inf))
-    sound = warp.width != 0 and 0 <= warp.power <= 4 and lowest < warp.first < warp.last < highest
+    sound = (
+        warp.width != 0
+        and 0 <= warp.power <= HIGHEST_POWER
+        and lowest < warp.first < warp.last < highest
+    )
     if kind not in KINDS or (warp and not sound):
         raise ValueError("a transform is out of range")
     return warp

@@ -43,9 +43,10 @@ def test_skewed_noise_gets_skewed_bands_and_means_that_add_up(random):
 
 
 @pytest.mark.parametrize("zeros", [0.9, 0.96])
-def test_rare_demand_adds_up(random, zeros):
+@pytest.mark.parametrize("sd", [0, 1, 3])
+def test_rare_demand_adds_up(random, zeros, sd):
     day = np.arange(730.0)
-    demand = np.where(random.random(730) < zeros, 0, random.poisson(10, 730))
+    demand = np.where(random.random(730) < zeros, 0, np.abs(random.normal(10, sd, 730)))
     model = fit(day, demand)
     found = model.predict(day)
     assert found.mean.sum() == pytest.approx(demand.sum(), rel=0.2)
@@ -103,6 +104,16 @@ def test_the_rarer_a_level_the_wider_its_band(random):
     unseen = np.column_stack([np.full(2000, -1), random.normal(size=2000)])
     later = unseen[:, 1] + np.hypot(1, 0.3) * random.normal(size=2000)
     assert 0.9 < covered(model.predict(unseen), later) < 0.99
+
+
+def test_a_new_level_of_a_category_with_few_is_covered(random):
+    shares = []
+    for _ in range(6):
+        x = np.column_stack([np.arange(60) % 4, random.normal(size=60)])
+        y = 3 * random.normal(size=4)[np.arange(60) % 4] + x[:, 1] + 0.3 * random.normal(size=60)
+        found = fit(x, y, ["category", "number"]).predict([[-1, 0]] * 500)
+        shares.append(covered(found, 3 * random.normal(size=500)))
+    assert np.mean(shares) > 0.9
 
 
 def test_a_level_of_one_row_does_not_leak_into_the_checks(random):
