@@ -10,6 +10,7 @@ import polars as pl
 from hetgp.options import FitOptions
 from hetgp.plans import Plan, plan_fit
 from hetgp.tables import Encoding, Feature, Limits
+from hetgp.tables.design.scalars import as_listed
 from hetgp.tables.files.frames import table_from_frame
 from hetgp.tables.values.spelling import Spelling
 from hetgp.validation import checked
@@ -33,10 +34,12 @@ def plan_refit(core: Model, encoding: Encoding, given: Mapping[str, Any], limits
     types = {feature.name: feature.type for feature in encoding.features}
     if target.dtype.is_float():  # or it holds limits such as <0.05, which only a target may
         types[encoding.target] = "number"
+    listed, known = asked.missing_values or [], encoding.missing_values()
     stated = {
         "features": asked.features or encoding.feature_names,
         "types": types,
-        "missing_values": asked.missing_values or [],  # what is left of the codes is real
+        # Only the new ones: a code that was found in one column may be a real value in another.
+        "missing_values": [word for word in listed if as_listed(str(word)) not in known],
     }
     asked = asked.model_copy(update=stated)
     table = table_from_frame(pl.DataFrame(columns), core.row_numbers, asked, limits)

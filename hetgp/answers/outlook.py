@@ -8,6 +8,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from hetgp import spans
 from hetgp.answers import chart, forecasts, sweep
 from hetgp.answers.flat import Floats
-from hetgp.tables import Encoding
+from hetgp.tables import Encoding, Feature
 from hetgp_core import InputError, Model
 from hetgp_core.series import SeriesModel
 
@@ -24,6 +25,10 @@ RARE = 0.001  # a row is an anomaly if its p-value is below this
 _WHOLE_ROWS, _BUCKETS = 3000, 1000  # the latest rows are all drawn, and older ones as an outline
 _MOST_STEPS, _USUAL_STEPS, _LONGEST_SEASON = 20_000, 24, 400
 _PART_POINTS, _MOST_ANOMALIES, _MOST_LISTED = 1200, 200, 100
+_REGRESSOR_STOPS = 12
+
+# Each row's held-out mean and p-value. They cost a pass over every series, so they are kept.
+_held_out: WeakKeyDictionary[Model, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
 def find_series(core: Model, encoding: Encoding, search: str) -> dict[str, Any]:
@@ -87,14 +92,17 @@ class Outlook:
         }
 
     def parts(self) -> dict[str, Any]:
-        """The trend and the regressors along the history, and each season's latest cycle."""
+        """The trend along the history, each season's latest cycle, and what regressors add."""
         times, firsts = np.unique(self.times, return_index=True)
         # Several series may each have seasons of their own, which only the parts tell.
         periods = self.core.components(self.core.x[self.rows[-1:]])["seasons"]
         along = _evenly(np.arange(len(times)))
         cycles = {p: _evenly(np.flatnonzero(times > times[-1] - p * (1 - 1e-3))) for p in periods}
         asked = np.unique(np.concatenate([along, *cycles.values()]))
-        found = self.core.components(self.core.x[self.rows[firsts[asked]]])
+        x = self.core.x[self.rows[firsts[asked]]]
+        found = self.core.components(x)
+        added = {name: values for name, values in found["regressors"].items() if values.any()}
+        inputs = {feature.name: feature for feature in self.encoding.features}
 
         def part(values: Floats, places: NDArray[np.intp]) -> dict[str, Floats]:
             return {"x": times[places], "y": values[np.searchsorted(asked, places)]}
@@ -102,36 +110,36 @@ class Outlook:
         return {
             "trend": part(found["trend"], along),
             "seasons": [{"period": p} | part(found["seasons"][p], cycles[p]) for p in periods],
-            "regressors": [
-                {"name": name} | part(values, along)
-                for name, values in found["regressors"].items()
-                if values.any()
-            ],
+            "regressors": [_by_value(inputs[n], x, added[n]) for n in added if n in inputs],
+            "others": [{"name": n} | part(added[n], along) for n in added if n not in inputs],
         }
 
     def anomalies(self) -> dict[str, Any]:
         """The rows that their neighbours in time make least likely, the rarest first."""
-        prediction, y = self.core.leave_one_out(), self.core.y
-        chances = prediction.p_value(y)[self.rows]
+        if self.core not in _held_out:
+            prediction = self.core.leave_one_out()
+            _held_out[self.core] = prediction.mean, prediction.p_value(self.core.y)
+        y, expected, chances = (own[self.rows] for own in (self.core.y, *_held_out[self.core]))
         rare = np.flatnonzero(chances < RARE)
-        misses = np.abs(y - prediction.mean)[self.rows[rare]]
+        misses = np.abs(y - expected)[rare]
         listed = rare[np.lexsort((-misses, chances[rare]))[:_MOST_ANOMALIES]]
         return {
             "total": len(rare),
             "rows": len(self.rows),
             "below": RARE,
             "x": self.times[listed],
-            "y": y[self.rows[listed]],
-            "expected": prediction.mean[self.rows[listed]],
+            "y": y[listed],
+            "expected": expected[listed],
             "p_value": chances[listed],
         }
 
     def _usual_horizon(self) -> str:
-        """The longest season that is short beside the history, or else a few steps."""
+        """A few steps, in whole cycles of the longest season that is short beside the history."""
         described, count = self.core.describe(), len(np.unique(self.times))
         step, least = described["step"], max(min(_USUAL_STEPS, count // 4), 1)
         most = min(_LONGEST_SEASON, count / 3)
-        span = max([least * step, *(p for p in described["seasons"] if p / step <= most)])
+        cycle = max([step, *(p for p in described["seasons"] if p / step <= most)])
+        span = cycle * math.ceil(least * step / cycle - 1e-6)
         is_clock = self.encoding.feature(self.encoding.keys[0]).type == "timestamp"
         return spans.spelled(span) if is_clock and span >= 1 else str(round(span / step))
 
@@ -144,6 +152,21 @@ def outline(y: Floats) -> NDArray[np.intp]:
     buckets = np.array_split(np.arange(older), _BUCKETS)
     extremes = [rows[[y[rows].argmin(), y[rows].argmax()]] for rows in buckets]
     return np.unique(np.concatenate([*extremes, np.arange(older, len(y))]))
+
+
+def _by_value(feature: Feature, x: Floats, added: Floats) -> dict[str, Any]:
+    """What a regressor adds on average: in stretches of a number, or at its commonest levels."""
+    known = ~np.isnan(x[:, feature.columns[0]])
+    values, added = x[known, feature.columns[0]], added[known]
+    edges = np.unique(values)
+    if feature.is_continuous and len(edges) > _REGRESSOR_STOPS:
+        edges = np.quantile(values, np.arange(1, _REGRESSOR_STOPS) / _REGRESSOR_STOPS)
+    group = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
+    sizes = np.bincount(group)
+    kept = np.sort(np.argsort(-sizes, kind="stable")[:_REGRESSOR_STOPS])
+    stops, effect = ((np.bincount(group, each) / sizes)[kept] for each in (values, added))
+    shown = feature.decode(np.outer(stops, np.ones(x.shape[1])))
+    return {"name": feature.name, "x": shown, "effect": effect}
 
 
 def _evenly(places: NDArray[np.intp]) -> NDArray[np.intp]:

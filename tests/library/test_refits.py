@@ -51,6 +51,13 @@ def test_the_new_model_reads_files_as_the_old_one_did(tmp_path):
     assert list(new.predict(tmp_path / "new.csv")["mean"]) == list(new.predict(same)["mean"])
 
 
+def test_a_code_of_one_column_stays_a_value_in_another():
+    rows = {"a": [999, 999, *np.arange(38) % 9], "b": 980 + np.arange(40) * 7 % 40, "y": range(40)}
+    old = hetgp.fit(rows, progress=False, on_missing="use", **PLAIN)
+    assert old.describe()["missing_values"] == [999]
+    assert np.isnan(replanned(old, missing_values=[999]).x).sum(axis=0).tolist() == [2, 0]
+
+
 @pytest.mark.parametrize(("suffix", "shift"), [("", 5 * 3600), ("+00:00", 0)])
 def test_another_zone_moves_only_times_that_had_no_offset(suffix, shift):
     times = [f"2024-01-01T{hour:02}:00:00{suffix}" for hour in range(12)]

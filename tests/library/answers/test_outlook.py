@@ -54,6 +54,16 @@ def test_the_forecast_parts_and_anomalies_are_of_that_series(shops):
     assert rarest["expected"] == pytest.approx(200 + daily(100), abs=1.5)
 
 
+def test_a_regressor_is_drawn_against_its_own_values():
+    random = np.random.default_rng(0)
+    heat = random.uniform(0, 10, len(HOURS))
+    y = 100 + daily(HOURS) + 3 * heat + random.normal(0, 0.5, len(HOURS))
+    rows = {"at": (START + 3600 * HOURS).astype(str).tolist(), "heat": heat, "y": y}
+    model = hetgp.fit(rows, time="at", transform="none", progress=False)
+    (part,) = Outlook.of(model.core, model.encoding, {}).parts()["regressors"]
+    assert np.polyfit(part["x"], part["effect"], 1)[0] == pytest.approx(3, rel=0.05)
+
+
 def test_an_outline_keeps_every_spike_and_the_latest_rows():
     y = np.zeros(100_000)
     y[[17, 50_001]] = 9, -9

@@ -41,7 +41,7 @@ export function bandsFigure({ onZoom } = {}) {
       chart.far?.includes(true) && ["far", "No rows like this"],
     ];
     shown.caption(`${chart.target} along ${chart.along}`, legend(items));
-    fill(shown.note, withRows && rowsNote(chart.rows, frame.beyond));
+    fill(shown.note, withRows && rowsNote(chart, frame.beyond));
     await shown.show((colours) => ({
       traces: bandTraces(chart, y, colours),
       layout: {
@@ -215,8 +215,12 @@ function frameOf(chart, y) {
   return { range: padded([low, high, ...near]), beyond: y.length - near.length };
 }
 
-function rowsNote({ total, y }, beyond) {
+function rowsNote(chart, beyond) {
+  const [{ total, y }, levels] = [chart.rows, axisOf(chart).categories.length];
+  const cut =
+    levels > chart.x.length &&
+    `The ${chart.x.length} commonest of ${format.count(levels)} categories.`;
   const hidden =
     beyond > 0 && `${format.plural(beyond, "row")} too far from the bands to be shown.`;
-  return [format.thinned(y.length, total), hidden].filter(Boolean).join(" ") || null;
+  return [cut, format.thinned(y.length, total), hidden].filter(Boolean).join(" ") || null;
 }

@@ -36,7 +36,8 @@ export function forecastFigure(model, axis) {
     ];
     shown.caption(`${model.target}, the next ${horizonWords(forecast.horizon)}`, legend(items));
     const past = withRows ? forecast.history : { x: [], y: [] };
-    const range = zoom ?? [firstShown(forecast, past, isWhole), forecast.x.at(-1)].map(clock.place);
+    const last = forecast.x.at(-1) + forecast.step / 4;
+    const range = zoom ?? [firstShown(forecast, past, isWhole), last].map(clock.place);
     await shown.show((colours) => {
       const traces = forecastTraces(model, forecast, past, clock, colours);
       if (anomalies) traces.push(anomalyRings(model, anomalies, clock, colours, range));
@@ -142,7 +143,7 @@ export function courseChart(model, { x, y }, clock, colours, level) {
     traces: [line(x.map(clock.place), y, text, colours.accent)],
     layout: {
       hovermode: "x",
-      xaxis: { ...timeAxis(clock), title: clock.isTime ? "" : label(clock.title), nticks: 6 },
+      xaxis: { ...timeAxis(clock), title: clock.isTime ? "" : label(clock.title), nticks: 5 },
       yaxis: { range },
     },
   };
@@ -158,6 +159,7 @@ const CYCLES = {
   weekly: {
     fold: (at) => `2001-01-0${new Date(at.slice(0, 10)).getUTCDay() || 7} ${at.slice(11)}`,
     tickformat: "%a",
+    range: ["2000-12-31 18:00", "2001-01-08"],
     tick0: "2001-01-01",
     dtick: 1000 * time.DAY,
   },
@@ -189,7 +191,7 @@ export function seasonChart(model, { period, x, y }, clock, colours) {
     ],
     layout: {
       hovermode: "x",
-      xaxis: { type: timeAxis(clock).type, tickangle: 0, ...ticks },
+      xaxis: { type: timeAxis(clock).type, tickangle: 0, ...structuredClone(ticks) },
       yaxis: { zeroline: true, zerolinecolor: colours.edge },
     },
   };

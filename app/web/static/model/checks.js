@@ -83,7 +83,7 @@ function surprising(model, inputs, checks) {
   const rows = checks.surprising.map((row) => {
     return [
       [row.row, row.left_out && [" ", h("span.badge.caution", {}, "left out of the fit")]],
-      format.cell(row.y),
+      format.exact(row.y),
       shown(row.mean),
       `${shown(row.lower)} to ${shown(row.upper)}`,
       row.p_value < 1e-4 ? "< 0.0001" : row.p_value.toFixed(4),

@@ -54,7 +54,11 @@ export function decisions(model, inputs, values) {
     ? `${format.listed(model.missing_values.map(String))}, besides blanks and words such as NA. Clear the list to take every number as real.`
     : "Only blanks, and words such as NA.";
   return [
-    row("Kind of model", `${kind} ${model.reason}`, controls.time),
+    row(
+      "Kind of model",
+      model.reason.startsWith("`") ? kind : `${kind} ${model.reason}`,
+      controls.time,
+    ),
     isThePapers(model) &&
       row(
         "Method",

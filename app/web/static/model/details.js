@@ -63,8 +63,10 @@ function deviations(view) {
     const onchange = ({ target: { value } }) =>
       show(feedOptions({ ...view, query: new URLSearchParams({ along: value }) }));
     const card = ([which, [title, hint]]) =>
-      chartCard(model[which] === "varying" ? title : `${title}, constant`, hint, (colours) =>
-        deviationChart(chart, which, colours),
+      chartCard(
+        model[which] === "varying" || model.transform !== "none" ? title : `${title}, constant`,
+        hint,
+        (colours) => deviationChart(chart, which, colours),
       );
     return [
       model.features.length > 1 &&

@@ -113,10 +113,11 @@ function asResolved(model) {
   };
 }
 
+/** The paper's model is a regression as it is, and its description then names it. */
 function request(model, { paper, ...values }) {
   const { noise, signal, kernel, inference } = model;
   return chosen({
     ...values,
-    ...(paper && values.time === "none" && { noise, signal, kernel, inference }),
+    ...(paper && values.time === "none" && { noise, signal, kernel, inference, time: "auto" }),
   });
 }

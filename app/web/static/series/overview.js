@@ -107,7 +107,7 @@ export function seriesOverview(view) {
       later(parts, "The trend and the seasons could not be worked out", (found) => {
         shown.anomalies = found.anomalies;
         chart.show(forecast, shown);
-        return [partsSection(model, found, clock), anomaliesSection(model, found.anomalies, clock)];
+        return [partsSection(view, found, clock), anomaliesSection(model, found.anomalies, clock)];
       }),
       checks?.backtest?.length > 0 && backtestSection(model, checks, clock, forecast.step),
     );

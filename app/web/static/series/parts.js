@@ -2,6 +2,7 @@
 
 import { chartCard, legend } from "../charts/figure.js";
 import { backtestChart, courseChart, seasonChart } from "../charts/series.js";
+import { effectChart } from "../charts/table.js";
 import { h, numeric, section, table, tiles } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
@@ -10,7 +11,7 @@ import { coverageTile } from "../model/checks.js";
 const LISTED_ANOMALIES = 8;
 const LEVEL_TREND = 0.25; // of the largest season: the least that the trend's axis spans each way
 
-export function partsSection(model, { trend, seasons, regressors }, clock) {
+export function partsSection({ model, inputs }, { trend, seasons, regressors, others }, clock) {
   const swing = LEVEL_TREND * Math.max(0, ...seasons.flatMap(({ y }) => y.map(Math.abs)));
   const added = "Added to the trend";
   const title = ({ period }) =>
@@ -24,8 +25,16 @@ export function partsSection(model, { trend, seasons, regressors }, clock) {
     seasons.map((season) =>
       chartCard(title(season), added, (colours) => seasonChart(model, season, clock, colours)),
     ),
-    regressors.map((part) =>
-      chartCard(part.name, added, (colours) => courseChart(model, part, clock, colours)),
+    regressors.map((part) => {
+      const input = inputs.find(({ name }) => name === part.name);
+      return chartCard(format.withUnit(input.name, input.unit), added, (colours) =>
+        effectChart(model, input, part, 0, colours),
+      );
+    }),
+    others.map((part) =>
+      chartCard(format.capitalised(part.name), added, (colours) =>
+        courseChart(model, part, clock, colours),
+      ),
     ),
   ];
   const text = seasons.length
@@ -39,8 +48,8 @@ export function anomaliesSection(
   { total, rows, below, x, y, expected, p_value: chances },
   clock,
 ) {
-  const rule = `so far from their neighbours that chance would do it less than once in ${format.count(1 / below)}`;
-  if (!total) return section("Anomalies", h("p.soft", {}, `None. No values are ${rule}.`));
+  const rule = `so far from the values nearby that the chance is below 1 in ${format.count(1 / below)}`;
+  if (!total) return section("Anomalies", h("p.soft", {}, `No value is ${rule}.`));
   const listed = x.slice(0, LISTED_ANOMALIES).map((at, i) => {
     const amount = (value) => format.amount(value, model.target_unit, y[i] - expected[i]);
     const direction = h("span.badge.bad", {}, y[i] > expected[i] ? "high" : "low");
