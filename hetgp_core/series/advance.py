@@ -15,6 +15,7 @@ from .history import History, Settings
 from .noise import BIN
 from .shocks import lasting_rows
 from .solver import Step, steps
+from .structure import jump_variance
 
 _MOST_PIECES = 64  # of a large update; between two of them the noise level is brought up to date
 _LONGEST_PIECE = 4 * BIN
@@ -105,9 +106,8 @@ class _Walk:
         if abs(self.run) < self.lasting or t <= self.state.time:
             self.spikes += 1
             return DISTRUST * error * error
-        jump = 4.0 * min(error * error, 1e8)
-        self.state, self.run = self.state.shifted(jump), 0
-        self.shifts.append(np.array([[t], [jump]]))
+        self.state, self.run = self.state.shifted(jump_variance(error)), 0
+        self.shifts.append(np.array([[t], [error]]))
         return 0.0
 
     def result(self) -> tuple[Fitted, History]:

@@ -45,13 +45,13 @@ class Backtest:
         return calibration.Errors(self.error / np.sqrt(variance), horizon, self.worth, columns)
 
 
-def short_variance(structure: Structure, horizon: Array) -> Array:
+def short_variance(structure: Structure, points: Points, horizon: Array) -> Array:
     """What the white noise and the short memories leave unknown after that many steps."""
     kernel = structure.kernel
     forgotten = -np.expm1(-2.0 * np.maximum(horizon, 1.0)[:, None] / kernel.length[SHORT])
     forgotten[:, 1] **= 3
     result: Array = kernel.white + forgotten @ kernel.variance[SHORT]
-    return result
+    return result * np.square(structure.amplitude(points))
 
 
 def backtest(structure: Structure, history: History, points: Points) -> Backtest:
@@ -82,22 +82,22 @@ def backtest(structure: Structure, history: History, points: Points) -> Backtest
     at, horizon = points[row], points.t[row] - points.t[origin]
     level = noise.foreseen(at.t, points.t[origin])
     foreseen = noise.factor(noise.seasonal(at.position), *level)
-    short = short_variance(structure, horizon)
+    short, white = short_variance(structure, at, horizon), structure.white(at, foreseen)
     error, latent = np.empty((2, len(row)))
     # One step ahead, the filter knew the noise with hindsight; that is taken out again.
     own = slice(len(single))
     error[own] = surprise[single] * np.sqrt(variance[single])
-    scaled = variance[single] - rows.noise[single] + structure.kernel.white * factor[single]
+    scaled = variance[single] - rows.noise[single] + structure.white(at[own], factor[single])
     kept = np.maximum(scaled - short[own] * factor[single], 0.0)
-    latent[own] = kept + (short[own] - structure.kernel.white) * foreseen[own]
+    latent[own] = kept + short[own] * foreseen[own] - white[own]
     h, edges = structure.loadings(at[own.stop :], foreseen[own.stop :]), np.cumsum([0, *lengths])
     for index, (start, stop) in enumerate(pairwise(edges)):
         these = slice(own.stop + start, own.stop + stop)
         mean, latent[these] = states[origins[index]].forecast(terms, at.t[these], h[start:stop])
         error[these] = rows.y[row[these]] - mean
 
-    latent = np.maximum(latent, 0.0) + structure.unknown(at)
-    white = structure.kernel.white * foreseen
+    latent = np.maximum(latent, 1e-14)
+    white += structure.unknown(at)
     white += structure.scaling.noise_variance(history.known_sd[row], history.y[row])
     worth = _worth(horizon, len(single), short * foreseen / (latent + white), row, count - first)
     if len(rows.shifts) <= _RARE_SHIFTS:

@@ -26,6 +26,9 @@ _PRIOR_TAIL, _PRIOR_ERRORS = (
     15.0,
 )  # the shape without evidence, and how many errors it is worth
 _TUNED = 6.0  # hyperparameters: errors within the rows that tuned them are too small
+_PRIOR_PILED = 300.0  # of errors of which few are large, many are needed
+_PILED_TAIL = 1.3
+_NARROWEST = -2.5  # the log scale
 _KNOT_RATIO = 4.0
 _LOG_LIMIT = 3.0
 
@@ -47,20 +50,24 @@ class Calibration:
     weights: Array  # of `columns`, in the log scale
 
     @classmethod
-    def of(cls, errors: Errors, rows: int) -> "Calibration":
+    def of(cls, errors: Errors, rows: int, piled: bool) -> "Calibration":
+        """Where rows are `piled` on a bound, the variance must be right, and the bound gives the skew."""
         farthest = max(float(errors.horizon.max(initial=1.0)), 1.0)
         count = int(np.log(farthest) / np.log(_KNOT_RATIO) + 1.3)
         horizons = np.geomspace(1.0, max(farthest / 1.5, 1.0), count)
         place = np.log(np.maximum(errors.horizon, 1.0))
         near = np.column_stack([np.interp(place, np.log(horizons), row) for row in np.eye(count)])
-        weights = _log_scale_weights(errors, near)
+        weights = _log_scale_weights(errors, near) * (not piled)
         value = errors.value * np.exp(-_bounded(errors.columns @ weights))
         order = np.argsort(value)
         table = np.empty((3, count))
         for knot in range(count):
             share = near[order, knot] + 0.03 * (errors.horizon[order] > 1.5) * (knot > 0)
-            table[:, knot] = _shape(value[order], share * errors.worth[order])
-        table[0] += _TUNED / (rows + _TUNED)
+            table[:, knot] = (_variance if piled else _shape)(
+                value[order], share * errors.worth[order]
+            )
+        table[0] = np.maximum(table[0], _NARROWEST)
+        table[0] += _TUNED / (rows + _TUNED) * (1.0 + 0.25 * np.log(horizons))
         return cls(horizons, table, weights)
 
     def at(self, horizon: Array, columns: Array) -> tuple[Array, Array, Array]:
@@ -111,6 +118,12 @@ def _log_scale_weights(errors: Errors, near: Array) -> Array:
         slope = (5.0 * square / (4.0 + square) - 1.0) * errors.worth
         weights += inverse @ (slope @ design - ridge * weights)
     return weights[near.shape[1] :]
+
+
+def _variance(ordered: Array, worth: Array) -> tuple[float, float, float]:
+    mean_square = (worth @ np.square(ordered) + _PRIOR_PILED) / (worth.sum() + _PRIOR_PILED)
+    tail = min(_shape(ordered, worth)[1], _PILED_TAIL)
+    return 0.5 * float(np.log(mean_square)) - 0.25 * tail * tail, tail, 0.0
 
 
 def _shape(ordered: Array, worth: Array) -> tuple[float, float, float]:

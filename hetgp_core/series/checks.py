@@ -85,11 +85,11 @@ def _tested(found: Collection, key: Key, random: np.random.Generator) -> list[Ar
         if not (these := shown & (fold == side)).any():
             continue
         others = replace(errors, worth=errors.worth * (fold != side))
-        blind = replace(fitted, calibration=Calibration.of(others, len(history)))
+        blind = replace(fitted, calibration=Calibration.of(others, len(history), bool(fitted.pile)))
         row, origin = test.row[these], test.origin[these]
         level = fitted.structure.noise.foreseen(points.t[row], points.t[origin])
         predictive = blind.calibrated(
-            points[row], test.mean[these], test.latent[these], errors.horizon[these], level
+            points[row], test.mean[these], test.latent[these], errors.horizon[these], level=level
         )
         scores = _scores(fitted, predictive, history[row], naive[these])
         parts.append(np.array([row - origin, *scores, test.worth[these]]))

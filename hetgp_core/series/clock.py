@@ -14,6 +14,12 @@ WEEK, YEAR = 7 * DAY, 365.2425 * DAY
 MONTH = YEAR / 12
 SUNDAY = 3  # the first one, in days since 1970
 _KNOWN_TIMES = (-6e10, 2.5e11)  # the years 69 to 9892: what a datetime can hold, with room to spare
+_ROUND_STEPS = np.concatenate(  # what uneven rows are forecast at
+    [
+        np.outer([1, 60], [1, 2, 5, 10, 15, 20, 30]).ravel(),
+        HOUR * np.array([1, 2, 3, 4, 6, 12, 24, 168]),
+    ]
+)
 _QUARTER_HOUR = 900.0  # clocks change on one
 
 
@@ -79,10 +85,10 @@ class Clock:
         distinct = time[np.append(True, np.diff(time) > 0)]
         if len(distinct) < 2:
             return cls(float(time[0]), otherwise)
-        step = _usual_gap(np.diff(distinct))
+        step = _usual_gap(np.diff(distinct), calendar.dated)
         if calendar.dated and step > 0.9 * DAY:
             local = calendar.local(distinct)
-            step = _usual_gap(np.diff(local))
+            step = _usual_gap(np.diff(local), dated=True)
             months = round(step / MONTH)
             if months and (day := _day_of_month(local)) is not None:
                 return cls(float(time[0]), months * MONTH, months, day)
@@ -121,7 +127,7 @@ def _day_of_month(local: Array) -> float | None:
     return usual if np.mean(np.abs(best - usual) <= 3 * DAY) >= 0.9 else None
 
 
-def _usual_gap(gaps: Array) -> float:
+def _usual_gap(gaps: Array, dated: bool) -> float:
     ordered = np.sort(gaps)
     middle = float(ordered[(len(ordered) - 1) // 2])
     # Where most rows of a regular series are missing, a shorter gap divides the others.
@@ -133,4 +139,8 @@ def _usual_gap(gaps: Array) -> float:
         return middle
     near = ordered[(ordered > 0.5 * middle) & (ordered < 1.5 * middle)]
     steady = len(near) > 0.7 * len(ordered)
-    return float(near.mean() if steady else ordered[ordered < 10 * middle].mean())
+    mean = float(near.mean() if steady else ordered[ordered < 10 * middle].mean())
+    nearest = float(
+        _ROUND_STEPS[np.abs(np.log(_ROUND_STEPS / (mean if steady else 0.8 * mean))).argmin()]
+    )
+    return nearest if dated and abs(np.log(nearest / mean)) < (0.03 if steady else 0.6) else mean

@@ -83,6 +83,11 @@ class Collection:
             rows[:] = rows[np.argsort(time[rows], kind="stable")]
         return groups
 
+    def picked(self, held: dict[int, float]) -> list[Key]:
+        """The series whose `by` columns have these codes."""
+        picks = {place: held[c] for place, c in enumerate(self.layout.by) if c in held}
+        return sorted(key for key in self.series if all(key[p] == c for p, c in picks.items()))
+
     def history(self, key: Key) -> History:
         return self.history_of(self.members[key])
 

@@ -25,7 +25,9 @@ def components(found: Collection, x: Array) -> dict[str, Any]:
         )
         slow = np.arange(len(structure.terms.weight)) < FIRST_WAVE
         slow[SHORT_COLUMNS] = False
-        base = mean(slow.astype(np.float64))[0]
+        amplitude = structure.amplitude(points)
+        base = mean(slow.astype(np.float64))[0] / amplitude
+        closing = (1.0 - amplitude) * (structure.closed - base)  # goes with the first season
         trend[rows] = structure.scaling.restore_target(base)
         parts = [
             (
@@ -39,8 +41,10 @@ def components(found: Collection, x: Array) -> dict[str, Any]:
             only = np.zeros(len(slow))
             only[np.r_[*columns]] = 1.0
             into[rows] = (
-                structure.scaling.unbounded().restore_target(base + mean(only)[0]) - trend[rows]
+                structure.scaling.unbounded().restore_target(base + closing + mean(only)[0])
+                - trend[rows]
             )
+            closing = 0.0 * closing
     return {
         "trend": trend,
         "seasons": dict(sorted(seasons.items())),

@@ -138,7 +138,7 @@ def _is_sound(fitted: Fitted, calendar: Calendar, regressors: int) -> bool:
         and structure.shifts.shape[:-1] == (2,)
         and structure.noise.level.shape == (4, len(structure.noise.ends))
         and min(structure.clock.step, structure.scaling.y_scale, structure.kernel.white) > 0
-        and min(structure.terms.rate.min(), structure.shifts[1].min(initial=0.0)) >= 0
+        and structure.terms.rate.min() >= 0
         and bool(np.isfinite(structure.scaling.restore_target(np.zeros(1))).all())
         and fitted.is_sound(calendar)
     )

@@ -71,8 +71,7 @@ class Fitted:
         points = self.points(calendar, time, np.full((1, len(self.structure.regressors)), np.nan))
         h, state = self.loadings(points), self.memory.state()
         mean, variance = state.forecast(self.structure.terms, points.t, h)
-        latent = np.abs(variance) + self.structure.unknown(points)
-        found = self.calibrated(points, mean, latent, np.ones(1))
+        found = self.calibrated(points, mean, np.abs(variance), np.ones(1))
         return bool(np.isfinite([*found.moments(), found.noise_doubt]).all())
 
     def smoother(self, calendar: Calendar, history: History) -> Smoother:
@@ -107,8 +106,8 @@ class Fitted:
 
     def predictive(self, calendar: Calendar, points: Points, past: Past) -> SeriesPredictive:
         mean, variance = self.function(calendar, points, past)
-        variance += self.structure.unknown(points)
-        return self.calibrated(points, mean, variance, points.t - self.memory.time)
+        back, doubt = self.structure.relapse(points.t, self.memory.time)
+        return self.calibrated(points, mean + back, variance, points.t - self.memory.time, doubt)
 
     def calibrated(
         self,
@@ -116,18 +115,28 @@ class Fitted:
         mean: Array,
         latent: Array,
         horizon: Array,
+        relapse: Array | float = 0.0,
         level: tuple[Array, Array] | None = None,
     ) -> SeriesPredictive:
-        """`level` is the noise process's, if not the one that all rows give."""
+        """`level` is the noise process's, if not the one that all rows give.
+
+        The variance of a `relapse`, and of missing regressors, is added after the calibration.
+        """
         noise = self.structure.noise
         level = level or noise.wandering(points.t)
         factor = noise.factor(noise.seasonal(points.position), *level)
-        white = self.structure.kernel.white * factor
-        short = np.minimum(short_variance(self.structure, horizon) * factor / (latent + white), 1.0)
+        white, mean = self.structure.white(points, factor), mean + self.structure.prior_mean(points)
+        short = np.minimum(
+            short_variance(self.structure, points, horizon) * factor / (latent + white), 1.0
+        )
         columns = calibration.columns(points.position, noise.periods, level[0], 1.0 - short)
         scale, tail, skew = self.calibration.at(horizon, columns)
         doubt = np.sqrt(level[1] + noise.doubt)
-        found = SeriesPredictive(mean, scale**2 * latent, scale**2 * white, tail, skew, doubt)
+        latent = scale**2 * latent
+        latent += (relapse + self.structure.unknown(points)) / calibration.shape_variance(
+            tail, skew
+        )
+        found = SeriesPredictive(mean, latent, scale**2 * white, tail, skew, doubt)
         if not self.pile:
             return found
         return found.piled(
@@ -142,5 +151,4 @@ class Fitted:
         latent = variance - rows.noise
         if (drowned := latent < 1e-7 * variance).any():
             latent[drowned] = self.function(calendar, points[drowned], lambda: history)[1]
-        latent += self.structure.unknown(points)
         return self.calibrated(points, rows.y - error, latent, np.ones(len(history)))

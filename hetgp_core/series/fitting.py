@@ -17,21 +17,26 @@ from .backtest import backtest
 from .calibration import Calibration
 from .clock import Clock
 from .fitted import Account, Fitted, Memory
+from .gaps import Filler, is_patchy
 from .history import History, Settings
 from .noise import Noise, fit_noise
-from .regressors import regressors_of
+from .opening import openings_of
+from .regressors import Regressor, regressors_of
 from .seasons import candidates
 from .shocks import Shocks, find_shocks, lasting_rows, tamed
 from .smoother import Smoother
 from .solver import State, steps
-from .spectrum import on_grid
+from .spectrum import EXACT_CELLS, MOST_CELLS, Grid
 from .structure import Points, Structure
 from .target import bounds_of, pile_of, scaling_of, warps_of
 from .tuning import Tuner
 
 DISTRUST = 25.0  # times its squared distance: the noise variance of a spike
-_WARP_MARGIN = 1.0  # nats by which a transform must beat none
-_CENSORED_SWEEPS = 5
+_WARP_MARGIN = 0.5  # nats by which a transform must beat none
+_SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
+_FEW_SHIFTS = 3
+_DROWNED = 2.0  # times the usual known noise: such a row is kept from the tuning
+_CENSORED_SWEEPS, _REGRESSOR_ROUNDS = 5, 2
 
 
 def fit_one(history: History, settings: Settings) -> tuple[Fitted, History]:
@@ -48,24 +53,32 @@ class _Fit:
         self.bounds = bounds_of(history.y, settings)
         self.pile = pile_of(history.y, self.bounds, settings)
         self.has_regressors = bool(self.points.x.shape[1])
+        self.shocks = Shocks.none(len(history))
+        self.filler: Filler | None = None
+        self.drowned = np.zeros(len(history), dtype=bool)
+        self.unexplained = self.has_regressors
         self.effect = np.zeros(len(history))  # of the regressors, on the warped target
 
     def run(self) -> tuple[Fitted, History]:
         warps = warps_of(self.history.y, self.pile, self.settings)
         self._choose_seasons(warps[0])
-        if (warp := self._choose_warp(warps)) is not warps[0]:
-            self._retune(warp)
+        if self.has_regressors:  # they may hide a season, or look like a change of scale
+            self._find_effects(self._structure())
+            self._choose_seasons(warps[0])
+        warp = self._choose_warp(warps)
+        self._fill_gaps(warp)
         self._adapt()
         structure = self._structure()
-        if self.has_regressors:
-            structure = self._with_regressors(structure)
-        error, variance, _ = self._filter(structure)
-        structure = replace(structure, noise=self._noise(structure, error, variance))
-        if self.history.sides.any():
-            self._censor(structure)
+        for _ in range(_REGRESSOR_ROUNDS * self.has_regressors):
+            regressors = self._find_effects(structure)
+            self._retune(warp)
+            structure = replace(self._structure(), regressors=regressors)
+        self._censor(structure)
+        structure = replace(structure, noise=self._noise(structure))
+        self._censor(structure)
         tested = backtest(structure, self.history, self.points)
         count = len(self.history)
-        calibration = Calibration.of(tested.errors(structure, self.points), count)
+        calibration = Calibration.of(tested.errors(structure, self.points), count, bool(self.pile))
         likelihood = tested.log_likelihood + float(self.scaling.log_slope(self.history.y).sum())
         spikes = int(np.count_nonzero(self.shocks.excess))
         account = Account(count, likelihood, True, spikes=spikes)
@@ -78,91 +91,136 @@ class _Fit:
         """A doubtful season must earn its place against a fit without it."""
         doubtful = []
         if self.settings.seasons is None:
-            values = self._tamed(warp.forward(self.history.y) - self.effect)
+            values = warp.forward(self.history.y) - self.effect
+            # Many shifts may be the edges of a season, and spikes may be one too.
+            if len((plain := self._shocks(values, [])).rows) <= _FEW_SHIFTS:
+                values = plain.levelled(values)
+            values = self._tamed(values)
             values = (values - values.mean()) / (np.ptp(values) or 1.0)
-            found = candidates(self._grid(values), self.seconds)
+            found = candidates(self._grid(values).values, self.seconds)
             periods = [candidate.period for candidate in found]
             doubtful = [(one.period, one.margin) for one in found if one.margin is not None]
         else:
             periods = [period / self.clock.step for period in self.settings.seasons]
             periods = [period for period in periods if period > 1.0]
         grid = self._cleaned(warp, sorted(periods))
-        self.tuner = Tuner(grid, sorted(periods))
+        self.tuner = Tuner(grid, self.known, sorted(periods))
         self.tuned = self.tuner.tune(self.tuner.start())
         for period, margin in reversed(doubtful):
             simpler, start = self.tuner.without(period, grid, self.tuned.vector)
             tuned = simpler.tune(start)
-            if self.tuner.finest_cost(self.tuned) + margin > simpler.finest_cost(tuned):
+            if self.tuner.misfit(self.tuned) + margin > simpler.misfit(tuned):
                 self.tuner, self.tuned = simpler, tuned
 
     def _choose_warp(self, warps: list[Warp]) -> Warp:
         if len(warps) == 1:
             return warps[0]
-        y = self.history.y
-        y = warps[0].inverse(self._tamed(warps[0].forward(y) - self.shocks.excess))
-        y = np.clip(y, self.history.y.min(), self.history.y.max())
-        unit = [(warp.forward(y), warp.slope(y)) for warp in warps]
+        y, base = self.history.y, warps[0].forward(self.history.y) - self.shocks.excess
+        y = np.clip(
+            warps[0].inverse(self._tamed(base - self.effect) + self.effect), y.min(), y.max()
+        )
+        warped = [warp.forward(y) for warp in warps]
+        effects = [self._effect_on(values) for values in warped]
+        # In units that make the Jacobians equal.
+        top = self.history.y.max()
+        units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
         grids = [
-            self._grid(z / np.exp(np.log(slope[-8192:]).mean()) / y.max()) for z, slope in unit
+            self._grid((z - e) / unit) for z, e, unit in zip(warped, effects, units, strict=True)
         ]
-        costs = len(y) * self.tuner.compare(self.tuned.vector, grids)
-        costs[-1] -= _WARP_MARGIN
-        return warps[int(costs.argmin())]
+        costs = self.tuner.compare(self.tuned.vector, grids)
+        seasonal = bool(self.tuner.periods) and len(y) > EXACT_CELLS
+        margin = _WARP_MARGIN + _SEASONAL_WARP_MARGIN * seasonal * min(len(y), MOST_CELLS)
+        if best := int(np.argmin(costs + [margin * bool(warp) for warp in warps])):
+            self.effect = effects[best]
+            self._retune(warps[best])
+        return warps[best]
+
+    def _effect_on(self, values: Array) -> Array:
+        """The regressors' effect on another scale, as a parabola of that on the present one."""
+        if not self.effect.any():
+            return self.effect
+        powers = np.vander(self.effect / np.abs(self.effect).max(), 3)[:, :2]
+        weights = np.linalg.lstsq(np.diff(powers, axis=0), np.diff(values))[0]
+        effect: Array = (powers - powers.mean(axis=0)) @ weights
+        return effect
 
     def _retune(self, warp: Warp) -> None:
-        self.tuner.look_at(self._cleaned(warp, self.tuner.periods))
+        grid = self._cleaned(warp, self.tuner.periods)
+        self.tuner.look_at(grid, self.known)
         self.tuned = self.tuner.tune(self.tuned.vector)
+
+    def _fill_gaps(self, warp: Warp) -> None:
+        """With many gaps or uneven times, tune again on what the model says of whole steps."""
+        if is_patchy(self.points.position):
+            self.filler = Filler(self._structure(), self.history, self.points)
+            grid = self._cleaned(warp, self.tuner.periods)
+            self.tuner = Tuner(grid, self.known, self.tuner.periods)
+            self.tuned = self.tuner.tune(self.tuned.vector)
 
     def _adapt(self) -> None:
         if self.tuner.periods and len(self.history) > 200:
             self.tuner.adapt(self.tuned.vector)
             self.tuned = self.tuner.tune(self.tuned.vector)
 
-    def _cleaned(self, warp: Warp, periods: list[float]) -> Array:
+    def _cleaned(self, warp: Warp, periods: list[float]) -> Grid:
         """Sets the shocks, the scaling and the sites, and gives the grid to tune on."""
         values = warp.forward(self.history.y) - self.effect
-        self.shocks = Shocks.none(len(values))
-        if self.has_regressors and not self.effect.any():  # they may yet explain what stands out
-            self.shocks = replace(self.shocks, excess=values - self._tamed(values))
-        elif not self.pile:
-            lasting = lasting_rows(self.seconds)
-            self.shocks = find_shocks(values, self.points.t, self.points.position, periods, lasting)
+        self.shocks = self._shocks(values, periods)
         cleaned = self.shocks.removed(values)
-        if not self.effect.any():
-            self.scaling = scaling_of(cleaned, warp, self.bounds)
+        known = self.history.known_sd * warp.slope(self.history.y)
+        self.drowned = known > _DROWNED * np.sqrt(np.square(known).mean())
+        self.scaling = scaling_of((cleaned + self.effect)[~self.drowned], warp, self.bounds)
         excess = np.clip(self.shocks.excess / self.scaling.y_scale, -1e10, 1e10)
         self.history = self.history.with_sites(0.0 * excess, DISTRUST * excess * excess)
-        return self._grid((cleaned - self.scaling.y_centre) / self.scaling.y_scale)
+        known = self.scaling.noise_variance(self.history.known_sd, self.history.y)
+        self.known = float(known[~self.drowned].mean())
+        standard = (cleaned - self.scaling.y_centre) / self.scaling.y_scale
+        if self.filler:
+            return self.filler.grid(np.where(self.drowned, np.nan, standard), self.shocks.rows)
+        return self._grid(standard)
+
+    def _shocks(self, values: Array, periods: list[float]) -> Shocks:
+        none = Shocks.none(len(values))
+        if self.unexplained:  # the regressors may yet explain what stands out
+            return replace(none, excess=values - self._tamed(values))
+        if self.pile:
+            return none
+        lasting = lasting_rows(self.seconds)
+        return find_shocks(values, self.points.t, self.points.position, periods, lasting)
 
     def _structure(self) -> Structure:
         t, position = self.points.t, self.points.position
         kernel = self.tuner.kernel(self.tuned, float(np.median(t)))
         categories = [*self.settings.categories, False][: self.points.x.shape[1]]
         regressors = regressors_of(self.points.x, categories, position, self.tuner.periods)
-        jumps = 4.0 * np.square(np.clip(self.shocks.sizes / self.scaling.y_scale, -1e4, 1e4))
-        shifts = np.array([t[self.shocks.rows], jumps])
+        shifts = np.array([t[self.shocks.rows], self.shocks.sizes / self.scaling.y_scale])
         noise = Noise.steady(float(t[-1]))
-        return Structure(self.clock, self.scaling, kernel, noise, regressors, shifts)
+        structure = Structure(self.clock, self.scaling, kernel, noise, regressors, shifts)
+        if not self.pile:
+            return structure
+        bound = self.bounds.low if self.pile < 0 else self.bounds.high
+        openings = openings_of(position, self.history.y != bound, self.tuner.periods)
+        closed = float(self.scaling.target(np.array(bound)))
+        return replace(structure, openings=openings, closed=closed)
 
-    def _with_regressors(self, structure: Structure) -> Structure:
-        for _ in range(2):
-            state, learned = self._filter(structure)[2], []
-            variance = structure.terms.weight - state.explained.diagonal()
-            effect, position = np.zeros(len(self.history)), self.points.position
-            parts = structure.regressors, structure.regressor_columns(), self.points.x.T
-            for regressor, columns, values in zip(*parts, strict=True):
-                own, assumed = (
-                    regressor.effect(v, position, state.mean[columns])
-                    for v in (values, values * np.nan)
-                )
-                doubt = np.square(own - assumed).sum() / max((~np.isnan(values)).sum(), 1)
-                regressor = regressor.learned(state.mean[columns], variance[columns])
-                learned.append(replace(regressor, doubt=float(doubt)))
-                effect += own - own.mean()
-            self.effect = self.scaling.y_scale * effect + 1e-300
-            self._retune(self.scaling.warp)
-            structure = replace(self._structure(), regressors=tuple(learned))
-        return structure
+    def _find_effects(self, structure: Structure) -> tuple[Regressor, ...]:
+        """Sets the regressors' effect, and gives them with the variances that it calls for."""
+        state, position = self._filter(structure)[2], self.points.position
+        variance = structure.terms.weight - state.explained.diagonal()
+        effect, learned = np.zeros(len(self.history)), []
+        parts = structure.regressors, structure.regressor_columns(), self.points.x.T
+        for regressor, columns, values in zip(*parts, strict=True):
+            own = regressor.effect(values, position, state.mean[columns])
+            assumed = regressor.effect(values * np.nan, position, state.mean[columns])
+            doubt = np.square(own - assumed).sum() / max((~np.isnan(values)).sum(), 1)
+            learned.append(regressor.learned(state.mean[columns], variance[columns], float(doubt)))
+            effect += own - own.mean()
+        if (holiday := self.points.holiday).any():  # they follow Sunday in part
+            days, ones = self.points[holiday], np.ones(int(holiday.sum()))
+            plain = structure.loadings(replace(days, holiday=~days.holiday), ones)
+            effect[holiday] += (structure.loadings(days, ones) - plain) @ state.mean
+        self.effect, self.unexplained = self.scaling.y_scale * effect, False
+        return tuple(learned)
 
     def _filter(self, structure: Structure) -> tuple[Array, Array, State]:
         """Each row's one-step error and its variance, less the distrust of a spike."""
@@ -172,15 +230,20 @@ class _Fit:
             error[chunk], variance[chunk] = step.surprise, step.variance
         return error * np.sqrt(variance), variance, step.after
 
-    def _noise(self, structure: Structure, error: Array, variance: Array) -> Noise:
-        usual = float(np.quantile(variance, 0.25))
+    def _noise(self, structure: Structure) -> Noise:
+        error, variance, _ = self._filter(structure)
+        usual = np.square(structure.amplitude(self.points))
+        usual *= np.quantile(variance / usual, 0.25)
         unsure = np.maximum(variance / usual - 1.0, 0.0)
+        unsure[self.history.sides != 0] = 1e4  # such a row says next to nothing of the noise
         t, position, periods = self.points.t, self.points.position, structure.kernel.periods
-        return fit_noise(t, position, periods, error / usual**0.5, unsure, wanders=not self.pile)
+        return fit_noise(t, position, periods, error / usual**0.5, unsure, bool(self.pile))
 
     def _censor(self, structure: Structure) -> None:
         """EP for the rows known only to lie beyond their value."""
-        these, sides = self.history.sides != 0, self.history.sides
+        sides = self.history.sides
+        if not (these := sides != 0).any():
+            return
         plain = structure.observed(self.history.with_sites(*np.zeros((2, len(sides)))), self.points)
         for _ in range(_CENSORED_SWEEPS):
             rows = structure.observed(self.history, self.points)
@@ -192,8 +255,10 @@ class _Fit:
     def _tamed(self, values: Array) -> Array:
         return values if self.pile else tamed(values)
 
-    def _grid(self, values: Array) -> Array:
-        return on_grid(self.points.position, values)
+    def _grid(self, values: Array) -> Grid:
+        return Grid.of(
+            self.points.position, np.where(self.drowned, np.nan, values), self.shocks.rows
+        )
 
 
 def censored_site(limit: Array, mean: Array, variance: Array, sides: np.ndarray) -> Array:

@@ -72,6 +72,8 @@ def _latent(
     if unknown.any():
         apart = np.abs(points.t[:, None] - points.t) / lasting
         matrix += np.outer(unknown, unknown) * np.exp(-np.minimum(apart, 100.0))
+    relapse = np.sqrt(structure.relapse(points.t, fitted.memory.time)[1])
+    matrix += np.outer(relapse, relapse)
     predictive = fitted.predictive(calendar, points, partial(found.history, key))
     own, sd = np.sqrt(np.maximum(matrix.diagonal(), 1e-14)), np.sqrt(predictive.moments()[1])
     correlation = np.clip(0.5 * (matrix + matrix.T) / np.outer(own, own), -1.0, 1.0)

@@ -44,6 +44,10 @@ class SeriesModel(Model):
         """Without the rows from before that time."""
         return SeriesModel(updating.since(self._found, time), self._metadata)
 
+    def only(self, held: dict[int, float]) -> "SeriesModel":
+        """Of just the series whose `by` columns have these codes."""
+        return SeriesModel(updating.only(self._found, held), self._metadata)
+
     def leave_one_out(self) -> Prediction:
         found, parts = self._found, []
         for key, fitted in found.series.items():

@@ -101,19 +101,20 @@ def features(position: Array, periods: Array) -> tuple[Array, Indices, Array]:
 
 
 def fit_noise(
-    t: Array, position: Array, periods: list[float], error: Array, unsure: Array, wanders: bool
+    t: Array, position: Array, periods: list[float], error: Array, unsure: Array, piled: bool
 ) -> Noise:
     """`error` is in the usual noise's standard deviations, and `unsure` is the variance that the
-    function adds to it."""
+    function adds to it. Where rows are `piled` on a bound, the rare large errors are the noise."""
     if len(t) < _LEAST_ROWS:
         return Noise.steady(float(t[-1]))
     process = _Process(t, *features(position, np.array(periods)))
     likelihood = Likelihood(error, np.zeros(len(t)), np.full(len(t), FINEST))
-    cavity, tail = Moments.zeros(len(t)), _TAIL
+    cavity, tail = Moments.zeros(len(t)), 0.0 if piled else _TAIL
     cavity.variance[F] = unsure + 1e-9
     # The first sites read the log of each squared error, which is right at any scale.
     precision = np.full(len(t), 0.25) / (1.0 + unsure) ** 2
     shift = precision * (np.log(error * error / (1.0 + unsure) + 0.02) + 1.0)
+    shift *= not piled
     mean, variance = process.posterior(precision, shift)
     moved = 0.0
     for sweep in range(_SWEEPS):
@@ -127,7 +128,7 @@ def fit_noise(
         precision += _DAMPING * (bend * scale - precision)
         shift += _DAMPING * ((slope + centre * bend) * scale - shift)
         before = mean
-        mean, variance = process.posterior(precision, shift, search=wanders and sweep in (0, 2))
+        mean, variance = process.posterior(precision, shift, search=not piled and sweep in (0, 2))
         if (moved := float(np.sqrt(np.square(mean - before).mean()))) < 0.05 and sweep:
             break
     return replace(process.noise(np.array(periods)), settled=moved < 0.3)

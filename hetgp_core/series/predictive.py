@@ -16,6 +16,8 @@ from ..prediction import Prediction
 from ..predictive.mixture import Mixture
 from .calibration import NODES, shape, shape_variance
 
+_LEAST_RATIO = 0.1  # of a mean to its standard deviation: a rare event never becomes impossible
+
 
 @dataclass(frozen=True)
 class SeriesPredictive:
@@ -71,20 +73,15 @@ class SeriesPredictive:
         mean, latent, noise = self.moments()
         sd = np.sqrt(latent + noise + 1e-200)
         ratios, centres, sds = _cut_normals()
-        ratio = side * (bound - mean) / sd
+        ratio = np.maximum(side * (bound - mean) / sd, min(_LEAST_RATIO, 0.5 * abs(bound)))
         cut = ratio < ratios[-1]
         place = np.log(np.clip(ratio, ratios[0], ratios[-1]))
         spread = np.exp(np.interp(place, np.log(ratios), np.log(sds)))
         centre = bound - side * sd * spread * np.interp(place, np.log(ratios), centres)
-        wider = np.where(cut, spread * spread * shape_variance(self.tail, self.skew), 1.0)
-        return replace(
-            self,
-            mean=np.where(cut, centre, mean),
-            latent=wider * self.latent,
-            noise=wider * self.noise,
-            tail=self.tail * ~cut,
-            skew=self.skew * ~cut,
-        )
+        tail = self.tail * np.clip((ratio - 1.0) / (ratios[-1] - 1.0), 0.0, 1.0)
+        wider = np.where(cut, spread * spread, 1.0) / shape_variance(tail, self.skew)
+        centre = np.where(cut, centre, mean)
+        return replace(self, mean=centre, latent=wider * latent, noise=wider * noise, tail=tail)
 
 
 @cache

@@ -93,12 +93,12 @@ class Regressor:
         by_phase = 2 * len(self._by_phase()) * len(self._orders())
         return np.repeat(np.arange(3), [max(len(self.levels), 1), len(self.knots), by_phase])
 
-    def learned(self, mean: Array, variance: Array) -> "Regressor":
+    def learned(self, mean: Array, variance: Array, doubt: float) -> "Regressor":
         """MacKay's update of the variances, from the coefficients' posterior."""
         kinds = self.kinds()
         used = np.bincount(kinds, np.maximum(1.0 - variance / self.variance[kinds], 0.0), 3)
         size = np.bincount(kinds, mean * mean, 3)
-        return replace(self, variance=(size + 0.01 * _START) / (used + 0.1))
+        return replace(self, variance=(size + 0.01 * _START) / (used + 0.1), doubt=doubt)
 
     def _plain(self, values: Array) -> Array:
         if len(self.levels):

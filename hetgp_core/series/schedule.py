@@ -18,10 +18,8 @@ def future_rows(
     layout = found.layout
     if (count is None) == (span is None) or not (count if span is None else span) > 0:  # type: ignore[operator]
         raise InputError("horizon must be a count of steps or a span of time, and above zero.")
-    picks = {place: held[c] for place, c in enumerate(layout.by) if c in held}
-    keys = [key for key in found.series if all(key[p] == code for p, code in picks.items())]
-    pairs = [(key, key) for key in sorted(keys)]
-    if not keys:  # a series never seen follows the times of the latest one
+    pairs = [(key, key) for key in found.picked(held)]
+    if not pairs:  # a series never seen follows the times of the latest one
         latest = max(found.series, key=lambda key: found.series[key].last_time)
         pairs = [((-1,) * len(layout.by), latest)]
     clocks = [found.series[source].structure.clock for _, source in pairs]

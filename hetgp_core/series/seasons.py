@@ -12,16 +12,19 @@ from scipy.special import gammaincc
 
 from ..numerics.linalg import Array
 from .clock import DAY, HOUR, WEEK, YEAR
+from .spectrum import taper
 from .tuning import own_orders
 
 _LEAST_CYCLES, _LEAST_CYCLES_SEARCHED = 1.7, 3.5
-_WORTH_A_TRIAL, _BEYOND_DOUBT = 3.0, 30.0  # minus the log of a p-value
+_WORTH_A_TRIAL, _BEYOND_DOUBT = 4.5, 30.0  # minus the log of a p-value
 _SHORT = 200  # cells; so few give a poor background, and a trial fit is cheap
 _MOST_SEARCHED = 3
 _MOST_CELLS = 1 << 14
 _PADDING = 8
+_CLEAR_LINE = 6.0  # times the background
 _MOST_MULTIPLE = 24
-_MARGIN = 2.0  # nats by which a calendar's season must improve the fit
+# Nats by which a calendar's season must improve the fit. A long series' views count a row thrice.
+_MARGIN, _LONG_MARGIN = 2.0, 5.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def calendar_periods(step: float) -> list[float]:
 def candidates(grid: Array, step: float | None) -> list[Candidate]:
     """`step` is in seconds, or None where time is a plain number."""
     found: list[Candidate] = []
-    rest = grid
+    rest, margin = grid, _MARGIN if len(grid) <= _SHORT else _LONG_MARGIN
     for period in calendar_periods(step) if step else []:
         if len(grid) < _LEAST_CYCLES * period or len(grid) < 7:
             continue
@@ -45,7 +48,7 @@ def candidates(grid: Array, step: float | None) -> list[Candidate]:
         orders = own_orders(period, [known.period for known in found])
         evidence = _Lines(rest, block).evidence(period, orders)
         if evidence > _WORTH_A_TRIAL or len(grid) <= _SHORT:
-            found.append(Candidate(period, None if evidence > _BEYOND_DOUBT else _MARGIN))
+            found.append(Candidate(period, None if evidence > _BEYOND_DOUBT else margin))
             rest = rest - profile(rest, period)
     blocks = [1] if len(grid) <= _MOST_CELLS else [1, -(-len(grid) // _MOST_CELLS)]
     for block in blocks:
@@ -53,7 +56,9 @@ def candidates(grid: Array, step: float | None) -> list[Candidate]:
             lines = _Lines(rest, block)
             if (searched := lines.search([known.period for known in found], step)) is None:
                 break
-            found.append(Candidate(searched, np.log(lines.cells) + 2.0 * _MARGIN))
+            if any(abs(searched / known.period - 1.0) < 1e-3 for known in found):
+                break
+            found.append(Candidate(searched, np.log(lines.cells) + 2.0 * margin))
             rest = rest - profile(rest, searched)
     return found
 
@@ -83,6 +88,7 @@ class _Lines:
         counts = np.isfinite(table).sum(axis=1)
         values = np.nansum(table, axis=1) / np.where(counts > 0, counts, np.nan)
         white = _whitened(values)
+        white = (white - white.mean()) * taper(len(white))
         self.size = _PADDING * fft.next_fast_len(self.cells, real=True)
         power = np.square(np.abs(fft.rfft(white, self.size)))
         coarse = power[::_PADDING]
@@ -90,6 +96,7 @@ class _Lines:
         near, far = (ndimage.median_filter(coarse, width, mode="mirror") for width in (15, 61))
         background = np.where(np.arange(len(coarse)) < 40, np.maximum(near, far), far) / np.log(2)
         floor = 1e-9 * power.max() + 1e-20
+        self.power = power
         self.ratio = power / (np.repeat(background, _PADDING)[: len(power)] + floor)
 
     def evidence(self, period: float, orders: Array) -> float:
@@ -114,7 +121,7 @@ class _Lines:
         if ratio[peak] < np.log(self.cells) + (1.0 if self.cells <= _SHORT else 6.0):
             return None
         period = self._fundamental(1.0 / frequency[peak], known)
-        return self._rounded(self._sharpened(period), step)
+        return self._rounded(self._sharpened(period), step, float(ratio[peak]))
 
     def _fundamental(self, period: float, known: list[float]) -> float:
         """The strongest line may be a harmonic of a longer period."""
@@ -132,18 +139,20 @@ class _Lines:
 
     def _sharpened(self, period: float) -> float:
         width = period / (self.cells * self.block) / _PADDING
-        trials = period * (1.0 + width * np.linspace(-1.0, 1.0, 41))
+        trials = period * (1.0 + width * np.linspace(-3.0, 3.0, 241))
         orders = np.arange(1.0, min(period / (2 * self.block), 24) // 1 + 1)
         place = np.outer(1.0 / trials, orders) * self.size * self.block
         centre = np.clip(place.round().astype(np.intp), 1, len(self.ratio) - 2)
-        low, middle, high = (self.ratio[centre + side] for side in (-1, 0, 1))
-        off = place - centre
+        low, middle, high = (self.power[centre + side] for side in (-1, 0, 1))
+        off, found = place - centre, centre[len(trials) // 2]
         height = middle + 0.5 * off * (high - low + off * (high + low - 2.0 * middle))
-        return float(trials[height.sum(axis=1).argmax()]) if len(orders) else period
+        weights = self.ratio[found] / (self.power[found] + 1e-300)
+        weights *= self.ratio[found] >= min(_CLEAR_LINE, self.ratio[found].max(initial=0.0))
+        return float(trials[(height @ weights).argmax()]) if len(orders) else period
 
-    def _rounded(self, period: float, step: float | None) -> float:
+    def _rounded(self, period: float, step: float | None, height: float) -> float:
         """A round period, if the rows cannot tell it from the one found."""
-        slack = 0.12 * period * period / (self.cells * self.block)
+        slack = (0.04 + height**-0.5) * period * period / (self.cells * self.block)
         rounder = [unit / step for unit in (DAY, HOUR)] if step else []
         for unit in (*(unit for unit in rounder if unit >= 1), 1.0):
             if abs(round(period / unit) * unit - period) <= slack and period > 0.75 * unit:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 
 from ..numerics.linalg import Array, Indices
 from .clock import HOUR
 
-_SPIKE, _SHIFT = 5.0, 6.0  # robust standard deviations
+_SPIKE, _ABRUPT, _SHIFT = 5.0, 3.0, 7.0  # robust standard deviations
+_UNSURE_ROWS = 20.0  # with this few, a robust standard deviation may be half the true one
 _LASTING, _LASTING_ROWS = 2 * HOUR, (4, 240)
 _LEAST_ROWS = 12
 _ROWS_A_PHASE = 4
@@ -25,9 +27,12 @@ class Shocks:
         return cls(np.zeros(count), np.empty(0, np.intp), np.empty(0))
 
     def removed(self, values: Array) -> Array:
+        return self.levelled(values) - self.excess
+
+    def levelled(self, values: Array) -> Array:
         jumps = np.zeros(len(values))
         jumps[self.rows] = self.sizes
-        return values - self.excess - np.cumsum(jumps)
+        return values - np.cumsum(jumps)
 
 
 def lasting_rows(step: float | None) -> int:
@@ -56,21 +61,31 @@ def find_shocks(
         trend = ndimage.median_filter(rest, max(width, 3), mode="reflect")
         rest = rest - _phase_medians(rest - trend, position, period)
     lasting = min(lasting, len(values) // 4)
+    pace = float(np.median(rest[lasting:] - rest[:-lasting])) / lasting
+    rest = rest - pace * np.arange(len(rest))
     # Mirrored, so that a change in the last rows counts double: half the window is 2 * lasting.
     level = ndimage.median_filter(rest, 4 * lasting - 1, mode="mirror")
-    deviation = rest - level
-    scale = max(_spread(deviation), _spread(np.diff(rest)) / np.sqrt(2), 1e-6)
-    far = np.abs(deviation) > _SPIKE * scale
-    rows, sizes = _shifts(np.where(far, level, rest), level, scale, lasting)
+    deviation, jumps = rest - level, np.abs(np.diff(rest))
+    doubt = 1.0 + _UNSURE_ROWS / len(values)
+    usual_jump = doubt * max(_spread(jumps), 1e-6)
+    scale = max(doubt * _spread(deviation), usual_jump / np.sqrt(2))
+    runs = ndimage.label(np.abs(deviation) > _SPIKE * scale)[0]
+    # A spike comes or goes with a jump; a smooth swing of the same height is the series' own.
+    abrupt = np.flatnonzero(jumps > _ABRUPT * usual_jump)
+    far = np.isin(runs, runs[np.append(abrupt, abrupt + 1)]) & (runs > 0)
+    rows, sizes = _shifts(np.where(far, level, rest), level, scale, lasting, doubt)
     return Shocks(np.where(far, deviation, 0.0), rows, sizes)
 
 
-def _shifts(values: Array, level: Array, scale: float, lasting: int) -> tuple[Indices, Array]:
+def _shifts(
+    values: Array, level: Array, scale: float, lasting: int, doubt: float
+) -> tuple[Indices, Array]:
     """Changes of the running median that are abrupt, and far beyond its usual changes."""
     padded, reach = np.pad(level, lasting, mode="edge"), 2 * lasting - 1
     change = padded[reach:-1] - padded[: -reach - 1]
     change = change - np.median(change)
-    usual = max(float(np.quantile(np.abs(change), 0.75)) / 1.15, 0.5 * scale)
+    share = 0.9 if len(values) > 100 * lasting else 0.7  # a shift itself changes 2 * lasting
+    usual = max(doubt * _spread(change, share), 0.5 * scale)
     size = np.abs(change)
     rows, sizes = [], []
     labels = ndimage.label(size > _SHIFT * usual)[0]
@@ -83,7 +98,8 @@ def _shifts(values: Array, level: Array, scale: float, lasting: int) -> tuple[In
         if across / change[peak] > 0.6 and row not in rows:
             rows.append(row)
             sizes.append(change[peak])
-    return np.array(rows, dtype=np.intp), np.array(sizes, dtype=np.float64)
+    order = np.argsort(rows)
+    return np.array(rows, dtype=np.intp)[order], np.array(sizes, dtype=np.float64)[order]
 
 
 def _phase_medians(values: Array, position: Array, period: float) -> Array:
@@ -97,7 +113,7 @@ def _phase_medians(values: Array, position: Array, period: float) -> Array:
     return 0.5 * (ordered[start + (counts[phase] - 1) // 2] + ordered[start + counts[phase] // 2])
 
 
-def _spread(values: Array) -> float:
-    """A standard deviation from far enough out that a noisy hour is no spike."""
-    share = 0.95 if len(values) >= 100 else 0.85
-    return float(np.quantile(np.abs(values), share)) / (1.96 if share == 0.95 else 1.44)
+def _spread(values: Array, share: float | None = None) -> float:
+    """A standard deviation, by default from far enough out that a noisy hour is no spike."""
+    share = share or (0.95 if len(values) >= 100 else 0.85)
+    return float(np.quantile(np.abs(values), share) / ndtri(0.5 + 0.5 * share))

@@ -4,58 +4,83 @@ A long series uses the debiased Whittle likelihood (Sykulski et al., 2019), whic
 transform. Gaps enter through the mask's autocorrelation. A short series uses the exact likelihood.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 
 from ..numerics.linalg import Array, Indices
 
-_MOST_CELLS = 8192  # of one view, counted back from the newest
+MOST_CELLS = 8192  # of one view, counted back from the newest
 _MOST_OFFSETS = 32
-_EXACT_CELLS = 200
+EXACT_CELLS = 200
 _SPARSEST = 8  # grid cells for each row; a stray time far from the others falls outside
 _CLIP = 6.0  # root mean squares
 _TAPER = 0.1
+_PARTS, _PART_ROWS = (
+    12,
+    5.0,
+)  # of a period; and the rows that the overall variance counts for in each
 
 
-def on_grid(position: Array, values: Array) -> Array:
-    """One value a step, or NaN. Of several rows in a step, one stands for all."""
-    cell = np.floor(position - position[len(position) // 2] + 0.5)
-    ordered, most = np.sort(cell), _SPARSEST * len(cell) + 64
-    held = np.searchsorted(ordered, ordered + most) - np.arange(len(cell))
-    first = ordered[held.argmax()]
-    inside = (cell >= first) & (cell < first + most)
-    index = (cell[inside] - first).astype(np.intp)
-    grid = np.full(index.max() + 1, np.nan)
-    grid[index] = values[inside]
-    return grid
+@dataclass(frozen=True)
+class Grid:
+    """One value a step, or NaN. No change is taken across a level shift, which starts an `era`."""
+
+    values: Array
+    era: Array
+
+    @classmethod
+    def of(cls, position: Array, values: Array, shifts: Indices) -> "Grid":
+        """Of several rows in a step, one stands for all."""
+        cell = np.floor(position - position[len(position) // 2] + 0.5)
+        ordered, most = np.sort(cell), _SPARSEST * len(cell) + 64
+        held = np.searchsorted(ordered, ordered + most) - np.arange(len(cell))
+        first = ordered[held.argmax()]
+        inside = np.flatnonzero((cell >= first) & (cell < first + most))
+        index = (cell[inside] - first).astype(np.intp)
+        grid = np.full((2, index.max() + 1), np.nan)
+        grid[:, index] = values[inside], np.searchsorted(shifts, inside, side="right")
+        return cls(*grid)
+
+    def __len__(self) -> int:
+        return len(self.values)
 
 
 class View:
     """The changes over `stride` steps. A long stride sees slow terms, and sees across gaps."""
 
-    def __init__(self, grid: Array, stride: int, weight: float = 1.0) -> None:
-        cells = min(len(grid) // stride, _MOST_CELLS)
-        table = grid[len(grid) - cells * stride :].reshape(cells, stride)
-        changes = np.diff(table[:, :: -(-stride // _MOST_OFFSETS)], axis=0).T
-        seen = np.isfinite(changes)
+    def __init__(self, grid: Grid, stride: int, weight: float, *, centred: bool = False) -> None:
+        self.stride, self.weight = stride, weight
+        cells = min(len(grid) // stride, MOST_CELLS)
+        spacing = -(-stride // _MOST_OFFSETS)
+        changes, shifted = (
+            np.diff(
+                _bridged(own[-cells * stride :], stride // 4).reshape(cells, stride)[:, ::spacing].T
+            )
+            for own in (grid.values, grid.era)
+        )
+        seen = np.isfinite(changes) & (shifted == 0)
         self.count = int(seen.sum())
         self.lags: Array = stride * np.arange(cells, dtype=np.float64)
         if not self.count:
             return
+        changes = changes - changes[seen].mean() * centred
         changes = _clipped(np.where(seen, changes, 0.0), self.count)
         self.mean_square = float(np.square(changes).sum() / self.count)
         self._size = size = fft.next_fast_len(cells - 1, real=True)
         self._exact: tuple[Array, Indices] | None = None
         window = seen.astype(np.float64)
-        if stride == 1 and cells <= _EXACT_CELLS:
+        if stride == 1 and cells <= EXACT_CELLS:
             place = np.flatnonzero(seen[0])
             self._exact = changes[0, place], np.abs(place[:, None] - place)
         else:
-            edge = np.minimum(np.arange(1, cells), np.arange(cells - 1, 0, -1)) / (_TAPER * cells)
-            window *= np.sin(0.5 * np.pi * np.minimum(edge, 1.0))
-        total = np.square(window).sum()
-        self._power = _power(changes * window, size) / total
+            window *= taper(cells - 1)
+        self._tapered, self._squared_taper = changes * window, np.square(window)
+        self._cell = self.lags[1:] + np.arange(0, stride, spacing)[:, None]
+        total = self._squared_taper.sum()
+        self._power = _power(self._tapered, size) / total
         self._window = fft.irfft(_power(window, 2 * size), 2 * size)[: cells - 1] * (2.0 / total)
         self._window[0] *= 0.5
         self._counts = np.full(size // 2 + 1, weight * self.count / len(changes) / size)
@@ -78,16 +103,27 @@ class View:
         value = float(self._counts @ (np.log(expected) + ratio))
         return value, relative @ (self._counts * (1.0 - ratio)), curvature
 
-    def rescaled_cost(self, kernel: Array) -> float:
-        """The negative log likelihood at the best multiple of this kernel, up to a constant."""
+    def rescaled_cost(self, kernel: Array, period: float) -> float:
+        """The negative log likelihood at the best multiple of this kernel, up to a constant.
+
+        In a long series each part of the period has its own multiple, as its noise will.
+        """
         change = _of_changes(kernel[None])[0]
         if self._exact is not None:
             changes, lag = self._exact
             misfit = changes @ np.linalg.solve(change[lag], changes)
-        else:
-            expected = fft.rfft(change * self._window, self._size).real
-            misfit = self._counts @ (self._power / np.maximum(expected, 1e-14 * change[0]))
-        return 0.5 * self.count * float(np.log(misfit + 1e-300))
+            return float(0.5 * self.count * np.log(abs(misfit) + 1e-300))
+        expected = np.maximum(fft.rfft(change * self._window, self._size).real, 1e-14 * change[0])
+        white = fft.irfft(fft.rfft(self._tapered, self._size) / np.sqrt(expected), self._size)
+        part = (self._cell / period % 1.0 * _PARTS + 1e-6).astype(np.intp).ravel()
+        counts = np.bincount(part, self._squared_taper.ravel())
+        sums = np.bincount(
+            part, (np.square(white[:, : len(change)]) * (self._squared_taper > 0)).ravel()
+        )
+        mean = sums.sum() / counts.sum()
+        shrunk = (sums + _PART_ROWS * mean) / (counts + _PART_ROWS)
+        spread = counts @ np.log(shrunk + 1e-300) / counts.sum()
+        return float(self._counts.sum() * spread)
 
     def shares(self, kernel: Array, parts: Array, fading: Array) -> tuple[Array, Array]:
         """For each row of `parts * fading`, a term of `kernel`: the degrees of freedom that
@@ -104,6 +140,21 @@ class View:
         on_kernel[:, 1] -= by_lag[:, 0]
         taken, wanted = 2.0 * (on_kernel * fading) @ parts.T
         return taken, wanted
+
+
+def taper(count: int) -> Array:
+    """Weights that fade at both ends, so that a strong frequency leaks little into the others."""
+    edge = np.minimum(np.arange(1, count + 1), np.arange(count, 0, -1)) / (_TAPER * (count + 1))
+    return np.sin(0.5 * np.pi * np.minimum(edge, 1.0))
+
+
+def _bridged(grid: Array, reach: int) -> Array:
+    """With a gap filled by a value at most `reach` steps earlier, which a long stride allows."""
+    if not reach or not np.isnan(grid).any():
+        return grid
+    place = np.arange(len(grid))
+    latest = np.maximum.accumulate(np.where(np.isnan(grid), 0, place))
+    return np.where(place - latest <= reach, grid[latest], np.nan)
 
 
 def _of_changes(kernel: Array) -> Array:

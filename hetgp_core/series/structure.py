@@ -11,11 +11,17 @@ from .clock import DAY, SUNDAY, WEEK, Calendar, Clock
 from .history import History
 from .kernel import Kernel, harmonics
 from .noise import Noise
+from .opening import Opening, amplitude
 from .regressors import Regressor
 from .solver import Observed, Terms
 
 _LIKE_SUNDAY = 0.75  # how far a holiday follows Sunday's pattern before any has been seen
+_PASSING, _PATIENCE = 0.9, (6.0, 1440.0)  # the share of new shifts that pass; within how many steps
 _LARGEST = 1e6  # standard deviations that the solver is shown; such a row is a spike anyway
+
+
+def jump_variance(size: float) -> float:
+    return 4.0 * min(size * size, 1e8)
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,18 @@ class Structure:
     kernel: Kernel
     noise: Noise
     regressors: tuple[Regressor, ...]
-    shifts: Array  # (2, any): the time in steps of the first row at a new level, and its variance
+    shifts: Array  # (2, any): the time in steps of the first row at a new level, and its size
+    openings: tuple[Opening, ...] = ()
+    closed: float = 0.0  # the standardised value in closed hours
+
+    def amplitude(self, points: Points) -> Array:
+        return amplitude(self.openings, points.position)
+
+    def prior_mean(self, points: Points) -> Array:
+        return self.closed * (1.0 - self.amplitude(points))
+
+    def white(self, points: Points, factor: Array) -> Array:
+        return self.kernel.white * factor * np.square(self.amplitude(points))
 
     @cached_property
     def terms(self) -> Terms:
@@ -68,10 +85,10 @@ class Structure:
                     own = h[points.holiday, columns]
                     other = harmonics(sunday, waves.period, waves.orders)
                     h[points.holiday, columns] = own + _LIKE_SUNDAY * (other - own)
-        if not self.regressors:
-            return h
-        pairs = zip(self.regressors, points.x.T, strict=False)
-        return np.hstack([h, *(one.features(values, points.position) for one, values in pairs)])
+        if self.regressors:
+            pairs = zip(self.regressors, points.x.T, strict=False)
+            h = np.hstack([h, *(one.features(values, points.position) for one, values in pairs)])
+        return h * self.amplitude(points)[:, None] if self.openings else h
 
     def regressor_columns(self) -> list[slice]:
         sizes = [self.kernel.size, *(len(regressor.kinds()) for regressor in self.regressors)]
@@ -83,16 +100,31 @@ class Structure:
         total = np.zeros(len(points.t))
         for regressor, values in zip(self.regressors, points.x.T, strict=False):
             total += regressor.unknown(values)
-        return total
+        return total * np.square(self.amplitude(points))
+
+    def relapse(self, t: Array, now: float) -> tuple[Array, Array]:
+        """The mean and the variance of young shifts coming undone, as an odd day or an outage does.
+
+        One that has held for a few of the shortest seasons is here to stay.
+        """
+        patience = np.clip(min(self.kernel.periods, default=0.0), *_PATIENCE)
+        age, size = now - self.shifts[0] + 1.0, self.shifts[1]
+        age, size = age[age < 4.0 * patience], size[age < 4.0 * patience]
+        ahead = np.maximum(t - now, 0.0)[:, None] ** 3
+        chance = _PASSING * np.exp(-np.square(age / patience)) * ahead / (ahead + age**3)
+        return -(chance * size).sum(axis=1), np.square(
+            (np.sqrt(chance - chance**2) * size).sum(axis=1)
+        )
 
     def observed(self, history: History, points: Points, factor: Array | None = None) -> Observed:
         theta = self.noise.at(points.t, points.position) if factor is None else factor
-        noise = self.kernel.white * theta + self.unknown(points) + history.sites[1]
+        noise = self.white(points, theta) + self.unknown(points) + history.sites[1]
         noise += self.scaling.noise_variance(history.known_sd, history.y)
-        y = np.clip(self.scaling.target(history.y) + history.sites[0], -_LARGEST, _LARGEST)
+        y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(points)
+        y = np.clip(y, -_LARGEST, _LARGEST)
         rows = np.searchsorted(points.t, self.shifts[0]).tolist()
-        shifts = dict(zip(rows, self.shifts[1].tolist(), strict=True))
-        shifts = {row: variance for row, variance in shifts.items() if row < len(y)}
+        jumps = zip(rows, self.shifts[1].tolist(), strict=True)
+        shifts = {row: jump_variance(size) for row, size in jumps if row < len(y)}
         return Observed(
             points.t, lambda part: self.loadings(points[part], theta[part]), y, noise, shifts
         )

@@ -1,6 +1,7 @@
 """The scale on which a series is fitted, and the bounds that it cannot pass."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..numerics.linalg import Array
 from .history import Settings
 
 _PILE = 0.15  # of the rows
+_LEAST_VISITS = 4  # comings and goings: a series that once lay idle has no pile
+_FLAT = -1e6  # the roughness of a series that hardly ever changes its pace
 _POWERS = (0.5, 0.25, 0.0)
 _SHIFT = 0.25  # of the median value, where some are zero
 _LEAST_ROWS = 12
@@ -23,26 +26,39 @@ def bounds_of(y: Array, settings: Settings) -> Bounds:
         return settings.bounds
     found = Bounds.of(y)
     low = found.low if np.mean(y == found.low) >= _PILE else 0.0 if y.min() >= 0 else -np.inf
+    touched = np.mean(y == found.high) >= _PILE or (
+        found.high in (1, 100) and np.sum(y == found.high) > 2
+    )
     rising = len(y) < _SETTLED_ROWS or y[-len(y) // 5 :].max() > y[: -len(y) // 5].max()
-    touched = np.mean(y == found.high) >= _PILE
-    return Bounds(low, found.high if touched or (found.high in (1, 100) and not rising) else np.inf)
+    is_share = found.high in (1, 100) and not rising and bool((y != y.round()).any())
+    return Bounds(low, found.high if touched or is_share else np.inf)
 
 
 def pile_of(y: Array, bounds: Bounds, settings: Settings) -> int:
     low, high = np.mean(y == bounds.low), np.mean(y == bounds.high)
-    if settings.transform == "log" or not _PILE <= max(low, high) < 1.0:
+    on = y == (bounds.low if low >= high else bounds.high)
+    visits = np.count_nonzero(np.diff(on))
+    if settings.transform == "log" or max(low, high) < _PILE or visits < _LEAST_VISITS:
         return 0
     return -1 if low >= high else 1
 
 
 def warps_of(y: Array, pile: int, settings: Settings) -> list[Warp]:
-    """The transforms to weigh. The first is the one on which seasons are sought."""
+    """The transforms to weigh. Seasons are sought under the first."""
     if settings.transform == "log":
         return [Warp.log(y) if y.max() > 0 else Warp()]
     if settings.transform == "none" or pile or y.min() < 0 or len(y) < _LEAST_ROWS or not np.ptp(y):
         return [Warp()]
     shift = 0.0 if y.min() > 0 else _SHIFT * float(np.median(y[y > 0]))
-    return [*(Warp.box_cox(y, power, -shift) for power in _POWERS), Warp()]
+    warps = [*(Warp.box_cox(y, power, -shift) for power in _POWERS), Warp()]
+    return sorted(warps, key=partial(_roughness, y)) if len(y) > _SETTLED_ROWS else warps
+
+
+def _roughness(y: Array, warp: Warp) -> float:
+    changes = np.diff(warp.forward(y))
+    changes = np.sort(np.abs(changes - np.median(changes)))
+    size = np.square(np.minimum(changes, changes[-len(y) // 50 - 1])).mean()
+    return float(0.5 * np.log(size) - np.log(warp.slope(y)).mean()) if size else _FLAT + bool(warp)
 
 
 def scaling_of(warped: Array, warp: Warp, bounds: Bounds) -> Scaling:

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..numerics.linalg import Array
 from .kernel import SMOOTH, Kernel, Waves, harmonics
-from .spectrum import View
+from .spectrum import EXACT_CELLS, Grid, View
 
 _MOST_ORDERS = 168  # of one season
 _MOST_KEPT = 150  # harmonics of all seasons together
 _WOBBLE_ORDERS = 6
-_MOST_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.5, 0.03
+_MOST_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.5, 0.08
+_WEIGHT = 2.0  # of a view with a long stride, which averages many offsets
 _LEAST_WHITE = 1e-9
 _FAINT = 0.15  # degrees of freedom under which a harmonic is dropped
 _FIRMNESS = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
@@ -23,6 +24,7 @@ _SHAPE, _DECLINE, _DRIFT, _WOBBLE, _WOBBLE_DRIFT = range(5)
 _PRIOR = [(-3.0, 2.5), (0.0, 1.0), (-3.0, 2.5), (-4.0, 2.5), (-1.5, 2.0), (-1.5, 2.0)]
 _PRIOR += [(0.0, 1.0), (0.0, 1.0), (-0.7, 1.0), (-1.5, 0.7)]
 _SEASON_PRIOR = [(-1.5, 2.0), (1.5, 1.0), (4.5, 1.5), (-4.0, 2.0), (1.5, 1.0)]
+_LEAST_SHARE, _FEW_CELLS = 0.001, 60.0  # so few cannot show that a series is mostly white noise
 _SHORT_LENGTHS = (1.5, 48.0)
 
 
@@ -39,23 +41,32 @@ class Tuner:
     of its first few harmonics, which drifts faster."""
 
     def __init__(
-        self, grid: Array, periods: list[float], strides: list[tuple[int, float]] | None = None
+        self,
+        grid: Grid,
+        known: float,
+        periods: list[float],
+        strides: list[tuple[int, float]] | None = None,
     ) -> None:
         self.periods, self._span = periods, float(max(len(grid), 4))
         self._orders = [own_orders(period, periods) for period in periods]
         self._boosts = [np.ones(len(orders)) for orders in self._orders]
         self._strides = strides or _strides(len(grid), periods)
-        self.look_at(grid)
+        self.look_at(grid, known)
         self._lags = np.concatenate([view.lags for view in self._views] or [np.zeros(1)])
         self._edges = np.cumsum([0, *(len(view.lags) for view in self._views)])
         self._cosines = [
             np.ascontiguousarray(harmonics(self._lags, period, orders)[:, ::2].T)
             for period, orders in zip(periods, self._orders, strict=True)
         ]
+        lags = {1, *(round(period) for period in periods[:1])}
+        changes = [grid.values[lag:] - grid.values[:-lag] for lag in lags]
+        squares = [np.square(own[~np.isnan(own)]) for own in changes]
+        self._unsteadiness = min((float(own.mean()) for own in squares if len(own)), default=0.0)
         self._mean, self._sd = self._prior()
 
-    def look_at(self, grid: Array) -> None:
-        """Other values on the same grid."""
+    def look_at(self, grid: Grid, known: float) -> None:
+        """Other values on the same grid, with the mean variance of their known noise."""
+        self._known = known + _LEAST_WHITE
         views = (View(grid, stride, weight) for stride, weight in self._strides)
         self._views = [view for view in views if view.count]
 
@@ -86,25 +97,30 @@ class Tuner:
                 damping = 4.0 * damping + 1.0
         return Tuned(vector, cost, curvature, False)
 
-    def without(self, period: float, grid: Array, vector: Array) -> tuple["Tuner", Array]:
+    def without(self, period: float, grid: Grid, vector: Array) -> tuple["Tuner", Array]:
         """The tuner that lacks this season but sees the same views, and a start for it."""
         first = _SEASONS + 5 * self.periods.index(period)
         others = [other for other in self.periods if other != period]
-        return Tuner(grid, others, self._strides), np.delete(vector, np.s_[first : first + 5])
+        return Tuner(grid, self._known, others, self._strides), np.delete(
+            vector, np.s_[first : first + 5]
+        )
 
-    def finest_cost(self, tuned: Tuned) -> float:
-        """The negative log likelihood in the first view. The others count its rows again."""
-        if not self._views:
-            return 0.0
-        return self._views[0].judge(self._at_lags(tuned.vector)[:, : self._edges[1]])[0]
+    def misfit(self, tuned: Tuned) -> float:
+        """The negative log likelihood."""
+        return tuned.cost - 0.5 * float(np.square((tuned.vector - self._mean) / self._sd).sum())
 
-    def compare(self, vector: Array, grids: list[Array]) -> Array:
-        """The cost of a row of each grid, under the best multiple of the tuned kernel."""
-        views = [View(grid, 1) for grid in grids]
-        if not views[0].count:
-            return np.zeros(len(grids))
-        kernel = self._at_lags(vector)[0, : len(views[0].lags)]
-        return np.array([view.rescaled_cost(kernel) / view.count for view in views])
+    def compare(self, vector: Array, grids: list[Grid]) -> Array:
+        """The cost of each grid, under the best multiple of the tuned kernel and the best line."""
+        period = min(self.periods, default=1.0)
+        kernel, costs = self._at_lags(vector)[0], np.zeros(len(grids))
+        for view, first, last in zip(self._views, self._edges, self._edges[1:], strict=False):
+            costs += [
+                View(grid, view.stride, view.weight, centred=True).rescaled_cost(
+                    kernel[first:last], period
+                )
+                for grid in grids
+            ]
+        return costs
 
     def adapt(self, vector: Array) -> None:
         """Let each harmonic leave its season's envelope, as under a Student t prior."""
@@ -129,13 +145,18 @@ class Tuner:
     def _prior(self) -> tuple[Array, Array]:
         short = np.clip(min(self.periods, default=self._span / 8) / 8, *_SHORT_LENGTHS)
         mean, sd = np.array([*_PRIOR, *_SEASON_PRIOR * len(self.periods)]).T
+        # Where white noise makes up most of the variance, the rest is small.
+        least = np.clip((_FEW_CELLS / self._span) ** 2, _LEAST_SHARE, 1.0)
+        rest = np.log(max(1.0 - 0.5 * self._unsteadiness - self._span**-0.5, least))
+        mean[_SLOPE : _VARIANCES.stop] += rest
         mean[_LENGTHS] += np.log([short, short, self._span, self._span])
         return mean, sd
 
     def _judge(self, vector: Array) -> tuple[float, Array, Array]:
-        distance = (vector - self._mean) / self._sd
-        cost, gradient = 0.5 * float(distance @ distance), distance / self._sd
-        curvature, kernel = np.diag(self._sd**-2), self._at_lags(vector)
+        sd = self._sd
+        distance = (vector - self._mean) / sd
+        cost, gradient = 0.5 * float(distance @ distance), distance / sd
+        curvature, kernel = np.diag(sd**-2), self._at_lags(vector)
         for view, first, last in zip(self._views, self._edges, self._edges[1:], strict=False):
             found = view.judge(kernel[:, first:last])
             cost, gradient, curvature = cost + found[0], gradient + found[1], curvature + found[2]
@@ -154,7 +175,7 @@ class Tuner:
         fading *= values[_VARIANCES, None]
         slopes[_VARIANCES] = fading * (1.0 + bend)
         slopes[_LENGTHS] = fading * u * (2.0 * bend + ~SMOOTH[:, None])
-        result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + _LEAST_WHITE * (lags == 0)
+        result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + self._known * (lags == 0)
         for index, cosines in enumerate(self._cosines):
             own, (shape, wobble) = self._season(slopes, index), self._weights(vector, index)
             log_order = np.log(self._orders[index])
@@ -213,11 +234,11 @@ def own_orders(period: float, periods: list[float]) -> Array:
 
 def _strides(cells: int, periods: list[float]) -> list[tuple[int, float]]:
     strides = [(1, 1.0)]
-    if cells <= 200:
+    if cells <= EXACT_CELLS:
         return strides
     first = min(periods, default=np.inf)
     if 24 <= first <= cells / 6:
-        strides += [(round(first / 8), 1.0), (round(first), 1.0)]
+        strides += [(round(first / 8), _WEIGHT), (round(first), _WEIGHT)]
     while cells > 100 * strides[-1][0]:
-        strides.append((strides[-1][0] * 8, 1.0))
+        strides.append((strides[-1][0] * 8, _WEIGHT))
     return strides

@@ -64,6 +64,15 @@ def since(old: Collection, time: float) -> Collection:
     return _forgetting(_kept(old, old.layout.times(old.rows.x) >= time, len(old.rows)))
 
 
+def only(old: Collection, held: dict[int, float]) -> Collection:
+    if not (keys := old.picked(held)):
+        raise InputError("The model has no such series.")
+    kept = np.zeros(len(old.rows), dtype=bool)
+    kept[np.concatenate([old.members[key] for key in keys])] = True
+    series = {key: old.series[key] for key in keys}
+    return replace(old, rows=_chosen(old.rows, kept), sites=old.sites[:, kept], series=series)
+
+
 def _check(layout: Layout, rows: TrainingRows) -> None:
     if len(rows) < 2:
         raise InputError(f"A series needs at least 2 rows, and there is only {len(rows)}.")

@@ -1,0 +1,48 @@
+"""Closed hours: the phases of a season at which a series nearly always sits on its bound.
+
+There the whole function shrinks to the bound, as the paper's signal process would have it. So a
+busy evening does not lift the forecast of a shop that is shut at night.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.linalg import Array, Indices, Mask
+
+_LEAST_CYCLES, _MOST_PHASES = 3, 2016
+_OPEN = 0.5  # of the usual share of rows off the bound: with this many a phase is wholly open
+_AJAR = 1e-3  # the variance left at a phase that has always been closed
+_BY_CHANCE = 3.0  # rows off the bound that may be missing by chance
+
+
+@dataclass(frozen=True)
+class Opening:
+    period: float
+    amplitude: Array  # at each phase, from near 0 to 1
+
+
+def openings_of(position: Array, off_bound: Mask, periods: list[float]) -> tuple[Opening, ...]:
+    found = []
+    for period in (p for p in periods if np.ptp(position) >= _LEAST_CYCLES * p):
+        phases = min(round(period), _MOST_PHASES)
+        phase = _phase(position, period, phases)
+        rows, seen = np.bincount(phase, minlength=phases), np.bincount(phase, off_bound, phases)
+        expected = rows * np.quantile((seen / np.maximum(rows, 1))[rows > 0], 0.75)
+        benefit = _BY_CHANCE * np.exp(-expected / _BY_CHANCE)
+        variance = np.clip((seen + benefit) / (_OPEN * expected + 1e-9), _AJAR, 1.0)
+        if variance.min() < 1.0:
+            found.append(Opening(period, np.sqrt(variance)))
+    return tuple(found)
+
+
+def amplitude(openings: tuple[Opening, ...], position: Array) -> Array:
+    result = np.ones(len(position))
+    for opening in openings:
+        phase = _phase(position, opening.period, len(opening.amplitude))
+        result = np.minimum(result, opening.amplitude[phase])
+    return result
+
+
+def _phase(position: Array, period: float, phases: int) -> Indices:
+    return np.floor(np.mod(position / period, 1.0) * phases + 0.5).astype(np.intp) % phases
