@@ -17,7 +17,7 @@ _LEAST_ORIGINS, _MOST_ORIGINS = 24, 96
 _NEAR, _FAR = 8, 40  # targets of an origin: at growing distances, and evenly spread
 _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
-_RARE_SHIFTS = 2  # so few are not expected again, and forecasts across them do not count
+_RARE_EVENTS = 2  # groups of level shifts; so few are not expected again, and do not count
 
 
 @dataclass(frozen=True)
@@ -100,9 +100,11 @@ def backtest(structure: Structure, history: History, points: Points) -> Backtest
     white += structure.unknown(at)
     white += structure.scaling.noise_variance(history.known_sd[row], history.y[row])
     worth = _worth(horizon, len(single), short * foreseen / (latent + white), row, count - first)
-    if len(rows.shifts) <= _RARE_SHIFTS:
-        for shift in rows.shifts:
-            worth[(origin < shift) & (shift <= row)] = 0.0
+    shifts = np.array(sorted(rows.shifts))
+    events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _reach(structure, count)) + 1)
+    if len(shifts) and len(events) <= _RARE_EVENTS:
+        for event in events:
+            worth[(origin < event[-1]) & (event[0] <= row)] = 0.0
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + surprise * surprise))
     parts = rows.y[row] - error, error, latent, white, short * foreseen, level[0], worth
     return Backtest(origin, row, *parts, step.after, likelihood)

@@ -51,7 +51,7 @@ class Calibration:
 
     @classmethod
     def of(cls, errors: Errors, rows: int, piled: bool) -> "Calibration":
-        """Where rows are `piled` on a bound, the variance must be right, and the bound gives the skew."""
+        """Where rows are `piled` on a bound, the variance must be right; the bound adds skew."""
         farthest = max(float(errors.horizon.max(initial=1.0)), 1.0)
         count = int(np.log(farthest) / np.log(_KNOT_RATIO) + 1.3)
         horizons = np.geomspace(1.0, max(farthest / 1.5, 1.0), count)

@@ -26,7 +26,7 @@ def openings_of(position: Array, off_bound: Mask, periods: list[float]) -> tuple
     found = []
     for period in (p for p in periods if np.ptp(position) >= _LEAST_CYCLES * p):
         phases = min(round(period), _MOST_PHASES)
-        phase = _phase(position, period, phases)
+        phase = phase_of(position, period, phases)
         rows, seen = np.bincount(phase, minlength=phases), np.bincount(phase, off_bound, phases)
         expected = rows * np.quantile((seen / np.maximum(rows, 1))[rows > 0], 0.75)
         benefit = _BY_CHANCE * np.exp(-expected / _BY_CHANCE)
@@ -39,10 +39,11 @@ def openings_of(position: Array, off_bound: Mask, periods: list[float]) -> tuple
 def amplitude(openings: tuple[Opening, ...], position: Array) -> Array:
     result = np.ones(len(position))
     for opening in openings:
-        phase = _phase(position, opening.period, len(opening.amplitude))
+        phase = phase_of(position, opening.period, len(opening.amplitude))
         result = np.minimum(result, opening.amplitude[phase])
     return result
 
 
-def _phase(position: Array, period: float, phases: int) -> Indices:
-    return np.floor(np.mod(position / period, 1.0) * phases + 0.5).astype(np.intp) % phases
+def phase_of(position: Array, period: float, phases: int) -> Indices:
+    phase: Indices = np.mod(np.floor(position / period * phases + 0.5), phases).astype(np.intp)
+    return phase
