@@ -96,6 +96,11 @@ class Scaling:
         restored = self.warp.inverse(self.y_centre + self.y_scale * y)
         return np.clip(restored, self.bounds.low, self.bounds.high) if self.bounds else restored
 
+    def bend(self, z: Array, sd: Array) -> Array:
+        """By how much the log of the warp's slope changes over one `sd` about `z`."""
+        below, above = (self.log_slope(self.restore_target(z + step)) for step in (-sd, sd))
+        return 0.5 * np.abs(above - below)
+
     def log_slope(self, y: Array) -> Array:
         """What a log density on the engine's scale gains in the user's units."""
         return np.log(self.warp.slope(y)) - float(np.log(self.y_scale))

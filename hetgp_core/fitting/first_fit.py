@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..data.rows import TrainingRows
+from ..data.scaling import Scaling
 from ..ep.algorithm import Approximation, Outcome
 from ..ep.hyperparameters import Hyperparameters
-from ..ep.sites import F
+from ..ep.sites import THETA, F
 from ..errors import FitError, ImproperError
 from ..fit_result import FitResult, Report
 from ..gp.basis import Basis
@@ -30,6 +31,9 @@ from .stages import compare, settle, spread_to_all, start_on_all
 
 # A table's transforms and terms are chosen on its rows too, which counts as more hyperparameters.
 _CHOICES = 1.3
+_GENTLE_BEND = (
+    0.5  # under a transform that bends more, tails that no row shows would raise the mean
+)
 _TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
 
 
@@ -54,7 +58,9 @@ def fit_rows(
     return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
 
 
-def calibrate(options: Options, tuned: float, state: Approximation) -> Calibration:
+def calibrate(
+    options: Options, tuned: float, state: Approximation, scaling: Scaling
+) -> Calibration:
     """A named noise mode is the paper's model as it stands, and so is what the samplers check.
 
     With very few rows, the prior on the noise already widens the bands.
@@ -64,7 +70,12 @@ def calibrate(options: Options, tuned: float, state: Approximation) -> Calibrati
         return Calibration()
     design = state.prior.layout.design
     tuned *= len(state.likelihood) / design.independent_rows
-    return Calibration.of(tuned, state.likelihood, state.cavity, usual_tails=design.is_rich)
+    mean = state.cavity.mean
+    usual = (
+        design.is_rich
+        and np.median(scaling.bend(mean[F], np.exp(0.5 * mean[THETA]))) < _GENTLE_BEND
+    )
+    return Calibration.of(tuned, state.likelihood, state.cavity, usual_tails=bool(usual))
 
 
 def assemble(
@@ -126,7 +137,7 @@ def _learn(
     gain = float(np.mean(chosen.leave_one_out - search.candidates[0].leave_one_out))
     report = Report(0.0, True, bool(failed), warnings, candidates, gain)
     tuned = chosen.tuned * (_CHOICES if chosen.checkpoint.layout.design.is_rich else 1.0)
-    return outcome, report, calibrate(options, tuned, outcome.state)
+    return outcome, report, calibrate(options, tuned, outcome.state, problem.scaling)
 
 
 def _attempt(problem: Problem, candidate: Optimum, seed: int, progress: Progress) -> Outcome | None:

@@ -89,7 +89,9 @@ def update_rows(
         old.report, warnings=(), fell_back=False, unsearched_rows=unseen, sampling=None
     )
     tuned = old.calibration.tuned(_independent_rows(old))
-    calibration = calibrate(options, tuned, outcome.state) if optimize else old.calibration
+    calibration = (
+        calibrate(options, tuned, outcome.state, problem.scaling) if optimize else old.calibration
+    )
     return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import hetgp_core
 from hetgp_core import ModelFileError
+from hetgp_core.table_fit import fit_table
 from tests.core.sampling.brief import VARYING, fan, fit_briefly
 
 X, Y = fan(24, inputs=2)
@@ -172,6 +173,42 @@ def test_extreme_draws_still_predict(members):
         members["draws.hyperparameters"][:] = value
         members["draws.log_noise.weights"] *= -1e20
         assert np.isfinite(answers(opened(packed(members)))).all()
+
+
+@pytest.fixture(scope="module")
+def table_members():
+    """A table with enough rows for its levels to have members of their own."""
+    random = np.random.default_rng(0)
+    x = np.column_stack([random.integers(60, size=1100), random.normal(size=1100)])
+    x[:, 1] += np.cos(x[:, 0])
+    y = np.exp(np.sin(x[:, 0]) + x[:, 1] + random.normal(size=1100))
+    x[::9, 1] = np.nan
+    model = fit_table(x, y, kinds=["category", "number"], noise="constant", signal="constant")
+    np.testing.assert_array_equal(opened(saved(model)).predict(x).mean, model.predict(x).mean)
+    with np.load(io.BytesIO(saved(model))) as file:
+        assert "levels.means" in file
+        return dict(file)
+
+
+@pytest.mark.parametrize("damage", ["missing", "another type", "not finite", "huge"])
+def test_every_member_of_a_table_is_checked(table_members, damage):
+    for name, array in table_members.items():
+        others = {key: table_members[key] for key in table_members if key != name}
+        if not DAMAGE[damage]:
+            refusal(packed(others))
+        elif array.size:
+            refusal(packed(others | {name: DAMAGE[damage](array)}))
+
+
+def test_no_header_entry_of_a_table_can_break_the_model(table_members):
+    header = json.loads(table_members["header"].tobytes())
+    for key in header["table"]:
+        for wrong in (None, "?", [[]], 10**400, ["power", -1, 0, 0, 0, 0]):
+            changed = header | {"table": header["table"] | {key: wrong}}
+            with suppress(ModelFileError):
+                assert np.isfinite(
+                    opened(with_header(table_members, changed)).predict([[1, 0]]).mean
+                )
 
 
 def test_a_newer_version_asks_for_an_upgrade(members):
