@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import hetgp_core
 from hetgp_core.predictive.calibration import Calibration
+from hetgp_core.regression import RegressionModel
 from tests.core.problems import EP_MN, PLAIN, base_case
 
 NONE = {"widening": 1.0, "tail_weight": 0.0}
@@ -20,7 +21,7 @@ def calibration(model):
 
 
 def with_calibration(model, *values):
-    return hetgp_core.Model(replace(model._fitted, calibration=Calibration(*values)))
+    return RegressionModel(replace(model._fitted, calibration=Calibration(*values)))
 
 
 def long_tailed(seed, rows):
