@@ -42,7 +42,7 @@ class Teacher:
             base = blobs.get(connection, self._base_id or "")
         history = None
         warnings: list[str] = []
-        if base is None or watch.end - watch.fitted >= definition.pace.refit:
+        if watch.names and (base is None or watch.end - watch.fitted >= definition.pace.refit):
             try:
                 history, warnings = self._history(watch)
             except Problem as error:  # the old model's bands go on

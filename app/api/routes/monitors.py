@@ -4,8 +4,8 @@ from datetime import datetime
 from typing import Annotated
 
 import numpy as np
-from fastapi import APIRouter, Body, Path, Query, Response
-from fastapi.openapi.models import Example
+import orjson
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, Field
 
@@ -13,12 +13,14 @@ from app import logs
 from app.api.http.replies import json_reply
 from app.api.requests.dependencies import ServiceDep
 from app.api.requests.schemas import Name, Page, Paging, moment
+from app.errors import Invalid
 from app.jobs.chores import CHECK
 from app.monitors import admission, registry
 from app.monitors.definition import Definition
 from app.monitors.exposition import exposition
 from app.monitors.labels import labels_of
 from app.store import monitors
+from hetgp.validation import checked
 from hetgp.watching import Watch
 
 router = APIRouter(tags=["monitors"])
@@ -26,8 +28,12 @@ router = APIRouter(tags=["monitors"])
 MonitorName = Annotated[Name, Path(description="Its model takes the same name.", examples=["load"])]
 
 _MAX_ANOMALIES = 100
+_MAX_BODY_BYTES = 100_000
 _BAND = ("expected", "lower", "upper")
-_EXAMPLE = Example(value={"query": "sum by (host) (rate(requests_total[5m]))"})
+_BODY = {
+    "schema": Definition.model_json_schema(),
+    "examples": {"requests": {"value": {"query": "sum by (host) (rate(requests_total[5m]))"}}},
+}
 
 
 class Anomaly(BaseModel):
@@ -57,16 +63,29 @@ class SeriesQuery(Paging):
     limit: int = Field(default=12, ge=1, le=100)
 
 
+async def _definition(request: Request) -> Definition:
+    """JSON, whatever its stated type: `curl -d` calls every body a form."""
+    body = await request.body()
+    try:
+        stated = orjson.loads(body) if len(body) <= _MAX_BODY_BYTES else None
+    except orjson.JSONDecodeError:
+        stated = None
+    if not isinstance(stated, dict):
+        raise Invalid('Send a small JSON object, such as {"query": "sum by (job) (up)"}.')
+    return checked(Definition, stated)
+
+
 @router.put(
     "/monitors/{name}",
     summary="Watch a Prometheus query",
     responses={201: {"model": Monitor, "description": "The name is new."}},
+    openapi_extra={"requestBody": {"required": True, "content": {"application/json": _BODY}}},
 )
 def put_monitor(
     service: ServiceDep,
     response: Response,
     name: MonitorName,
-    definition: Annotated[Definition, Body(openapi_examples={"requests": _EXAMPLE})],
+    definition: Annotated[Definition, Depends(_definition)],
 ) -> Monitor:
     """The query is tried at once, and a worker then fits one series for each set of labels.
     Sending the same again changes nothing, and anything else starts the monitor afresh.

@@ -65,7 +65,8 @@ def test_put_replace_and_delete(site, prometheus, crash_file):
     made = client.put("/monitors/m", json={"query": "load"})
     defaults = {"step": "5m", "history": "28d", "level": 0.99, "state": "starting"}
     assert (made.status_code, made.json() | defaults) == (201, made.json())
-    again = client.put("/monitors/m", json={"query": "load"})
+    assert "JSON" in refusal(client.put("/monitors/m", content="query=load"), 422)
+    again = client.put("/monitors/m", content='{"query": "load"}')
     assert (again.status_code, again.json()) == (200, made.json())
     assert client.put("/monitors/m", json=BODY).json()["step"] == "1m"
     assert [item["history"] for item in client.get("/monitors").json()["items"]] == ["1h"]
