@@ -40,6 +40,8 @@ export function detailsPanel(view) {
       facts.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
     ),
     h("details", {}, h("summary", {}, "Hyperparameters"), hyperparameters(model)),
+    model.terms?.length > 0 &&
+      h("details", {}, h("summary", {}, "Terms of the kernel"), terms(model)),
     model.candidates.length > 1 &&
       h("details", {}, h("summary", {}, "Models that were tried"), candidates(model)),
   );
@@ -110,6 +112,15 @@ function hyperparameters(model) {
     ],
     rows,
   );
+}
+
+function terms(model) {
+  const rows = model.terms.map(({ kind, input, sd }) => [
+    kind.replaceAll("_", " "),
+    input ?? "–",
+    format.readable(sd),
+  ]);
+  return table("Terms of the kernel", ["Kind", "Input", numeric("Standard deviation")], rows);
 }
 
 function candidates(model) {
