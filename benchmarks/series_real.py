@@ -88,6 +88,14 @@ def window(job):
     return loss, np.mean((miss[0] >= 0) & (miss[-1] <= 0)), seconds
 
 
+def warm_up():
+    """So that no import is timed."""
+    times = pd.date_range("2024-01-01", periods=80, freq="h", tz="UTC")
+    frame = pd.DataFrame({"time": times, "value": np.random.default_rng(0).random(80)})
+    for method in (ours, prophet):
+        window((method, frame[:70], frame[70:], {}))
+
+
 def measure(pool, method, frame, task, windows):
     jobs = [
         (method, frame[max(at - task["history"], 0) : at], frame[at : at + task["horizon"]], task)
@@ -137,7 +145,7 @@ def main():
         for name, task in json.loads((folder / "tasks.json").read_text()).items()
         if not asked.only or name in asked.only.split(",")
     }
-    with ProcessPoolExecutor(asked.jobs) as pool:
+    with ProcessPoolExecutor(asked.jobs, initializer=warm_up) as pool:
         report = with_regressors if asked.regressors else from_time_alone
         report(lambda *job: measure(pool, *job, asked.windows), series)
 

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..numerics.linalg import Array
+from .censoring import censored_site
 from .fitted import Fitted, Memory
-from .fitting import DISTRUST, censored_site
+from .fitting import DISTRUST
 from .history import History, Settings
 from .noise import BIN
 from .shocks import lasting_rows
-from .solver import Step, steps
+from .solver import Step, filtered
 from .structure import jump_variance
 
 _MOST_PIECES = 64  # of a large update; between two of them the noise level is brought up to date
@@ -34,9 +35,7 @@ def refiltered(fitted: Fitted, history: History, settings: Settings) -> Fitted:
     """With a state from these rows alone."""
     fitted = _within_bounds(fitted, history.y)
     structure, points = fitted.structure, fitted.points(settings.calendar, history.time, history.x)
-    rows = structure.observed(history, points)
-    for step in steps(structure.terms, rows, rows.chunks()):
-        state = step.after
+    state = filtered(structure.terms, structure.observed(history, points))[2]
     structure = replace(structure, noise=structure.noise.since(float(points.t[0])))
     account, last = replace(fitted.account, dropped=0), float(history.time[-1])
     return replace(

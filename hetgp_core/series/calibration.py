@@ -25,7 +25,7 @@ _PRIOR_TAIL, _PRIOR_ERRORS = (
     0.7,
     15.0,
 )  # the shape without evidence, and how many errors it is worth
-_TUNED = 6.0  # hyperparameters: errors within the rows that tuned them are too small
+_TUNED = 7.0  # hyperparameters: errors within the rows that tuned them are too small
 _PRIOR_PILED = 300.0  # of errors of which few are large, many are needed
 _PILED_TAIL = 1.3
 _NARROWEST = -2.5  # the log scale

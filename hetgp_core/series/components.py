@@ -29,22 +29,24 @@ def components(found: Collection, x: Array) -> dict[str, Any]:
         base = mean(slow.astype(np.float64))[0] / amplitude
         closing = (1.0 - amplitude) * (structure.closed - base)  # goes with the first season
         trend[rows] = structure.scaling.restore_target(base)
-        parts = [
-            (
-                seasons[period],
-                [span for waves, span in structure.kernel.columns() if waves.period == own],
-            )
-            for period, own in zip(seasons_of(fitted), structure.kernel.periods, strict=True)
-        ]
-        spans = zip(names, structure.regressor_columns(), strict=False)
-        for into, columns in [*parts, *((regressors[name], [span]) for name, span in spans)]:
-            only = np.zeros(len(slow))
-            only[np.r_[*columns]] = 1.0
-            into[rows] = (
-                structure.scaling.unbounded().restore_target(base + closing + mean(only)[0])
-                - trend[rows]
-            )
+        parts = []
+        for period, own in zip(seasons_of(fitted), structure.kernel.periods, strict=True):
+            spans = [span for waves, span in structure.kernel.columns() if waves.period == own]
+            parts.append((seasons[period], spans, closing))
             closing = 0.0 * closing
+        each = names, structure.regressors, structure.regressor_columns(), points.x.T
+        for name, regressor, span, values in zip(*each, strict=False):
+            held = (
+                regressor.effect(values, points.position, regressor.held)
+                if len(regressor.held)
+                else 0.0
+            )
+            parts.append((regressors[name], [span], amplitude * held))
+        for into, spans, fixed in parts:
+            only = np.zeros(len(slow))
+            only[np.r_[*spans].astype(np.intp)] = 1.0
+            whole = structure.scaling.unbounded().restore_target(base + fixed + mean(only)[0])
+            into[rows] = whole - trend[rows]
     return {
         "trend": trend,
         "seasons": dict(sorted(seasons.items())),

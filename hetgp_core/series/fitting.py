@@ -12,10 +12,11 @@ import numpy as np
 
 from ..data.warp import Warp
 from ..numerics.linalg import Array
-from ..numerics.tobit import hazard
 from .backtest import backtest
 from .calibration import Calibration
+from .censoring import with_censoring
 from .clock import Clock
+from .effects import effect_on, find_effects
 from .fitted import Account, Fitted, Memory
 from .gaps import Filler, is_patchy
 from .history import History, Settings
@@ -24,8 +25,7 @@ from .opening import openings_of
 from .regressors import Regressor, regressors_of
 from .seasons import candidates
 from .shocks import Shocks, find_shocks, lasting_rows, tamed
-from .smoother import Smoother
-from .solver import State, steps
+from .solver import filtered
 from .spectrum import EXACT_CELLS, MOST_CELLS, Grid
 from .structure import Points, Structure
 from .target import bounds_of, pile_of, scaling_of, warps_of
@@ -36,7 +36,7 @@ _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
 _FEW_SHIFTS = 3
 _DROWNED = 2.0  # times the usual known noise: such a row is kept from the tuning
-_CENSORED_SWEEPS, _REGRESSOR_ROUNDS = 5, 2
+_REGRESSOR_ROUNDS = 2
 
 
 def fit_one(history: History, settings: Settings) -> tuple[Fitted, History]:
@@ -73,19 +73,17 @@ class _Fit:
             regressors = self._find_effects(structure)
             self._retune(warp)
             structure = replace(self._structure(), regressors=regressors)
-        self._censor(structure)
+        self.history = with_censoring(structure, self.history, self.points)
         structure = replace(structure, noise=self._noise(structure))
-        self._censor(structure)
+        self.history = with_censoring(structure, self.history, self.points)
         tested = backtest(structure, self.history, self.points)
         count = len(self.history)
         calibration = Calibration.of(tested.errors(structure, self.points), count, bool(self.pile))
         likelihood = tested.log_likelihood + float(self.scaling.log_slope(self.history.y).sum())
         spikes = int(np.count_nonzero(self.shocks.excess))
-        account = Account(count, likelihood, True, spikes=spikes)
-        last = float(self.history.time[-1])
-        return Fitted(
-            structure, calibration, Memory.of(tested.final), last, self.pile, account
-        ), self.history
+        account = Account(count, likelihood, structure.noise.settled, spikes=spikes)
+        memory, last = Memory.of(tested.final), float(self.history.time[-1])
+        return Fitted(structure, calibration, memory, last, self.pile, account), self.history
 
     def _choose_seasons(self, warp: Warp) -> None:
         """A doubtful season must earn its place against a fit without it."""
@@ -120,7 +118,7 @@ class _Fit:
             warps[0].inverse(self._tamed(base - self.effect) + self.effect), y.min(), y.max()
         )
         warped = [warp.forward(y) for warp in warps]
-        effects = [self._effect_on(values) for values in warped]
+        effects = [effect_on(values, self.effect) for values in warped]
         # In units that make the Jacobians equal.
         top = self.history.y.max()
         units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
@@ -134,15 +132,6 @@ class _Fit:
             self.effect = effects[best]
             self._retune(warps[best])
         return warps[best]
-
-    def _effect_on(self, values: Array) -> Array:
-        """The regressors' effect on another scale, as a parabola of that on the present one."""
-        if not self.effect.any():
-            return self.effect
-        powers = np.vander(self.effect / np.abs(self.effect).max(), 3)[:, :2]
-        weights = np.linalg.lstsq(np.diff(powers, axis=0), np.diff(values))[0]
-        effect: Array = (powers - powers.mean(axis=0)) @ weights
-        return effect
 
     def _retune(self, warp: Warp) -> None:
         grid = self._cleaned(warp, self.tuner.periods)
@@ -158,7 +147,7 @@ class _Fit:
             self.tuned = self.tuner.tune(self.tuned.vector)
 
     def _adapt(self) -> None:
-        if self.tuner.periods and len(self.history) > 200:
+        if self.tuner.periods and len(self.history) > EXACT_CELLS:
             self.tuner.adapt(self.tuned.vector)
             self.tuned = self.tuner.tune(self.tuned.vector)
 
@@ -204,53 +193,20 @@ class _Fit:
         return replace(structure, openings=openings, closed=closed)
 
     def _find_effects(self, structure: Structure) -> tuple[Regressor, ...]:
-        """Sets the regressors' effect, and gives them with the variances that it calls for."""
-        state, position = self._filter(structure)[2], self.points.position
-        variance = structure.terms.weight - state.explained.diagonal()
-        effect, learned = np.zeros(len(self.history)), []
-        parts = structure.regressors, structure.regressor_columns(), self.points.x.T
-        for regressor, columns, values in zip(*parts, strict=True):
-            own = regressor.effect(values, position, state.mean[columns])
-            assumed = regressor.effect(values * np.nan, position, state.mean[columns])
-            doubt = np.square(own - assumed).sum() / max((~np.isnan(values)).sum(), 1)
-            learned.append(regressor.learned(state.mean[columns], variance[columns], float(doubt)))
-            effect += own - own.mean()
-        if (holiday := self.points.holiday).any():  # they follow Sunday in part
-            days, ones = self.points[holiday], np.ones(int(holiday.sum()))
-            plain = structure.loadings(replace(days, holiday=~days.holiday), ones)
-            effect[holiday] += (structure.loadings(days, ones) - plain) @ state.mean
+        effect, regressors = find_effects(structure, self.history, self.points)
         self.effect, self.unexplained = self.scaling.y_scale * effect, False
-        return tuple(learned)
-
-    def _filter(self, structure: Structure) -> tuple[Array, Array, State]:
-        """Each row's one-step error and its variance, less the distrust of a spike."""
-        rows = structure.observed(self.history, self.points)
-        chunks, (error, variance) = rows.chunks(), np.empty((2, len(self.history)))
-        for chunk, step in zip(chunks, steps(structure.terms, rows, chunks), strict=True):
-            error[chunk], variance[chunk] = step.surprise, step.variance
-        return error * np.sqrt(variance), variance, step.after
+        return regressors
 
     def _noise(self, structure: Structure) -> Noise:
-        error, variance, _ = self._filter(structure)
+        error, variance, _ = filtered(
+            structure.terms, structure.observed(self.history, self.points)
+        )
         usual = np.square(structure.amplitude(self.points))
         usual *= np.quantile(variance / usual, 0.25)
         unsure = np.maximum(variance / usual - 1.0, 0.0)
         unsure[self.history.sides != 0] = 1e4  # such a row says next to nothing of the noise
         t, position, periods = self.points.t, self.points.position, structure.kernel.periods
         return fit_noise(t, position, periods, error / usual**0.5, unsure, bool(self.pile))
-
-    def _censor(self, structure: Structure) -> None:
-        """EP for the rows known only to lie beyond their value."""
-        sides = self.history.sides
-        if not (these := sides != 0).any():
-            return
-        plain = structure.observed(self.history.with_sites(*np.zeros((2, len(sides)))), self.points)
-        for _ in range(_CENSORED_SWEEPS):
-            rows = structure.observed(self.history, self.points)
-            error, variance = Smoother(structure.terms, rows).left_out()
-            variance = np.maximum(variance - rows.noise, 0.0) + plain.noise
-            site = censored_site(plain.y, rows.y - error, variance, sides)
-            self.history = self.history.with_sites(*np.where(these, site, self.history.sites))
 
     def _tamed(self, values: Array) -> Array:
         return values if self.pile else tamed(values)
@@ -259,12 +215,3 @@ class _Fit:
         return Grid.of(
             self.points.position, np.where(self.drowned, np.nan, values), self.shocks.rows
         )
-
-
-def censored_site(limit: Array, mean: Array, variance: Array, sides: np.ndarray) -> Array:
-    """The offset and the added noise of a row that has the moments of the cut-off cavity."""
-    z = np.clip(sides * (mean - limit) / np.sqrt(variance), -30.0, 3.0)
-    ratio = hazard(z)
-    shrink = np.clip(ratio * (ratio + z), 1e-6, 1.0)
-    value = mean + sides * np.sqrt(variance) * ratio / shrink
-    return np.array([value - limit, variance * (1.0 / shrink - 1.0)])

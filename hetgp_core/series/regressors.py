@@ -3,7 +3,7 @@
 Each kind of feature has a variance of its own, which the evidence shrinks where it does nothing.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Regressor:
     variance: Array  # of each kind of feature
     usual: Array  # (phases, plain features): their recent means, which stand in for a missing value
     doubt: float = 0.0  # the variance that a missing value adds
+    held: Array = field(default_factory=lambda: np.empty(0))  # coefficients that no filter may move
 
     @classmethod
     def of(cls, values: Array, is_category: bool, position: Array, period: float) -> "Regressor":
@@ -67,6 +68,10 @@ class Regressor:
             usual[index] += weights @ (these - usual[index])
         return replace(self, usual=usual)
 
+    def free(self, values: Array, position: Array) -> Array:
+        """The features whose coefficients the solver finds."""
+        return np.empty((len(values), 0)) if len(self.held) else self.features(values, position)
+
     def features(self, values: Array, position: Array) -> Array:
         missing = np.isnan(values)
         plain = self._plain(np.where(missing, self.centre, values))
@@ -79,7 +84,7 @@ class Regressor:
         return np.hstack([plain, bent.reshape(len(plain), len(chosen) * waves.shape[1])])
 
     def effect(self, values: Array, position: Array, weights: Array) -> Array:
-        blocks = row_blocks(len(values), len(weights))
+        blocks = row_blocks(max(len(values), 1), len(weights))
         return np.concatenate([self.features(values[b], position[b]) @ weights for b in blocks])
 
     def unknown(self, values: Array) -> Array:
@@ -90,6 +95,9 @@ class Regressor:
         return result
 
     def kinds(self) -> Indices:
+        """Of the free features."""
+        if len(self.held):
+            return np.empty(0, np.intp)
         by_phase = 2 * len(self._by_phase()) * len(self._orders())
         return np.repeat(np.arange(3), [max(len(self.levels), 1), len(self.knots), by_phase])
 

@@ -14,7 +14,7 @@ from .fitting import fit_one
 from .history import History, Settings
 from .kernel import Kernel
 from .noise import Noise
-from .solver import steps
+from .solver import filtered
 from .structure import Points, Structure
 from .target import bounds_of, scaling_of
 
@@ -51,9 +51,7 @@ def simple_fit(
     kernel = Kernel(1.0, 0.0, 0.0, np.full(4, 1e-9), np.ones(4), ())
     noise = Noise.steady(float(points.t[-1]))
     structure = Structure(clock, scaling, kernel, noise, (), np.empty((2, 0)))
-    rows = structure.observed(history, points)
-    for taken in steps(structure.terms, rows, rows.chunks()):
-        state = taken.after
+    state = filtered(structure.terms, structure.observed(history, points))[2]
     calibration = Calibration(np.ones(1), np.array([[0.0], [0.7], [0.0]]), np.zeros(1))
     account, last = Account(len(history), 0.0, True, why), float(history.time[-1])
     return Fitted(structure, calibration, Memory.of(state), last, 0, account), history

@@ -164,6 +164,14 @@ def steps(
             state = step.after
 
 
+def filtered(terms: Terms, rows: Observed) -> tuple[Array, Array, State]:
+    """Each row's one-step error and its variance, and the last state."""
+    chunks, (surprise, variance) = rows.chunks(), np.empty((2, len(rows.t)))
+    for chunk, step in zip(chunks, steps(terms, rows, chunks), strict=True):
+        surprise[chunk], variance[chunk] = step.surprise, step.variance
+    return surprise * np.sqrt(variance), variance, step.after
+
+
 @dataclass(frozen=True)
 class Hindsight:
     """What later rows add to a state: the slope and the curvature of their log likelihood."""

@@ -64,7 +64,11 @@ class Structure:
         return amplitude(self.openings, points.position)
 
     def prior_mean(self, points: Points) -> Array:
-        return self.closed * (1.0 - self.amplitude(points))
+        effect, amplitude = np.zeros(len(points.t)), self.amplitude(points)
+        for regressor, values in zip(self.regressors, points.x.T, strict=False):
+            if len(regressor.held):
+                effect += regressor.effect(values, points.position, regressor.held)
+        return self.closed + amplitude * (effect - self.closed)
 
     def white(self, points: Points, factor: Array) -> Array:
         return self.kernel.white * factor * np.square(self.amplitude(points))
@@ -87,7 +91,7 @@ class Structure:
                     h[points.holiday, columns] = own + _LIKE_SUNDAY * (other - own)
         if self.regressors:
             pairs = zip(self.regressors, points.x.T, strict=False)
-            h = np.hstack([h, *(one.features(values, points.position) for one, values in pairs)])
+            h = np.hstack([h, *(one.free(values, points.position) for one, values in pairs)])
         return h * self.amplitude(points)[:, None] if self.openings else h
 
     def regressor_columns(self) -> list[slice]:

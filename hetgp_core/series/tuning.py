@@ -32,8 +32,6 @@ _SHORT_LENGTHS = (1.5, 48.0)
 class Tuned:
     vector: Array
     cost: float  # the negative log posterior
-    curvature: Array
-    converged: bool
 
 
 class Tuner:
@@ -80,14 +78,14 @@ class Tuner:
             vector[_VARIANCES] = np.minimum(vector[_VARIANCES], room)
         return vector
 
-    def tune(self, vector: Array, most_steps: int = _MOST_STEPS) -> Tuned:
+    def tune(self, vector: Array) -> Tuned:
         cost, gradient, curvature = self._judge(vector)
         damping = 0.0
-        for _ in range(most_steps):
+        for _ in range(_MOST_STEPS):
             damped = curvature + damping * np.eye(len(vector))
             step = -np.linalg.solve(damped, gradient)
             if -0.5 * gradient @ step < _SETTLED:
-                return Tuned(vector, cost, curvature, True)
+                break
             step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
             found = self._judge(vector + step)
             if found[0] < cost:
@@ -95,7 +93,7 @@ class Tuner:
                 damping *= 0.4
             else:
                 damping = 4.0 * damping + 1.0
-        return Tuned(vector, cost, curvature, False)
+        return Tuned(vector, cost)
 
     def without(self, period: float, grid: Grid, vector: Array) -> tuple["Tuner", Array]:
         """The tuner that lacks this season but sees the same views, and a start for it."""

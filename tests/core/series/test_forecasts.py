@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from hetgp_core.series.clock import Calendar, month_start
 from tests.core.series.made_up import (
@@ -106,11 +107,8 @@ def test_rows_may_be_missing_repeated_uneven_and_out_of_order():
     time = np.delete(hours(1008), np.s_[300:420]) + random.uniform(-600, 600, 888)
     uneven = random.choice(time, 1000), MONDAY + random.uniform(0, 42 * DAY, 1500)
     for time in (random.permutation(hours(1008))[:600], *uneven):
-        tomorrow = hours(1032)[1008:]
-        assert (
-            np.abs(fit(time, noisy_load(time)).predict(tomorrow).mean - load(tomorrow)[0]).mean()
-            < 3
-        )
+        week = hours(1176)[1008:]
+        assert np.abs(fit(time, noisy_load(time)).predict(week).mean - load(week)[0]).mean() < 3
 
 
 def test_a_stray_date_far_from_the_others_changes_little():
@@ -153,6 +151,17 @@ def test_a_bent_regressor_and_a_category_are_learned_and_their_absence_is_said()
     assert "assumed" in assumed.warnings[0]
     assert width(assumed).mean() > 4 * width(known).mean()
     assert np.mean(assumed.p_value(y[1008:]) > 0.05) > 0.85
+
+
+def test_a_smooth_series_follows_the_slow_changes_of_a_flickering_regressor():
+    warmth, other = (5 * gaussian_filter1d(noise(1056, seed), 8) for seed in (1, 2))
+    x = np.column_stack([hours(1056), warmth + 0.15 * noise(1056, 3)])
+    y = 10 * warmth + 2 * other + 0.02 * noise(1056)
+    model = fit(x[:1008, 0], y[:1008], x[:1008, 1])
+    assert np.abs(model.predict(x[1008:]).mean - y[1008:]).mean() < 0.4 * y.std()
+    assert model.components(x)["regressors"]["x1"].std() == pytest.approx(
+        10 * warmth.std(), rel=0.2
+    )
 
 
 def test_a_strong_regressor_does_not_pass_for_a_transform():
