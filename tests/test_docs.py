@@ -14,9 +14,12 @@ from pathlib import Path
 
 import pytest
 
-from tests.app.harness import PATIENCE, ROOT
+import hetgp
+from tests.app.harness import PATIENCE, ROOT, connect, free_port, until
+from tests.app.neighbours import listening, program
 
 README, MANUAL = ROOT / "README.md", sorted((ROOT / "docs").glob("*.md"))
+METRIC_WALK = ROOT / "docs" / "walk-metric.md"
 WRITTEN_ADDRESS = re.compile(r"http://(127\.0\.0\.1|localhost):8000")
 BLOCK = re.compile(r"^( *)```(bash|python)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 
@@ -47,8 +50,7 @@ def blocks_of(page):
 
 def faults_of(blocks, server, folder):
     """Run the blocks. Return what went wrong, even if a command hid it from its exit status."""
-    shutil.copytree(ROOT / "examples", folder / "examples")
-    (folder / ".venv").symlink_to(sys.prefix)
+    shutil.copytree(ROOT / "examples", folder / "examples", dirs_exist_ok=True)
     environment = {k: v for k, v in os.environ.items() if not k.startswith("HETGP_")} | {
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
         "no_proxy": "127.0.0.1",
@@ -91,11 +93,42 @@ def mark(server, name):
 
 @pytest.mark.parametrize(
     "page",
-    [README, *(pytest.param(page, marks=pytest.mark.slow) for page in MANUAL if blocks_of(page))],
+    [
+        README,
+        *(
+            pytest.param(page, marks=pytest.mark.slow)
+            for page in MANUAL
+            if blocks_of(page) and page != METRIC_WALK
+        ),
+    ],
     ids=lambda page: page.name,
 )
 def test_the_examples_run(page, server, tmp_path):
     assert faults_of(blocks_of(page), server, tmp_path) == []
+
+
+@pytest.mark.slow
+def test_the_walk_through_a_metric_runs(server, site):
+    """Its `console` block starts two servers, which the test does in its place."""
+    *history, monitor = blocks_of(METRIC_WALK)
+    assert faults_of(history, server, site.folder) == []
+    port = free_port()
+    command = [
+        program("prometheus"),
+        f"--config.file={site.folder / 'prometheus.yml'}",
+        f"--storage.tsdb.path={site.folder / 'data'}",
+        "--storage.tsdb.retention.time=1y",
+        f"--web.listen-address=127.0.0.1:{port}",
+    ]
+    with listening(command, port), connect(url := f"http://127.0.0.1:{port}") as prometheus:
+        until(lambda: prometheus.get("/-/ready").is_success)
+        watching = site.serve(prometheus_url=url, data_dir=site.folder / "hetgp-data")
+        assert faults_of([monitor], watching, site.folder) == []
+        with hetgp.Client(watching.url) as client:
+            assert client.monitor("departures")["series"] == 1
+            assert client.watch("again", "departures", step="1h", level=0.9)["level"] == 0.9
+            client.unwatch("departures")
+            assert [found["name"] for found in client.monitors()] == ["again"]
 
 
 def test_a_broken_example_is_noticed(server, tmp_path):
