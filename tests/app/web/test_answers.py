@@ -89,7 +89,7 @@ def test_the_example_series_is_forecast_on_its_own_clock(page, server, client):
     page.get_by_role("radio", name="2 days").check()
     expect(page.get_by_role("heading", name="the next 2 days")).to_be_visible()
     expect(region(page, "Trend and seasons")).to_contain_text("Daily pattern")
-    expect(region(page, "Anomalies")).to_contain_text("Oct 7, 2013")
+    expect(region(page, "Anomalies")).to_contain_text("below 1 in 1,000")
     expect(region(page, "Backtest")).to_contain_text("1 hour ahead")
     traces = main_chart(page).evaluate("plot => plot.data.map(({x, y}) => ({x, y}))")
     history, ahead, _ = traces[-3:]
