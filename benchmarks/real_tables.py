@@ -28,6 +28,7 @@ PEERS = {
     "hetGPy": peers.predict_hetgpy,
 }
 CORE = "hetgp_core"  # the default for arrays, with no transform, bound or terms
+FAR_BEHIND = 0.5  # nats a row, from which a table is named
 HETGPY_ROWS = 300  # beyond, each of its fits takes minutes
 
 
@@ -70,12 +71,21 @@ def measure(names, task):
         return np.append(found[0, free].mean(), (found[1, :, None] > 1 - LEVELS).mean(axis=0))
 
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        ours, free, model = of_hetgp(task)
+        try:
+            ours, free, model = of_hetgp(task)
+        except hetgp_core.InputError as error:
+            print(f"{task.name} was refused: {error}", flush=True)
+            return None
         theirs = {
             name: summary(of_peer(name, task))
             for name in names
             if name != "hetGPy" or len(task.y) <= HETGPY_ROWS
         }
+    for name, other in theirs.items():
+        if (lead := summary(ours)[0] - other[0]) < -FAR_BEHIND:
+            print(
+                f"{task.name} ({model.describe()['kind']}): {-lead:.2f} behind {name}", flush=True
+            )
     troubled = model.core.fell_back or not model.core.converged
     return summary(ours), theirs, troubled, model.describe()["kind"] == "series"
 
@@ -92,6 +102,7 @@ def main():
     with Pool() as pool:
         tasks = list(rtables.tasks(asked.half, pool.map))
         results = pool.map(partial(measure, asked.peers), tasks, chunksize=1)
+    results = [result for result in results if result]
     rows = [len(task.y) for task in tasks]
     print(f"{len(tasks)} tables, with a median of {np.median(rows):.0f} training rows")
     print(f"hetgp: bands of {LEVELS} cover {covers(np.array([r[0] for r in results]))}")

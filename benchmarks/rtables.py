@@ -45,6 +45,7 @@ def _task(name):
     if frame is None:
         return None
     frame = frame.drop(columns="rownames", errors="ignore")
+    frame = frame.replace(r"[\r\n]", " ", regex=True)  # so that each row is one line
     measured = [column for column in frame if _is_measured(frame[column].dropna())]
     if not measured:
         return None
