@@ -9,6 +9,7 @@ MASE and MSIS are scaled by the seasonal naive error in the history; WQL is at 0
 
 import argparse
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -47,7 +48,7 @@ def measure(job):
     frame = frame[frame.series.isin(frame.series.unique()[::every])]
     frame["time"] = pd.date_range("1980-01-01", periods=frame.t.max() + 1, freq=frequency)[frame.t]
     train, test = frame[frame.split == "train"], frame[frame.split != "train"]
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
         quantiles = method(train, test, frequency, season)
         seconds = time.perf_counter() - start

@@ -12,6 +12,7 @@ import argparse
 import json
 import logging
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -79,7 +80,7 @@ def prophet(past, future, task):
 def window(job):
     """The loss, the coverage of the 90% band and the seconds."""
     method, past, test, task = job
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
         quantiles = method(past, test.drop(columns="value"), task)
         seconds = time.perf_counter() - start

@@ -9,9 +9,11 @@ import numpy as np
 from ..numerics.linalg import Array
 from .collection import Collection, Key
 from .fitted import Fitted
+from .fitting import DISTRUST
 from .kernel import MEMORIES
 
 _SHORT_ROWS = 10
+_GROSS = 3.0  # standard deviations of the whole series: a spike this far out is named
 _T = TypeVar("_T", bound=Hashable)
 
 
@@ -109,7 +111,7 @@ def _warnings(found: Collection) -> list[str]:
             told.setdefault(text, []).append(key)
     warnings = [f"{found.layout.name(keys)} {text}" for text, keys in told.items()]
     if not found.layout.by and found.sites[1].any():
-        spikes = (found.sites[1] > 0) & (found.rows.sides() == 0)
+        spikes = (found.sites[1] > DISTRUST * _GROSS**2) & (found.rows.sides() == 0)
         if spikes.any():
             warnings.append(
                 f"Taken as spikes, which do not move the forecast: {found.rows.name(spikes)}."
