@@ -34,11 +34,12 @@ def timed(work, *args, **options):
 
 
 def measure(rows):
-    frame, truth = series(rows + AN_HOUR)
+    """The update brings the model to `rows`, so that a million stays within the row limit."""
+    frame, truth = series(rows)
     with threadpool_limits(1):
         hetgp.fit(frame[:1000], progress=False)  # so that no import is timed
-        model, fit = timed(hetgp.fit, frame[:rows], progress=False)
-        _, update = timed(model.update, frame[rows:], progress=False)
+        model, fit = timed(hetgp.fit, frame[:-AN_HOUR], progress=False)
+        _, update = timed(model.update, frame[-AN_HOUR:], progress=False)
         _, forecast = timed(model.forecast, 288)
         early, past = timed(model.predict, frame[["time"]][:EARLY])
     error = np.sqrt(np.mean(np.square(early["mean"].to_numpy() - truth[:EARLY])))
