@@ -16,11 +16,10 @@ def figure(chart: Mapping[str, Any]) -> Any:
     is_line = axis["type"] in ("number", "timestamp")
     x, rows = _shown(chart["x"]), chart["rows"]
     traces = _bands(x, chart) if is_line else _bars(x, chart)
-    moved = rows["adjusted"] is not None
     dots = {
         "x": _shown(rows["x"]),
-        "y": rows["adjusted"] if moved else rows["y"],
-        "name": "rows, moved to the held values" if moved else "rows",
+        "y": rows["y"],
+        "name": "rows, as measured",
         "mode": "markers",
         "marker": {"size": 4, "color": _DOTS},
     }
