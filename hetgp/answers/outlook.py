@@ -8,7 +8,6 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +25,6 @@ _WHOLE_ROWS, _BUCKETS = 3000, 1000  # the latest rows are all drawn, and older o
 _MOST_STEPS, _USUAL_STEPS, _LONGEST_SEASON = 20_000, 24, 400
 _PART_POINTS, _MOST_ANOMALIES, _MOST_LISTED = 1200, 200, 100
 _REGRESSOR_STOPS = 12
-
-# Each row's held-out mean and p-value. They cost a pass over every series, so they are kept.
-_held_out: WeakKeyDictionary[Model, tuple[Floats, Floats]] = WeakKeyDictionary()
 
 
 def find_series(core: Model, encoding: Encoding, search: str) -> dict[str, Any]:
@@ -116,10 +112,14 @@ class Outlook:
 
     def anomalies(self) -> dict[str, Any]:
         """The rows that their neighbours in time make least likely, the rarest first."""
-        if self.core not in _held_out:
-            prediction = self.core.leave_one_out()
-            _held_out[self.core] = prediction.mean, prediction.p_value(self.core.y)
-        y, expected, chances = (own[self.rows] for own in (self.core.y, *_held_out[self.core]))
+        by = [self.encoding.feature(name).columns[0] for name in self.encoding.by]
+        own = (
+            self.core.only({c: float(self.core.x[self.rows[0], c]) for c in by})
+            if by
+            else self.core
+        )
+        prediction, y = own.leave_one_out(), own.y
+        expected, chances = prediction.mean, prediction.p_value(y)
         rare = np.flatnonzero(chances < RARE)
         misses = np.abs(y - expected)[rare]
         listed = rare[np.lexsort((-misses, chances[rare]))[:_MOST_ANOMALIES]]
@@ -127,7 +127,7 @@ class Outlook:
             "total": len(rare),
             "rows": len(self.rows),
             "below": RARE,
-            "x": self.times[listed],
+            "x": own.x[listed, self._column],
             "y": y[listed],
             "expected": expected[listed],
             "p_value": chances[listed],
