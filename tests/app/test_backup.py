@@ -16,7 +16,7 @@ from app.store.database import Database
 from tests.app.harness import HETGP, POSTGRES_URL, Site, until
 from tests.app.neighbours import program
 
-pytestmark = pytest.mark.skipif(bool(POSTGRES_URL), reason="needs SQLite")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(bool(POSTGRES_URL), reason="needs SQLite")]
 
 QUESTION = {"model": "m", "x": [5, 20]}
 

@@ -9,6 +9,8 @@ import pytest
 
 from tests.app.harness import HETGP, MOTORCYCLE, connect, ended, fit, submit, until, wave
 
+pytestmark = pytest.mark.slow
+
 UVICORN = [sys.executable, "-m", "uvicorn", "app.main:app", "--port", "0"]
 
 
@@ -47,7 +49,6 @@ def test_log_lines_are_json_and_tie_a_fit_to_its_request(server):
     assert all({"time", "level", "message"} <= json.loads(line).keys() for line in server.lines)
 
 
-@pytest.mark.slow
 def test_processes_that_start_at_once_share_the_work(site):
     serve = [*HETGP, "serve", "--port", "0", "--no-worker"]
     folders = [site.folder / str(index) for index in range(4)]

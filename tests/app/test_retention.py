@@ -12,6 +12,8 @@ from app.store.cache import ModelCache
 from app.store.database import Database
 from tests.app.harness import POSTGRES_URL, fit, metrics, refusal, submit, until, wave
 
+pytestmark = pytest.mark.slow
+
 NEW_ROW = {"x": [10], "y": [0]}
 DBOS_TABLES = ("workflow_status", "workflow_input", "workflow_output", "operation_outputs")
 

@@ -20,7 +20,7 @@ DAYS = 42
 
 def usual(times):
     return np.asarray(
-        100 + 40 * np.sin(2 * np.pi * (times.hour - 8) / 24) - 25 * (times.weekday > 4)
+        100 + 40 * np.sin(2 * np.pi * (times.hour - 8) / 24) - 25 * (times.day_of_week > 4)
     )
 
 

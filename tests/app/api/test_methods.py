@@ -8,6 +8,8 @@ import pytest
 import hetgp_core
 from tests.app.harness import fit, refusal, wave
 
+pytestmark = pytest.mark.slow
+
 METHODS = {
     "ep": {"noise": "integrated", "signal": "integrated"},
     "ep_factorized": {"noise": "varying", "signal": "varying"},

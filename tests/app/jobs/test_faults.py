@@ -17,6 +17,8 @@ from tests.app.harness import (
 )
 from tests.app.steering import SteeredSite, assert_one_model, child_of, held
 
+pytestmark = pytest.mark.slow
+
 NEW_ROW = {"x": [0.5], "y": [0.1]}
 
 

@@ -9,6 +9,8 @@ import hetgp
 from hetgp.cli import cli
 from tests.app.harness import PLAIN, fit, refusal
 
+pytestmark = pytest.mark.slow
+
 LOG = "x,y\n4711,4712\n" + "".join(
     f"{i},{({3: 'ERR', 5: '-1', 7: 'OFF', 9: '-999'}).get(i, 20 + i * 7 % 11)}\n" for i in range(30)
 )

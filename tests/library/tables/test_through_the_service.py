@@ -11,6 +11,8 @@ import pytest
 
 from tests.app.harness import PLAIN, fit, refusal
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["time", "site", "load", "y"]
 ROWS = [
     [
