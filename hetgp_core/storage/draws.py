@@ -1,4 +1,17 @@
-"""The members that a sampled model adds to the model file. docs/validation.md specifies them."""
+"""The members that a sampled model adds to the model file, where `report.sampling` is not null.
+
+All are float64 and standardised, for S draws and d inputs. P is log_noise or log_signal, unless
+that process is constant.
+
+    draws.hyperparameters   (S, 3 d + 4)   each draw's, laid out as `hyperparameters`
+    draws.P.centres         (m, d)         the inputs Z that carry the process
+    draws.P.weights         (S, m)         each draw's w
+
+With k the process's kernel at a draw's hyperparameters, and v its variance, its mean is k(x, Z) w,
+plus the draw's noise mean for theta. Its variance is v - k(x, Z) (k(Z, Z) + 1e-8 v I)^-1 k(Z, x);
+for phi, less the largest such value at a training row, down to zero. f is not stored: it is the
+posterior given the `used` rows, with phi and theta at their means.
+"""
 
 import numpy as np
 
