@@ -86,7 +86,7 @@ class FitOptions(ReadOptions):
         if isinstance(value, str):
             value = value.strip("[]() ").split(",")
         if not isinstance(value, list | tuple | np.ndarray):
-            return "none" if value is None else [value]
+            value = [] if value is None else [value]
         items = [item.strip(" \"'") if isinstance(item, str) else item for item in value]
         if items in (["auto"], ["none"], []):
             return items[0] if items else "none"

@@ -119,6 +119,7 @@ def test_the_new_options_can_stand_beside_the_paper_s(client):
         ({"transform": "log"}, "log"),
         ({"target_bounds": [5, 1]}, "below the upper"),
         ({"target_bounds": [0]}, "a pair"),
+        ({"target_bounds": 0}, "a pair"),
         ({"target_bounds": [0, None]}, "row 1: -1 lies outside"),
     ],
 )
