@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from hetgp.tables.errors import list_names, quote
 from hetgp_core import InputError
+from hetgp_core.series.clock import YEAR
 
 _YEARS_AHEAD = 30  # a model keeps the dates, so that a newer package cannot change its answers
 _EPOCH = dt.date(1970, 1, 1)
@@ -19,7 +20,7 @@ _YEARS = range(1800, 2201)
 
 def holiday_days(code: str, first: float, last: float) -> NDArray[np.int64]:
     """Days since 1970, from the year before the time `first` until well after `last`."""
-    start, end = (1970 + int(seconds // (365.2425 * 86_400)) for seconds in (first, last))
+    start, end = (1970 + int(seconds // YEAR) for seconds in (first, last))
     end = max(end, dt.datetime.now(dt.UTC).year) + _YEARS_AHEAD
     dates = _calendar(code, (year for year in _YEARS if start - 1 <= year <= end))
     return np.array(sorted((date - _EPOCH).days for date in dates), dtype=np.int64)

@@ -24,6 +24,7 @@ from hetgp.tables import (
 )
 from hetgp.tables.errors import quote
 from hetgp.tables.values.cells import Floats
+from hetgp_core.data.bounds import Bounds
 from hetgp_core.series import fit_series
 from hetgp_core.table_fit import check_table, fit_table
 
@@ -115,11 +116,8 @@ def _target_options(asked: FitOptions, data: TrainingData) -> dict[str, Any]:
     options = asked.model_dump(include={"transform", "target_bounds"})
     if asked.names_the_papers_model:
         options = {name: "none" if value == "auto" else value for name, value in options.items()}
-    low, high = asked.target_bounds if isinstance(asked.target_bounds, list) else (None, None)
-    beyond = (data.y < (-np.inf if low is None else low)) | (
-        data.y > (np.inf if high is None else high)
-    )
-    if beyond.any():
+    stated = Bounds() if asked.target_bounds == "auto" else Bounds.parse(asked.target_bounds)
+    if (beyond := stated.excludes(data.y)).any():
         row, target = int(data.row_numbers[beyond][0]), data.encoding.target
         raise TableError(
             f"Column {quote(target)}, row {row}: {data.y[beyond][0]:g} lies outside "

@@ -4,14 +4,13 @@ import re
 
 from hetgp.tables.errors import quote
 from hetgp_core import InputError
+from hetgp_core.series.clock import DAY, YEAR
 
-DAY = 86_400.0
-_YEAR = 365.2425 * DAY
-_UNITS = {"y": _YEAR, "M": _YEAR / 12, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0, "ms": 1e-3}
+_UNITS = {"y": YEAR, "M": YEAR / 12, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0, "ms": 1e-3}
 _WORDS = {
-    "year": _YEAR,
-    "quarter": _YEAR / 4,
-    "month": _YEAR / 12,
+    "year": YEAR,
+    "quarter": YEAR / 4,
+    "month": YEAR / 12,
     "week": 7 * DAY,
     "day": DAY,
     "hour": 3600.0,
