@@ -10,6 +10,7 @@ from . import calibration
 from .history import History
 from .kernel import SHORT
 from .solver import CHUNK, State, steps
+from .spectrum import EXACT_CELLS
 from .structure import Points, Structure
 
 _CHUNKS = np.array([1, 1, 2, 3, 5, 7, 11, 13, 17, 23, 31, 41, 53, 67, CHUNK])
@@ -17,6 +18,7 @@ _LEAST_ORIGINS, _MOST_ORIGINS = 24, 96
 _NEAR, _FAR = 8, 40  # targets of an origin: at growing distances, and evenly spread
 _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
+_RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
 _RARE_EVENTS = 2  # groups of level shifts; so few are not expected again, and do not count
 
 
@@ -42,7 +44,8 @@ class Backtest:
         slow = np.clip(1.0 - self.short / variance, 0.0, 1.0)
         columns = calibration.columns(at.position, structure.noise.periods, self.level, slow)
         horizon = at.t - points.t[self.origin]
-        return calibration.Errors(self.error / np.sqrt(variance), horizon, self.worth, columns)
+        worth = _favouring_recent(self.worth, self.row, len(points.t))
+        return calibration.Errors(self.error / np.sqrt(variance), horizon, worth, columns)
 
 
 def short_variance(structure: Structure, points: Points, horizon: Array) -> Array:
@@ -108,6 +111,15 @@ def backtest(structure: Structure, history: History, points: Points) -> Backtest
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + surprise * surprise))
     parts = rows.y[row] - error, error, latent, white, short * foreseen, level[0], worth
     return Backtest(origin, row, *parts, step.after, likelihood)
+
+
+def _favouring_recent(worth: Array, row: Indices, count: int) -> Array:
+    """Calm and rough spells last. Uneven weights are worth fewer errors, by Kish's formula."""
+    if count <= EXACT_CELLS or not worth.any():
+        return worth
+    weight = np.exp((row - row.max()) / (_RECENT * min(count, _ONE_STEP_ROWS)))
+    result: Array = worth * weight * (worth @ weight) / (worth @ np.square(weight) + 1e-300)
+    return result
 
 
 def _warm_up(structure: Structure, t: Array) -> int:

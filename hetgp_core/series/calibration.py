@@ -19,6 +19,8 @@ NODES = 11
 _PROBABILITIES = np.array(
     [0.005, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.995]
 )
+# Where no shape fits every quantile, those of the usual bands come first.
+_IMPORTANCE = np.array([1, 4, 4, 3, 1, 0.5, 0.5, 0.5, 1, 3, 4, 4, 1])
 _TAILS = (0.0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 1.9, 2.2)
 _SKEWS = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
 _PRIOR_TAIL, _PRIOR_ERRORS = (
@@ -138,7 +140,7 @@ def _shape(ordered: Array, worth: Array) -> tuple[float, float, float]:
         beyond = 4.0 * count * np.minimum(_PROBABILITIES, 1.0 - _PROBABILITIES)
         trust = beyond / (beyond + _PRIOR_ERRORS)
         found = size * (prior + trust * (np.clip(seen / width, -100.0, 100.0) - prior))
-    weights = 1.0 / np.square(np.abs(found) + 0.5 * (found[-4] - found[3]))
+    weights = _IMPORTANCE / np.square(np.abs(found) + 0.5 * (found[-4] - found[3]))
     scales = np.maximum(quantiles @ (weights * found) / (np.square(quantiles) @ weights), 1e-3)
     best = int((np.square(scales[:, None] * quantiles - found) @ weights).argmin())
     return float(np.log(scales[best])), float(tails[best]), float(skews[best])

@@ -28,6 +28,7 @@ from .shocks import Shocks, find_shocks, lasting_rows, tamed
 from .solver import filtered
 from .spectrum import EXACT_CELLS, MOST_CELLS, Grid
 from .structure import Points, Structure
+from .swing import Swing
 from .target import bounds_of, pile_of, scaling_of, warps_of
 from .tuning import Tuner
 
@@ -163,7 +164,7 @@ class _Fit:
         self.history = self.history.with_sites(0.0 * excess, DISTRUST * excess * excess)
         known = self.scaling.noise_variance(self.history.known_sd, self.history.y)
         self.known = float(known[~self.drowned].mean())
-        standard = (cleaned - self.scaling.y_centre) / self.scaling.y_scale
+        self.standard = standard = (cleaned - self.scaling.y_centre) / self.scaling.y_scale
         if self.filler:
             return self.filler.grid(np.where(self.drowned, np.nan, standard), self.shocks.rows)
         return self._grid(standard)
@@ -186,11 +187,17 @@ class _Fit:
         noise = Noise.steady(float(t[-1]))
         structure = Structure(self.clock, self.scaling, kernel, noise, regressors, shifts)
         if not self.pile:
-            return structure
+            return replace(structure, swing=self._swing())
         bound = self.bounds.low if self.pile < 0 else self.bounds.high
         openings = openings_of(position, self.history.y != bound, self.tuner.periods)
         closed = float(self.scaling.target(np.array(bound)))
         return replace(structure, openings=openings, closed=closed)
+
+    def _swing(self) -> Swing:
+        if not self.tuner.periods or len(self.history) <= EXACT_CELLS:
+            return Swing()
+        kept = ~self.drowned
+        return Swing.of(self.points.position[kept], self.standard[kept], self.tuner.periods[0])
 
     def _find_effects(self, structure: Structure) -> tuple[Regressor, ...]:
         effect, regressors = find_effects(structure, self.history, self.points)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.linalg import Array
+from ..numerics.linalg import Array, Indices
 from .solver import Terms
 
 LEVEL_VARIANCE = 4.0
@@ -19,7 +19,7 @@ SHORT = np.array([True, True, False, False])
 _MEMORY = np.array([0, 1, 1, 2, 3, 3])  # the memory of each exponential term
 _SHARE = np.array([1.0, 2.0, -1.0, 1.0, 2.0, -1.0])
 _SPEED = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])
-SHORT_COLUMNS = slice(2, 5)
+SHORT_COLUMNS, _LONG_COLUMN = slice(2, 5), 5
 FIRST_WAVE = 2 + len(_MEMORY)
 
 
@@ -40,7 +40,7 @@ class Kernel:
     centre: float  # where the line is zero
     variance: Array  # of each memory
     length: Array
-    waves: tuple[Waves, ...]
+    waves: tuple[Waves, ...]  # each season's shape, and then its wobble
 
     @property
     def periods(self) -> list[float]:
@@ -69,19 +69,36 @@ class Kernel:
             h[:, columns] = harmonics(position, waves.period, waves.orders)
         return h
 
+    def swinging(self) -> list[slice]:
+        """The columns of the terms that last from a cycle to a few: wobbles and the rough memory."""
+        return [slice(_LONG_COLUMN, _LONG_COLUMN + 1), *(own for _, own in self.columns()[1::2])]
+
     def columns(self) -> list[tuple[Waves, slice]]:
         edges = np.cumsum([FIRST_WAVE, *(2 * len(waves.orders) for waves in self.waves)]).tolist()
         return [(waves, slice(*edges[i : i + 2])) for i, waves in enumerate(self.waves)]
 
 
 def harmonics(position: Array, period: float, orders: Array) -> Array:
-    """The cosine and the sine of each order in turn. Regular rows repeat a few phases."""
-    phase, which = np.unique(np.mod(position, period).round(7), return_inverse=True)
-    turn = np.exp(2j * np.pi / period * phase)
+    """The cosine and the sine of each order in turn."""
+    phase, which = distinct_phases(position, period)
+    return harmonics_at(phase, period, orders).take(which, axis=0)
+
+
+def distinct_phases(position: Array, period: float) -> tuple[Array, Indices]:
+    """Regular rows repeat a few phases. Also gives each row's place among them."""
+    phase = (position - period * np.floor(position / period)).round(7)
+    if period <= len(position) and (phase == (which := phase.astype(np.intp))).all():
+        return np.arange(period + 1.0), which.clip(0, int(period))
+    return np.unique(phase, return_inverse=True)
+
+
+def harmonics_at(phase: Array, period: float, orders: Array) -> Array:
     highest = int(orders.max(initial=1))
     if highest > 8 * len(orders):
         table = np.exp(2j * np.pi / period * np.outer(phase, orders))
     else:
-        powers = np.cumprod(np.broadcast_to(turn[:, None], (len(turn), highest)), axis=1)
-        table = powers.take(orders.astype(np.intp) - 1, axis=1)
-    return table.view(np.float64).take(which, axis=0)
+        turn = np.exp(2j * np.pi / period * phase)
+        table = np.cumprod(np.broadcast_to(turn[:, None], (len(turn), highest)), axis=1)
+        if highest > len(orders):
+            table = table.take(orders.astype(np.intp) - 1, axis=1)
+    return table.view(np.float64)

@@ -125,21 +125,20 @@ class View:
         spread = counts @ np.log(shrunk + 1e-300) / counts.sum()
         return float(self._counts.sum() * spread)
 
-    def shares(self, kernel: Array, parts: Array, fading: Array) -> tuple[Array, Array]:
-        """For each row of `parts * fading`, a term of `kernel`: the degrees of freedom that
-        it takes, and the same weighted by how far the data exceed the kernel there."""
+    def shares(self, kernel: Array) -> Array:
+        """(2, lags). A term of `kernel` times these gives the degrees of freedom that it takes,
+        and the same weighted by how far the data exceed the kernel there."""
         expected = fft.rfft(_of_changes(kernel[None])[0] * self._window, self._size).real
         expected = np.maximum(expected, 1e-14 * expected.max())
         weights = np.array([np.ones(len(expected)), self._power / expected]) * self._counts
         by_lag = fft.rfft(weights / expected, self._size).real
         lag = np.arange(len(self._window))
         by_lag = by_lag[:, np.minimum(lag, self._size - lag)] * self._window
-        # The transpose of `_of_changes`, so that it is not applied to every part.
+        # The transpose of `_of_changes`, so that it is not applied to every term.
         padded = np.pad(by_lag, ((0, 0), (1, 2)))
         on_kernel = -np.diff(padded, 2, axis=1)
         on_kernel[:, 1] -= by_lag[:, 0]
-        taken, wanted = 2.0 * (on_kernel * fading) @ parts.T
-        return taken, wanted
+        return 2.0 * on_kernel
 
 
 def taper(count: int) -> Array:

@@ -1,6 +1,6 @@
 """The prior of one series: how a time and its regressors load on the solver's coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from .noise import Noise
 from .opening import Opening, amplitude
 from .regressors import Regressor
 from .solver import Observed, Terms
+from .swing import Swing
 
 _LIKE_SUNDAY = 0.75  # how far a holiday follows Sunday's pattern before any has been seen
 _PASSING, _PATIENCE = 0.9, (6.0, 1440.0)  # the share of new shifts that pass; within how many steps
@@ -59,6 +60,7 @@ class Structure:
     shifts: Array  # (2, any): the time in steps of the first row at a new level, and its size
     openings: tuple[Opening, ...] = ()
     closed: float = 0.0  # the standardised value in closed hours
+    swing: Swing = field(default_factory=Swing)
 
     def amplitude(self, points: Points) -> Array:
         return amplitude(self.openings, points.position)
@@ -89,6 +91,10 @@ class Structure:
                     own = h[points.holiday, columns]
                     other = harmonics(sunday, waves.period, waves.orders)
                     h[points.holiday, columns] = own + _LIKE_SUNDAY * (other - own)
+        if self.swing:
+            swing = self.swing.at(points.position)[:, None]
+            for columns in self.kernel.swinging():
+                h[:, columns] *= swing
         if self.regressors:
             pairs = zip(self.regressors, points.x.T, strict=False)
             h = np.hstack([h, *(one.free(values, points.position) for one, values in pairs)])

@@ -5,25 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.linalg import Array
-from .kernel import SMOOTH, Kernel, Waves, harmonics
+from .kernel import SMOOTH, Kernel, Waves, distinct_phases, harmonics_at
 from .spectrum import EXACT_CELLS, Grid, View
 
 _MOST_ORDERS = 168  # of one season
 _MOST_KEPT = 150  # harmonics of all seasons together
-_WOBBLE_ORDERS = 6
-_MOST_STEPS, _LONGEST_STEP, _SETTLED = 40, 1.5, 0.08
+_WOBBLE_ORDERS = (12, 6)  # of the shortest season, and of each other one
+_MOST_STEPS, _LONGEST_STEP = 40, 1.5
+_SETTLED = (0.08, 0.3)  # nats left to gain, by the exact likelihood and by a long series' views
 _WEIGHT = 2.0  # of a view with a long stride, which averages many offsets
 _LEAST_WHITE = 1e-9
 _FAINT = 0.15  # degrees of freedom under which a harmonic is dropped
 _FIRMNESS = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
-# The vector of logs: white noise, slope, four variances, four lengths, and five for each season.
+# The vector of logs: white noise, slope, four variances, four lengths, and six for each season.
 _WHITE, _SLOPE, _VARIANCES, _LENGTHS, _SEASONS = 0, 1, slice(2, 6), slice(6, 10), 10
-_SHAPE, _DECLINE, _DRIFT, _WOBBLE, _WOBBLE_DRIFT = range(5)
+_VARIANCE, _DECLINE, _DRIFT = range(3)  # of a season's shape, and then of its wobble
+_OF_A_SEASON = 6
 # Each entry's mean and standard deviation. Short lengths are in eighths of the shortest season,
 # long ones in histories, and a season's in periods.
 _PRIOR = [(-3.0, 2.5), (0.0, 1.0), (-3.0, 2.5), (-4.0, 2.5), (-1.5, 2.0), (-1.5, 2.0)]
 _PRIOR += [(0.0, 1.0), (0.0, 1.0), (-0.7, 1.0), (-1.5, 0.7)]
-_SEASON_PRIOR = [(-1.5, 2.0), (1.5, 1.0), (4.5, 1.5), (-4.0, 2.0), (1.5, 1.0)]
+_SEASON_PRIOR = [(-1.5, 2.0), (1.5, 1.0), (4.5, 1.5), (-4.0, 2.0), (2.0, 0.5), (1.5, 1.0)]
+_LINE_OF_MANY = (-2.0, 2.0)  # a long history can show a line, so none is taken on trust
 _LEAST_SHARE, _FEW_CELLS = 0.001, 60.0  # so few cannot show that a series is mostly white noise
 _SHORT_LENGTHS = (1.5, 48.0)
 
@@ -35,8 +38,8 @@ class Tuned:
 
 
 class Tuner:
-    """A season has a shape, whose harmonics decline by a power law and drift slowly, and a wobble
-    of its first few harmonics, which drifts faster."""
+    """A season has a shape, which drifts slowly, and a wobble of its lower harmonics, which drifts
+    faster. The harmonics of each decline by a power law."""
 
     def __init__(
         self,
@@ -53,7 +56,7 @@ class Tuner:
         self._lags = np.concatenate([view.lags for view in self._views] or [np.zeros(1)])
         self._edges = np.cumsum([0, *(len(view.lags) for view in self._views)])
         self._cosines = [
-            np.ascontiguousarray(harmonics(self._lags, period, orders)[:, ::2].T)
+            _Cosines(self._lags, period, orders)
             for period, orders in zip(periods, self._orders, strict=True)
         ]
         lags = {1, *(round(period) for period in periods[:1])}
@@ -84,7 +87,7 @@ class Tuner:
         for _ in range(_MOST_STEPS):
             damped = curvature + damping * np.eye(len(vector))
             step = -np.linalg.solve(damped, gradient)
-            if -0.5 * gradient @ step < _SETTLED:
+            if -0.5 * gradient @ step < _SETTLED[self._span > EXACT_CELLS]:
                 break
             step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
             found = self._judge(vector + step)
@@ -97,11 +100,10 @@ class Tuner:
 
     def without(self, period: float, grid: Grid, vector: Array) -> tuple["Tuner", Array]:
         """The tuner that lacks this season but sees the same views, and a start for it."""
-        first = _SEASONS + 5 * self.periods.index(period)
+        first = _SEASONS + _OF_A_SEASON * self.periods.index(period)
         others = [other for other in self.periods if other != period]
-        return Tuner(grid, self._known, others, self._strides), np.delete(
-            vector, np.s_[first : first + 5]
-        )
+        start = np.delete(vector, np.s_[first : first + _OF_A_SEASON])
+        return Tuner(grid, self._known, others, self._strides), start
 
     def misfit(self, tuned: Tuned) -> float:
         """The negative log likelihood."""
@@ -133,16 +135,19 @@ class Tuner:
         least = max(_FAINT, ranked[min(_MOST_KEPT, len(ranked) - 1)])
         values, waves = np.exp(vector), []
         for index, (period, orders) in enumerate(zip(self.periods, self._orders, strict=True)):
-            own, (shape, wobble) = self._season(values, index), self._weights(vector, index)
+            drift = period * self._season(values, index)[:, _DRIFT]
+            shape, wobble = self._weights(vector, index)[:, 0]
             kept = freedom[index] >= min(least, freedom[index].max())
-            waves.append(Waves(period, period * own[_DRIFT], orders[kept], shape[kept]))
-            waves.append(Waves(period, period * own[_WOBBLE_DRIFT], orders[: len(wobble)], wobble))
+            waves.append(Waves(period, drift[0], orders[kept], shape[kept]))
+            waves.append(Waves(period, drift[1], orders[wobble > 0], wobble[wobble > 0]))
         white, slope = values[_WHITE] + _LEAST_WHITE, values[_SLOPE] / self._span**2
         return Kernel(white, slope, centre, values[_VARIANCES], values[_LENGTHS], tuple(waves))
 
     def _prior(self) -> tuple[Array, Array]:
         short = np.clip(min(self.periods, default=self._span / 8) / 8, *_SHORT_LENGTHS)
         mean, sd = np.array([*_PRIOR, *_SEASON_PRIOR * len(self.periods)]).T
+        if self._span > EXACT_CELLS:
+            mean[_SLOPE], sd[_SLOPE] = _LINE_OF_MANY
         # Where white noise makes up most of the variance, the rest is small.
         least = np.clip((_FEW_CELLS / self._span) ** 2, _LEAST_SHARE, 1.0)
         rest = np.log(max(1.0 - 0.5 * self._unsteadiness - self._span**-0.5, least))
@@ -175,33 +180,34 @@ class Tuner:
         slopes[_LENGTHS] = fading * u * (2.0 * bend + ~SMOOTH[:, None])
         result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + self._known * (lags == 0)
         for index, cosines in enumerate(self._cosines):
-            own, (shape, wobble) = self._season(slopes, index), self._weights(vector, index)
-            log_order = np.log(self._orders[index])
-            envelope = shape / self._boosts[index]
-            tilt = envelope @ log_order / envelope.sum() - log_order
-            u = self._drifted(values, index)
-            fading = np.exp(-u)
-            own[:_DRIFT] = np.array([shape, shape * tilt]) @ cosines * fading[0]
-            own[_WOBBLE] = wobble @ cosines[: len(wobble)] * fading[1]
-            own[_DRIFT], own[_WOBBLE_DRIFT] = own[_SHAPE] * u[0], own[_WOBBLE] * u[1]
-            result[0] += own[_SHAPE] + own[_WOBBLE]
+            own, u = self._season(slopes, index), self._drifted(values, index)
+            waves = cosines.weighted(self._weights(vector, index))
+            np.multiply(waves, np.exp(-u)[:, None], out=own[:, :_DRIFT])
+            np.multiply(own[:, _VARIANCE], u, out=own[:, _DRIFT])
+            result[0] += own[:, _VARIANCE].sum(axis=0)
         return result
 
     def _drifted(self, values: Array, index: int) -> Array:
-        lengths = self.periods[index] * self._season(values, index)[_DRIFT::2, None]
+        lengths = self.periods[index] * self._season(values, index)[:, _DRIFT, None]
         return np.minimum(self._lags / lengths, 100.0)
 
-    def _weights(self, vector: Array, index: int) -> tuple[Array, Array]:
-        own, orders = self._season(vector, index), self._orders[index]
-        shape, wobble = orders ** -own[_DECLINE], orders[:_WOBBLE_ORDERS] ** -2.0
-        shape *= self._boosts[index] * (np.exp(own[_SHAPE]) / shape.sum())
-        return shape, wobble * (np.exp(own[_WOBBLE]) / wobble.sum())
+    def _weights(self, vector: Array, index: int) -> Array:
+        """(2, 2, orders): of the shape and the wobble, each harmonic's variance and its derivative
+        by the decline."""
+        own, log_order = self._season(vector, index), np.log(self._orders[index])
+        envelope = np.exp(-own[:, _DECLINE, None] * log_order)
+        envelope[1, _WOBBLE_ORDERS[min(index, 1)] :] = 0.0
+        envelope /= envelope.sum(axis=1, keepdims=True)
+        tilt = (envelope @ log_order)[:, None] - log_order
+        variance = envelope * np.exp(own[:, _VARIANCE, None])
+        variance[0] *= self._boosts[index]
+        return np.stack([variance, variance * tilt], axis=1)
 
     def _shares(self, vector: Array) -> list[tuple[Array, Array]]:
         """Of each season's harmonics, in the finest view that holds its cycles."""
         kernel, found = self._at_lags(vector)[0], []
         for index, cosines in enumerate(self._cosines):
-            shape = self._weights(vector, index)[0]
+            shape = self._weights(vector, index)[0, 0]
             if not self._views:
                 found.append((np.ones(len(shape)), np.ones(len(shape))))
                 continue
@@ -209,13 +215,34 @@ class Tuner:
             place = next(i for i, view in enumerate(self._views) if view.lags[-1] >= reach)
             lags = slice(*self._edges[place : place + 2])
             fading = np.exp(-self._drifted(np.exp(vector), index)[0, lags])
-            taken, wanted = self._views[place].shares(kernel[lags], cosines[:, lags], fading)
+            taken, wanted = cosines.times(self._views[place].shares(kernel[lags]) * fading, lags)
             found.append((np.maximum(shape * taken, 0.0), np.maximum(shape * wanted, 0.0)))
         return found
 
     @staticmethod
     def _season(entries: Array, index: int) -> Array:
-        return entries[_SEASONS + 5 * index : _SEASONS + 5 * index + 5]
+        """(2, 3, ...): a view of those of its shape and of its wobble."""
+        first = _SEASONS + _OF_A_SEASON * index
+        return entries[first : first + _OF_A_SEASON].reshape(2, 3, *entries.shape[1:])
+
+
+class _Cosines:
+    """Of a season's harmonics at many lags, kept only for the phases that differ."""
+
+    def __init__(self, lags: Array, period: float, orders: Array) -> None:
+        phase, self._which = distinct_phases(lags, period)
+        self._table = harmonics_at(phase, period, orders)[:, ::2].copy()
+
+    def weighted(self, weights: Array) -> Array:
+        """Summed over the orders, which are the last axis."""
+        flat = weights.reshape(-1, weights.shape[-1]) @ self._table.T
+        return flat.take(self._which, axis=1).reshape(*weights.shape[:-1], -1)
+
+    def times(self, rows: Array, lags: slice) -> Array:
+        """(rows, orders): summed over these lags."""
+        by_phase = [np.bincount(self._which[lags], row, len(self._table)) for row in rows]
+        result: Array = np.array(by_phase) @ self._table
+        return result
 
 
 def own_orders(period: float, periods: list[float]) -> Array:

@@ -30,6 +30,7 @@ PLACEHOLDERS = frozenset(
 )
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 _EXACT_INTEGERS = 2**53
+_PLAIN_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]+)?Z?$"
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,12 @@ class Cells:
     @cached_property
     def are_plain_numbers(self) -> bool:
         return self.text.cast(pl.Float64, strict=False).null_count() == self.text.null_count()
+
+    @cached_property
+    def plain_times(self) -> tuple[Floats, Mask] | None:
+        """Kept, since a fit reads its times again on the user's clock."""
+        is_all_text = self.has_text and np.isnan(self.numbers).all()
+        return read_plain_times(self.text) if is_all_text else None
 
     def take(self, positions: Integers) -> Self:
         if self.numbers.strides == (0,):
@@ -156,6 +163,22 @@ def not_null(series: pl.Series) -> Mask:
 def to_floats(text: pl.Series) -> Floats:
     """Plainly written numbers; NaN for anything else."""
     return text.cast(pl.Float64, strict=False).to_numpy()
+
+
+def read_plain_times(text: pl.Series) -> tuple[Floats, Mask] | None:
+    """The commonest spelling of a time, which is read several times faster than the others.
+
+    Gives the seconds since 1970, and which cells lack a Z. None if any cell is spelled otherwise.
+    """
+    if not text.str.contains(_PLAIN_TIME).all():
+        return None
+    whole = text.str.slice(0, 19).str.replace(" ", "T", literal=True)
+    moments = whole.str.to_datetime("%Y-%m-%dT%H:%M:%S", time_unit="ms", strict=False, cache=False)
+    if moments.null_count() > text.null_count():
+        return None
+    fraction = to_floats(text.str.slice(19).str.strip_suffix("Z"))
+    seconds = to_floats(moments.to_physical()) / 1000 + np.nan_to_num(fraction)
+    return seconds, ~mask(text.str.ends_with("Z"))
 
 
 def number_label(number: float) -> str:

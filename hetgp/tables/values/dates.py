@@ -7,7 +7,7 @@ import polars as pl
 
 from hetgp.tables.errors import refuse_first
 from hetgp.tables.values.calendar import DAY, days_of, first_year, full_year, monday_of
-from hetgp.tables.values.cells import Floats, Mask, mask, not_null, to_floats
+from hetgp.tables.values.cells import Floats, Mask, mask, not_null, read_plain_times, to_floats
 from hetgp.tables.values.orders import settle_order
 from hetgp.tables.values.spelling import Hints, Spelling
 from hetgp.tables.values.zones import ZONES, to_utc
@@ -78,7 +78,6 @@ _PATTERNS = tuple(
         r"(?P<year>[12][0-9]{3})[- ]?w(?P<week>[0-5][0-9])",
     )
 )
-_PLAIN_UTC = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]+)?Z?$"
 _COMPILED = tuple(re.compile(pattern) for pattern in _PATTERNS)
 _FIELDS = sorted({name for pattern in _COMPILED for name in pattern.groupindex})
 
@@ -100,10 +99,8 @@ def read_dates(
     text: pl.Series, known: Spelling, hints: Hints, *, learning: bool
 ) -> tuple[Floats, Spelling]:
     """The instants, and `known` with what these cells settled."""
-    if (plain := _read_plain_utc(text)) is not None:
-        if known.timezone or known.offset or known.parts:
-            plain = to_instants(plain, ~mask(text.str.ends_with("Z")), known, hints)
-        return plain, known.model_copy(update={"offsets": False})
+    if (plain := read_plain_times(text)) is not None:
+        return from_plain_times(*plain, known, hints)
     present, parts = not_null(text), _dissect(text)
     clock = _clock(parts)
     is_dated = not_null(parts["year"]) | not_null(parts["first"])
@@ -159,16 +156,12 @@ def to_instants(seconds: Floats, is_local: Mask, known: Spelling, hints: Hints) 
     return to_utc(seconds, is_local, known.timezone)
 
 
-def _read_plain_utc(text: pl.Series) -> Floats | None:
-    """The commonest spelling, read several times faster. None if any cell is another."""
-    if not text.str.contains(_PLAIN_UTC).all():
-        return None
-    whole = text.str.slice(0, 19).str.replace(" ", "T", literal=True)
-    moments = whole.str.to_datetime("%Y-%m-%dT%H:%M:%S", time_unit="ms", strict=False, cache=False)
-    if moments.null_count() > text.null_count():
-        return None
-    fraction = to_floats(text.str.slice(19).str.strip_suffix("Z"))
-    return to_floats(moments.to_physical()) / 1000 + np.nan_to_num(fraction)
+def from_plain_times(
+    seconds: Floats, is_local: Mask, known: Spelling, hints: Hints
+) -> tuple[Floats, Spelling]:
+    if known.timezone or known.offset or known.parts:
+        seconds = to_instants(seconds, is_local, known, hints)
+    return seconds, known.model_copy(update={"offsets": False})
 
 
 def _dissect(text: pl.Series) -> pl.DataFrame:

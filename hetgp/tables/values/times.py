@@ -7,7 +7,7 @@ import numpy as np
 
 from hetgp.tables.errors import refuse_first
 from hetgp.tables.values.cells import Cells, Floats, not_null
-from hetgp.tables.values.dates import NOT_A_TIME, read_dates, to_instants
+from hetgp.tables.values.dates import NOT_A_TIME, from_plain_times, read_dates, to_instants
 from hetgp.tables.values.epochs import PER_SECOND, choose_epoch, to_seconds
 from hetgp.tables.values.numerals import read_numbers
 from hetgp.tables.values.spelling import Hints, Spelling
@@ -29,6 +29,17 @@ def read_times(
 ) -> tuple[Floats, Spelling]:
     """Seconds since 1970 UTC, NaN where missing."""
     cells = cells.without_placeholders
+    if hints.date_order is None and cells.plain_times is not None:
+        seconds, known = from_plain_times(*cells.plain_times, known, hints)
+    else:
+        seconds, known = _read_dates_and_counts(cells, known, hints, learning)
+    refuse_first(cells.present & ~((seconds >= EARLIEST) & (seconds <= LATEST)), NOT_A_TIME)
+    return seconds, known
+
+
+def _read_dates_and_counts(
+    cells: Cells, known: Spelling, hints: Hints, learning: bool
+) -> tuple[Floats, Spelling]:
     bare = cells.text.str.contains(_BARE_NUMBER).fill_null(False)
     if known.epoch is None and bare.any():
         spelled = cells.text.str.replace(_WITH_MILLISECONDS, "${1}T${2}.${3}")
@@ -51,7 +62,6 @@ def read_times(
             refuse_first(is_number & ~((counts > 1e8) & (counts < 5e9)), NOT_A_TIME)
         seconds = np.where(is_number, counts, seconds)
         known = known.model_copy(update={"epoch": epoch})
-    refuse_first(cells.present & ~((seconds >= EARLIEST) & (seconds <= LATEST)), NOT_A_TIME)
     return seconds, known
 
 
