@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics.linalg import Array
 from .censoring import censored_site
+from .delay import Delay
 from .fitted import Fitted, Memory
 from .fitting import DISTRUST
 from .history import History, Settings
@@ -34,7 +35,14 @@ def advanced(fitted: Fitted, new: History, settings: Settings) -> tuple[Fitted, 
 def refiltered(fitted: Fitted, history: History, settings: Settings) -> Fitted:
     """With a state from these rows alone."""
     fitted = _within_bounds(fitted, history.y)
-    structure, points = fitted.structure, fitted.points(settings.calendar, history.time, history.x)
+    structure = fitted.structure
+    t = structure.clock.steps(history.time)
+    delays = tuple(
+        Delay(old.source, old.length).through(t, history.x[:, old.source])
+        for old in structure.delays
+    )
+    structure = replace(structure, delays=delays)
+    points = replace(fitted, structure=structure).points(settings.calendar, history.time, history.x)
     state = filtered(structure.terms, structure.observed(history, points))[2]
     structure = replace(structure, noise=structure.noise.since(float(points.t[0])))
     account, last = replace(fitted.account, dropped=0), float(history.time[-1])
@@ -113,8 +121,10 @@ class _Walk:
         old, position = self.fitted.account, self.points.position
         pairs = zip(self.structure.regressors, self.points.x.T, strict=False)
         regressors = tuple(one.followed_by(values, position) for one, values in pairs)
+        t, x, shifts = self.points.t, self.points.x, np.hstack(self.shifts)
+        delays = tuple(delay.through(t, x[:, delay.source]) for delay in self.structure.delays)
         structure = replace(
-            self.structure, noise=self.noise, shifts=np.hstack(self.shifts), regressors=regressors
+            self.structure, noise=self.noise, shifts=shifts, regressors=regressors, delays=delays
         )
         account = replace(
             old,

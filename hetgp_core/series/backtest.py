@@ -53,6 +53,8 @@ def short_variance(structure: Structure, points: Points, horizon: Array) -> Arra
     kernel = structure.kernel
     forgotten = -np.expm1(-2.0 * np.maximum(horizon, 1.0)[:, None] / kernel.length[SHORT])
     forgotten[:, 1] **= 3
+    if structure.swing:
+        forgotten *= np.square(structure.swing.at(points.position))[:, None]
     result: Array = kernel.white + forgotten @ kernel.variance[SHORT]
     return result * np.square(structure.amplitude(points))
 

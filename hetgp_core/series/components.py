@@ -34,14 +34,14 @@ def components(found: Collection, x: Array) -> dict[str, Any]:
             spans = [span for waves, span in structure.kernel.columns() if waves.period == own]
             parts.append((seasons[period], spans, closing))
             closing = 0.0 * closing
-        each = names, structure.regressors, structure.regressor_columns(), points.x.T
-        for name, regressor, span, values in zip(*each, strict=False):
-            held = (
-                regressor.effect(values, points.position, regressor.held)
-                if len(regressor.held)
-                else 0.0
-            )
-            parts.append((regressors[name], [span], amplitude * held))
+        columns: dict[str, list[slice]] = defaultdict(list)
+        held: dict[str, Array] = defaultdict(partial(np.zeros, len(rows)))
+        each = structure.sources(), structure.regressors, structure.regressor_columns(), points.x.T
+        for source, regressor, span, values in zip(*each, strict=False):
+            columns[names[source]].append(span)
+            if len(regressor.held):
+                held[names[source]] += regressor.effect(values, points.position, regressor.held)
+        parts += [(regressors[name], own, amplitude * held[name]) for name, own in columns.items()]
         for into, spans, fixed in parts:
             only = np.zeros(len(slow))
             only[np.r_[*spans].astype(np.intp)] = 1.0

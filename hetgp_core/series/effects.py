@@ -1,8 +1,8 @@
 """What the regressors add to a series, at a kernel that is tuned already.
 
-In a smooth series the quickest changes decide a coefficient. But demand follows the weather, say,
-with a delay, and ignores its flickers, which makes the effect look far too small. So a second
-filter sees only the slow changes. Where the two disagree (Hausman's test), its answer is held.
+In a smooth series the quickest changes decide a coefficient. But demand, say, ignores the flicker
+of a thermometer, which makes the effect look far too small. So a second filter sees only the slow
+changes. Where the two disagree (Hausman's test), its answer is held.
 """
 
 from dataclasses import replace
@@ -29,29 +29,42 @@ def find_effects(
     structure, held = replace(structure, regressors=free), [False] * len(free)
     state = filtered(structure.terms, structure.observed(history, points))[2]
     spans, kernel = structure.regressor_columns(), structure.kernel
-    if (blur := _slow_power(kernel)) > _SMOOTH * kernel.white and any(len(r.knots) for r in free):
-        blurred = replace(structure, kernel=replace(kernel, white=kernel.white + blur))
-        slow = filtered(structure.terms, blurred.observed(history, points))[2]
-        pairs = zip(free, spans, strict=True)
-        held = [len(r.knots) > 0 and _disagree(structure, state, slow, span) for r, span in pairs]
+    if _slow_power(kernel) > _SMOOTH * kernel.white and any(len(r.knots) for r in free):
+        slow = filtered(structure.terms, blurred(structure, 1.0).observed(history, points))[2]
+        held = [
+            len(free[source].knots) > 0 and _disagree(structure, state, slow, source)
+            for source in structure.sources()
+        ]
         state = slow if any(held) else state
 
     variance = structure.terms.weight - state.explained.diagonal()
     effect, learned = np.zeros(len(history)), []
-    for regressor, span, values, is_held in zip(free, spans, points.x.T, held, strict=True):
+    strays = np.zeros(points.x.T.shape)  # a regressor and its delays are missing together
+    each = free, spans, points.x.T, held, structure.sources()
+    for regressor, span, values, is_held, source in zip(*each, strict=True):
         weights = state.mean[span]
         own, assumed = (
             regressor.effect(v, points.position, weights) for v in (values, values * np.nan)
         )
-        doubt = np.square(own - assumed).sum() / max((~np.isnan(values)).sum(), 1)
-        regressor = regressor.learned(weights, variance[span], float(doubt))
+        strays[source] += own - assumed
+        regressor = regressor.learned(weights, variance[span])
         learned.append(replace(regressor, held=weights) if is_held else regressor)
         effect += own - own.mean()
     if points.holiday.any():  # they follow Sunday in part
         days, ones = points[points.holiday], np.ones(int(points.holiday.sum()))
         plain = structure.loadings(replace(days, holiday=~days.holiday), ones)
         effect[points.holiday] += (structure.loadings(days, ones) - plain) @ state.mean
-    return effect, tuple(learned)
+    doubts = np.square(strays).sum(axis=1) / np.maximum((~np.isnan(points.x)).sum(axis=0), 1)
+    return effect, tuple(
+        replace(one, doubt=doubt) for one, doubt in zip(learned, doubts.tolist(), strict=True)
+    )
+
+
+def blurred(structure: Structure, strength: float) -> Structure:
+    """With more white noise, which hides the quick changes. At 1, those within the season."""
+    kernel = structure.kernel
+    white = kernel.white + strength * _slow_power(kernel)
+    return replace(structure, kernel=replace(kernel, white=white))
 
 
 def effect_on(values: Array, effect: Array) -> Array:
@@ -71,7 +84,10 @@ def _slow_power(kernel: Kernel) -> float:
     return float(2.0 * terms.weight @ (terms.rate / (terms.rate**2 + frequency**2)))
 
 
-def _disagree(structure: Structure, quick: State, slow: State, span: slice) -> bool:
-    gap = slow.mean[span] - quick.mean[span]
-    covariance = np.diag(structure.terms.weight[span]) - slow.explained[span, span]
+def _disagree(structure: Structure, quick: State, slow: State, source: int) -> bool:
+    """About a regressor and its delays together, since each can stand in for the others."""
+    pairs = zip(structure.sources(), structure.regressor_columns(), strict=True)
+    own = np.r_[*(span for other, span in pairs if other == source)].astype(np.intp)
+    gap = slow.mean[own] - quick.mean[own]
+    covariance = np.diag(structure.terms.weight[own]) - slow.explained[np.ix_(own, own)]
     return bool(gap @ np.linalg.solve(covariance, gap) > len(gap) + _DISAGREE)

@@ -134,7 +134,8 @@ def _is_sound(fitted: Fitted, calendar: Calendar, regressors: int) -> bool:
     return (
         len(fitted.memory.triangle) == size * (size + 1) // 2
         and size == len(structure.terms.weight)
-        and len(structure.regressors) <= regressors + 1
+        and len(structure.regressors) - len(structure.delays) <= regressors + 1
+        and all(0 <= delay.source < regressors and delay.length > 0 for delay in structure.delays)
         and structure.shifts.shape[:-1] == (2,)
         and structure.noise.level.shape == (4, len(structure.noise.ends))
         and min(structure.clock.step, structure.scaling.y_scale, structure.kernel.white) > 0

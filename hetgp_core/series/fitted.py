@@ -63,7 +63,7 @@ class Fitted:
     marks: Marks = field(default_factory=dict, init=False, compare=False)
 
     def points(self, calendar: Calendar, time: Array, x: Array) -> Points:
-        return Points.of(calendar, self.structure.clock, time, x)
+        return Points.of(calendar, self.structure.clock, time, x).with_delays(self.structure.delays)
 
     def is_sound(self, calendar: Calendar) -> bool:
         """Whether the next step has a finite forecast. That reads every part of the fit."""

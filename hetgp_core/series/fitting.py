@@ -2,7 +2,7 @@
 
 1. Find the seasons, spikes and level shifts, and tune the kernel on what is left.
 2. Choose the transform, and tune again.
-3. Filter once. Take the regressors' effects out and tune again; fit the noise to the errors.
+3. Find the regressors' delays, take their effects out and tune again. Fit the noise to the errors.
 4. Filter again with that noise, and calibrate the bands on forecasts made along the way.
 """
 
@@ -16,6 +16,8 @@ from .backtest import backtest
 from .calibration import Calibration
 from .censoring import with_censoring
 from .clock import Clock
+from .delay import Delay
+from .delay_search import find_delays
 from .effects import effect_on, find_effects
 from .fitted import Account, Fitted, Memory
 from .gaps import Filler, is_patchy
@@ -55,6 +57,7 @@ class _Fit:
         self.pile = pile_of(history.y, self.bounds, settings)
         self.has_regressors = bool(self.points.x.shape[1])
         self.shocks = Shocks.none(len(history))
+        self.delays: tuple[Delay, ...] = ()
         self.filler: Filler | None = None
         self.drowned = np.zeros(len(history), dtype=bool)
         self.unexplained = self.has_regressors
@@ -69,6 +72,9 @@ class _Fit:
         warp = self._choose_warp(warps)
         self._fill_gaps(warp)
         self._adapt()
+        if self.history.x.shape[1]:
+            self.delays = find_delays(self._structure(), self.history, self.points)
+            self.points = self.points.with_delays(self.delays)
         structure = self._structure()
         for _ in range(_REGRESSOR_ROUNDS * self.has_regressors):
             regressors = self._find_effects(structure)
@@ -181,11 +187,13 @@ class _Fit:
     def _structure(self) -> Structure:
         t, position = self.points.t, self.points.position
         kernel = self.tuner.kernel(self.tuned, float(np.median(t)))
-        categories = [*self.settings.categories, False][: self.points.x.shape[1]]
+        categories = list(self.settings.categories)
         regressors = regressors_of(self.points.x, categories, position, self.tuner.periods)
         shifts = np.array([t[self.shocks.rows], self.shocks.sizes / self.scaling.y_scale])
         noise = Noise.steady(float(t[-1]))
-        structure = Structure(self.clock, self.scaling, kernel, noise, regressors, shifts)
+        structure = Structure(
+            self.clock, self.scaling, kernel, noise, regressors, shifts, delays=self.delays
+        )
         if not self.pile:
             return replace(structure, swing=self._swing())
         bound = self.bounds.low if self.pile < 0 else self.bounds.high
@@ -194,10 +202,10 @@ class _Fit:
         return replace(structure, openings=openings, closed=closed)
 
     def _swing(self) -> Swing:
-        if not self.tuner.periods or len(self.history) <= EXACT_CELLS:
+        if len(self.history) <= EXACT_CELLS:
             return Swing()
         kept = ~self.drowned
-        return Swing.of(self.points.position[kept], self.standard[kept], self.tuner.periods[0])
+        return Swing.of(self.points.position[kept], self.standard[kept], self.tuner.periods)
 
     def _find_effects(self, structure: Structure) -> tuple[Regressor, ...]:
         effect, regressors = find_effects(structure, self.history, self.points)

@@ -19,7 +19,7 @@ SHORT = np.array([True, True, False, False])
 _MEMORY = np.array([0, 1, 1, 2, 3, 3])  # the memory of each exponential term
 _SHARE = np.array([1.0, 2.0, -1.0, 1.0, 2.0, -1.0])
 _SPEED = np.array([1.0, 1.0, 2.0, 1.0, 1.0, 2.0])
-SHORT_COLUMNS, _LONG_COLUMN = slice(2, 5), 5
+SHORT_COLUMNS = slice(2, 5)
 FIRST_WAVE = 2 + len(_MEMORY)
 
 
@@ -70,8 +70,8 @@ class Kernel:
         return h
 
     def swinging(self) -> list[slice]:
-        """The columns of the terms that last from a cycle to a few: wobbles and the rough memory."""
-        return [slice(_LONG_COLUMN, _LONG_COLUMN + 1), *(own for _, own in self.columns()[1::2])]
+        """The columns of what strays from the pattern: the memories and the wobbles."""
+        return [slice(2, FIRST_WAVE), *(own for _, own in self.columns()[1::2])]
 
     def columns(self) -> list[tuple[Waves, slice]]:
         edges = np.cumsum([FIRST_WAVE, *(2 * len(waves.orders) for waves in self.waves)]).tolist()

@@ -101,16 +101,15 @@ class SeriesModel(Model):
         """By central differences: the mean has a kink at each row, as a rough series does."""
         layout, slopes = self._found.layout, np.zeros(x.shape)
         columns = [c for c, kind in enumerate(layout.kinds) if kind != "category"]
-        moved = np.tile(x, (len(columns), 2, 1, 1))
-        for pair, column in zip(moved, columns, strict=True):
-            own = self.x[:, column]
+        for column in columns:
+            own, low, high = self.x[:, column], x.copy(), x.copy()
             span = np.nan_to_num(np.fmax.reduce(own) - np.fmin.reduce(own)) / 4.0 or 1.0
             nudge = _NUDGE * (self._found.step if column == layout.time else span)
-            pair[:, :, column] += np.array([[-nudge], [nudge]])
-        means = self.predict(moved.reshape(-1, x.shape[1])).mean.reshape(len(columns), 2, len(x))
-        for pair, (low, high), column in zip(moved, means, columns, strict=True):
-            run = pair[1, :, column] - pair[0, :, column]
-            np.divide(high - low, run, out=slopes[:, column], where=run > 0)
+            low[:, column] -= nudge
+            high[:, column] += nudge
+            # Asked apart, since the rows of one question are one course of the regressors.
+            rise, run = self.predict(high).mean - self.predict(low).mean, (high - low)[:, column]
+            np.divide(rise, run, out=slopes[:, column], where=run > 0)
         return slopes
 
     def _sample(

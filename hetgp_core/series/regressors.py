@@ -4,6 +4,7 @@ Each kind of feature has a variance of its own, which the evidence shrinks where
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -101,12 +102,12 @@ class Regressor:
         by_phase = 2 * len(self._by_phase()) * len(self._orders())
         return np.repeat(np.arange(3), [max(len(self.levels), 1), len(self.knots), by_phase])
 
-    def learned(self, mean: Array, variance: Array, doubt: float) -> "Regressor":
+    def learned(self, mean: Array, variance: Array) -> "Regressor":
         """MacKay's update of the variances, from the coefficients' posterior."""
         kinds = self.kinds()
         used = np.bincount(kinds, np.maximum(1.0 - variance / self.variance[kinds], 0.0), 3)
         size = np.bincount(kinds, mean * mean, 3)
-        return replace(self, variance=(size + 0.01 * _START) / (used + 0.1), doubt=doubt)
+        return replace(self, variance=(size + 0.01 * _START) / (used + 0.1))
 
     def _plain(self, values: Array) -> Array:
         if len(self.levels):
@@ -134,10 +135,11 @@ class Regressor:
 def regressors_of(
     x: Array, categories: list[bool], position: Array, periods: list[float]
 ) -> tuple[Regressor, ...]:
+    """Columns beyond those of `categories` are numbers."""
     period = min(periods, default=0.0)
     if len(x) < 8 * period or len(x) < 200 or len(categories) > _MOST_BY_PHASE:
         period = 0.0
     return tuple(
         Regressor.of(values, is_category, position, period)
-        for values, is_category in zip(x.T, categories, strict=True)
+        for values, is_category in zip_longest(x.T, categories, fillvalue=False)
     )

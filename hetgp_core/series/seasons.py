@@ -21,6 +21,7 @@ _SHORT = 200  # cells; so few give a poor background, and a trial fit is cheap
 _MOST_SEARCHED = 3
 _MOST_CELLS = 1 << 14
 _PADDING = 8
+_NEAR, _FAR = 15, 61  # frequencies, over which the background is taken
 _CLEAR_LINE = 6.0  # times the background
 _MOST_MULTIPLE = 24
 # Nats by which a calendar's season must improve the fit. A long series' views count a row thrice.
@@ -93,10 +94,11 @@ class _Lines:
         power = np.square(np.abs(fft.rfft(white, self.size)))
         coarse = power[::_PADDING]
         # Narrow at low frequencies, where the spectrum of a wandering series falls steeply.
-        near, far = (ndimage.median_filter(coarse, width, mode="mirror") for width in (15, 61))
+        near, far = (ndimage.median_filter(coarse, width, mode="mirror") for width in (_NEAR, _FAR))
         background = np.where(np.arange(len(coarse)) < 40, np.maximum(near, far), far) / np.log(2)
         floor = 1e-9 * power.max() + 1e-20
         self.power = power
+        self._hump = np.repeat(np.maximum(near / np.log(2) / (background + floor), 1.0), _PADDING)
         self.ratio = power / (np.repeat(background, _PADDING)[: len(power)] + floor)
 
     def evidence(self, period: float, orders: Array) -> float:
@@ -111,12 +113,15 @@ class _Lines:
     def search(self, known: list[float], step: float | None) -> float | None:
         frequency = np.arange(len(self.ratio)) / (self.size * self.block)
         resolution = 1.0 / (self.cells * self.block)
-        free = frequency >= _LEAST_CYCLES_SEARCHED * resolution
+        ratio, free = self.ratio, frequency >= _LEAST_CYCLES_SEARCHED * resolution
         for period in known:
             order = np.round(frequency * period)
-            taken = np.abs(frequency - order / period) < 2.5 * resolution
-            free &= ~(taken & (order <= own_orders(period, [])[-1]) & (order > 0))
-        ratio = self.ratio * free
+            off = np.abs(frequency - order / period) / resolution
+            off[(order > own_orders(period, [])[-1]) | (order == 0)] = np.inf
+            free &= off >= 2.5
+            # A season that wobbles raises a hump around each of its lines.
+            ratio = np.where(off < _NEAR, self.ratio / self._hump[: len(ratio)], ratio)
+        ratio = ratio * free
         peak = int(ratio.argmax())
         if ratio[peak] < np.log(self.cells) + (1.0 if self.cells <= _SHORT else 6.0):
             return None

@@ -172,6 +172,17 @@ def filtered(terms: Terms, rows: Observed) -> tuple[Array, Array, State]:
     return surprise * np.sqrt(variance), variance, step.after
 
 
+def whitened(terms: Terms, rows: Observed, columns: Array) -> tuple[Array, Array]:
+    """The standardised one-step errors of the rows, and of each column taken as their values."""
+    chunks, carried = rows.chunks(), np.zeros((len(terms.weight), columns.shape[1]))
+    surprise, result = np.empty(len(rows.t)), np.empty(columns.shape)
+    for chunk, step in zip(chunks, steps(terms, rows, chunks), strict=True):
+        surprise[chunk] = step.surprise
+        result[chunk] = step.whiten @ (columns[chunk] - step.reach @ carried)
+        carried = step.carry[:, None] * carried + step.gain.T @ result[chunk]
+    return surprise, result
+
+
 @dataclass(frozen=True)
 class Hindsight:
     """What later rows add to a state: the slope and the curvature of their log likelihood."""

@@ -1,6 +1,6 @@
 """The prior of one series: how a time and its regressors load on the solver's coefficients."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..data.scaling import Scaling
 from ..numerics.linalg import Array, Mask
 from .clock import DAY, SUNDAY, WEEK, Calendar, Clock
+from .delay import Delay
 from .history import History
 from .kernel import Kernel, harmonics
 from .noise import Noise
@@ -29,7 +30,8 @@ def jump_variance(size: float) -> float:
 class Points:
     """Times in steps, their places on the wall clock in steps, and the regressors there.
 
-    With holidays, the last regressor says whether the day is one.
+    After the user's regressors comes whether the day is a holiday, if there are any, and then
+    the delays.
     """
 
     t: Array
@@ -46,6 +48,10 @@ class Points:
             x = np.column_stack([x, holiday])
         return cls(clock.steps(time), np.clip(position / clock.step, -1e18, 1e18), x, holiday)
 
+    def with_delays(self, delays: tuple[Delay, ...]) -> "Points":
+        late = [delay.at(self.t, self.x[:, delay.source]) for delay in delays]
+        return replace(self, x=np.column_stack([self.x, *late])) if late else self
+
     def __getitem__(self, rows: slice | Mask | np.ndarray) -> "Points":
         return Points(self.t[rows], self.position[rows], self.x[rows], self.holiday[rows])
 
@@ -61,6 +67,12 @@ class Structure:
     openings: tuple[Opening, ...] = ()
     closed: float = 0.0  # the standardised value in closed hours
     swing: Swing = field(default_factory=Swing)
+    delays: tuple[Delay, ...] = ()  # those of the last regressors
+
+    def sources(self) -> list[int]:
+        """For each regressor, the column that it comes from."""
+        direct = range(len(self.regressors) - len(self.delays))
+        return [*direct, *(delay.source for delay in self.delays)]
 
     def amplitude(self, points: Points) -> Array:
         return amplitude(self.openings, points.position)

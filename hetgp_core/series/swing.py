@@ -33,12 +33,13 @@ class Swing:
         return np.exp(_features(position, self.period) @ self.weights)
 
     @classmethod
-    def of(cls, position: Array, values: Array, period: float) -> "Swing":
+    def of(cls, position: Array, values: Array, periods: list[float]) -> "Swing":
         """By a gamma regression of the changes over one period, shrunk as by James and Stein."""
+        period = min((own for own in periods if own >= _LEAST_PERIOD), default=np.inf)
         order = np.argsort(position[-_MOST_ROWS:], kind="stable")  # a wall clock can step back
         position, values = position[-_MOST_ROWS:][order], values[-_MOST_ROWS:][order]
         later = position > position[0] + period
-        if period < _LEAST_PERIOD or (cycles := later.sum() / period) < _LEAST_CYCLES:
+        if (cycles := later.sum() / period) < _LEAST_CYCLES:
             return cls()
         change = values - np.interp(position - period, position, values)
         size = np.abs(uniform_filter1d(change, int(_SMOOTHED * period) | 1))[later]

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 
+import hetgp_core
 from hetgp_core.series.clock import Calendar, month_start
 from tests.core.series.made_up import (
     DAY,
@@ -162,6 +164,57 @@ def test_a_smooth_series_follows_the_slow_changes_of_a_flickering_regressor():
     assert model.components(x)["regressors"]["x1"].std() == pytest.approx(
         10 * warmth.std(), rel=0.2
     )
+
+
+def slow_house(count):
+    """Hourly demand that follows the fading average of the weather, over about eight hours."""
+    warmth = 18 + 12 * gaussian_filter1d(noise(count, 1), 4)
+    felt = lfilter([0.12], [1, -0.88], warmth - 18)
+    truth = load(hours(count))[0] + 10 * felt
+    return np.column_stack([hours(count), warmth]), truth, truth + noise(count, 2)
+
+
+def test_a_regressor_that_acts_late_is_followed_through_the_rows_asked():
+    x, truth, y = slow_house(1056)
+    model = fit(x[:1008, 0], y[:1008], x[:1008, 1])
+    assert np.abs(model.predict(x[1008:]).mean - truth[1008:]).mean() < 1.5
+    assert np.abs(model.predict(x[500:501]).mean - truth[500]) < 1.5
+    assert np.mean(model.predict(ahead(model, 48)).p_value(y[1008:]) > 0.05) > 0.85
+    # A lasting change has its whole effect only after a while.
+    slopes = model.gradient(x[1008:])[:, 1]
+    assert slopes[0] < 3
+    assert slopes[30:] == pytest.approx(10, rel=0.15)
+
+
+def test_a_delay_is_carried_through_updates_and_a_file(tmp_path):
+    x, truth, y = slow_house(1200)
+    model = fit(x[:1008, 0], y[:1008], x[:1008, 1])
+    for rows, keep_last in ((slice(1008, 1100), None), (slice(1100, 1150), 900)):
+        model = model.update(x[rows], y[rows], keep_last=keep_last, optimize=False)
+        coming = slice(rows.stop, rows.stop + 24)
+        assert np.abs(model.predict(x[coming]).mean - truth[coming]).mean() < 1.5
+    model.save(tmp_path / "house")
+    loaded = hetgp_core.load(tmp_path / "house")
+    assert (loaded.predict(x[1100:]).mean == model.predict(x[1100:]).mean).all()
+
+
+def test_a_regressor_that_acts_at_once_gets_no_delay():
+    x, _, _ = slow_house(1056)
+    y = load(x[:, 0])[0] + 3 * x[:, 1] + noise(1056, 2)
+    model = fit(x[:1008, 0], y[:1008], x[:1008, 1])
+    assert model.predict(x[1030:1031]).mean[0] == pytest.approx(model.predict(x[1008:]).mean[22])
+
+
+def test_a_rough_afternoon_does_not_lift_the_night():
+    hour, random = np.arange(24), np.random.default_rng(0)
+    afternoon = np.exp(-0.5 * ((hour - 15) / 3) ** 2)
+    heat = np.append(lfilter([1], [1, -0.7], random.normal(size=59)), 3)
+    usual = 100 + 30 * afternoon
+    y = (usual + 12 * np.outer(heat, afternoon)).ravel() + 0.5 * noise(1440)
+    model = fit(hours(1434), y[:1434])  # up to 17:00 of a very hot day
+    predicted = model.predict(hours(1464)[1440:])
+    assert np.abs(predicted.mean - usual)[1:6].max() < 3
+    assert width(predicted)[15] > 3 * width(predicted)[3]
 
 
 def test_a_strong_regressor_does_not_pass_for_a_transform():

@@ -51,6 +51,14 @@ def test_one_step_errors_are_those_of_the_dense_factor(case):
     assert np.concatenate([step.variance for step in found]) == pytest.approx(np.diag(factor) ** 2)
 
 
+def test_other_columns_are_whitened_by_the_same_factor(case):
+    rows, matrix, _ = case
+    columns = np.column_stack([np.sin(rows.t), rows.t])
+    found = np.column_stack(solver.whitened(TERMS, rows, columns))
+    dense = np.linalg.solve(np.linalg.cholesky(matrix), np.column_stack([rows.y, columns]))
+    assert found == pytest.approx(dense, abs=1e-7)
+
+
 def test_forecasts_are_exact(case):
     rows, _, posterior = case
     at = rows.t[-1] + np.array([0.0, 0.5, 30.0, 1e5])
