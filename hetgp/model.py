@@ -3,13 +3,11 @@
 import datetime as dt
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import hetgp_core
 from hetgp import atomic, description, frames, plots, summary, tables
@@ -31,11 +29,11 @@ from hetgp.options import FitOptions, UpdateOptions, named_columns
 from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report, reporter
 from hetgp.tables import Inputs, KnownNoise, ReadOptions
+from hetgp.threads import one_thread
 from hetgp.validation import checked
+from hetgp_core.series import SeriesModel
 
 File = str | os.PathLike[str] | IO[bytes]
-
-ONE_THREAD_BELOW_ROWS = 1000  # more BLAS threads only slow a small fit down
 
 
 class Model:
@@ -196,7 +194,8 @@ class Model:
 
     def diagnostics(self) -> dict[str, Any]:
         """Checks of the bands on held-out rows, and a verdict on them, ready for JSON."""
-        return diagnostics.diagnose(self.core, self.encoding)
+        with one_thread(self._is_series):
+            return diagnostics.diagnose(self.core, self.encoding)
 
     def describe(self) -> dict[str, Any]:
         """The columns, the options as resolved and the account of the fit, ready for JSON."""
@@ -218,7 +217,8 @@ class Model:
         line = self.sweep(asked, _as_text(at), asked.points)
         if line.axis.name == self.encoding.time:
             line = forecasts.with_recent_past(self.core, self.encoding, line, horizon)
-        return plots.figure(self.chart(line, asked))
+        with one_thread(self._is_series):
+            return plots.figure(self.chart(line, asked))
 
     def save(self, file: File) -> None:
         """Write the file that the service exports. An old one stays until the new one is whole."""
@@ -247,6 +247,10 @@ class Model:
     def chart(self, line: Sweep, asked: SweepQuery) -> dict[str, Any]:
         return chart.chart(self.core, self.encoding, line, asked)
 
+    @property
+    def _is_series(self) -> bool:
+        return isinstance(self.core, SeriesModel)
+
     @cached_property
     def _summary(self) -> str:
         described = self.describe()
@@ -267,8 +271,9 @@ class Model:
         given, keep = Rows(rows, self._library), [keep] if isinstance(keep, str) else keep
         kept = given.kept(keep)
         inputs = self._encoded(given, known_noise_sd, [n for n in keep if n not in kept], reading)
-        found = answer(inputs)
-        given.warn(found.warnings)
+        with one_thread(self._is_series):
+            found = answer(inputs)
+            given.warn(found.warnings)
         return given.frame(flat.beside(kept | inputs.kept, columns_of(found)))
 
     def _encoded(
@@ -317,7 +322,7 @@ def fit(
         plan = plan_fit(
             given.table(asked, limits, named_columns(dict(asked))), asked, noise, limits
         )
-    with reporter(progress) as report, threads_for(plan):
+    with reporter(progress) as report:
         model = Model.from_plan(plan, None, report, given.library)
     given.warn(model.describe()["warnings"])
     return model
@@ -327,12 +332,6 @@ def load(file: File, *, max_bytes: int | None = None) -> Model:
     """Open a model file, from `Model.save`, `hetgp fit`, the service or `hetgp_core`."""
     source = Path(file).expanduser() if isinstance(file, str | os.PathLike) else file
     return Model(hetgp_core.load(source, max_bytes=max_bytes))
-
-
-def threads_for(plan: Plan) -> AbstractContextManager[object]:
-    limit: AbstractContextManager[object]
-    limit = threadpool_limits(1 if len(plan.y) < ONE_THREAD_BELOW_ROWS else None)
-    return limit
 
 
 def _known_noise(given: Any) -> KnownNoise:

@@ -24,8 +24,9 @@ from hetgp.tables import (
 )
 from hetgp.tables.errors import quote
 from hetgp.tables.values.cells import Floats
+from hetgp.threads import ONE_THREAD_BELOW_ROWS, one_thread
 from hetgp_core.data.bounds import Bounds
-from hetgp_core.series import fit_series
+from hetgp_core.series import SeriesModel, fit_series
 from hetgp_core.table_fit import check_table, fit_table
 
 _CORE_OPTIONS = {option.name for option in dataclasses.fields(hetgp_core.Options)}
@@ -50,7 +51,9 @@ class Plan:
         """A fit, or an update of `base`."""
         arguments = dict(self.arguments)
         method = _FITS[arguments.pop("method", "paper")] if base is None else base.update
-        model = method(self.x, self.y, progress=progress, **arguments)
+        is_small = base is None and len(self.y) < ONE_THREAD_BELOW_ROWS
+        with one_thread(is_small or method is fit_series or isinstance(base, SeriesModel)):
+            model = method(self.x, self.y, progress=progress, **arguments)
         return model.with_metadata(model.metadata | self.metadata)
 
     @property

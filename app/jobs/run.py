@@ -19,7 +19,7 @@ from app.store import blobs, jobs, models, retention
 from app.store.database import Database
 from app.store.jobs import JobRecord
 from app.store.models import ModelRecord
-from hetgp.model import ONE_THREAD_BELOW_ROWS
+from hetgp.threads import ONE_THREAD_BELOW_ROWS
 from hetgp_core import InputError
 
 T = TypeVar("T")

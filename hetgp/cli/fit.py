@@ -58,7 +58,7 @@ def fit(
 ) -> None:
     """Fit a model to a table, save it, and say how far its bands can be trusted."""
     from hetgp import atomic, summary
-    from hetgp.model import Model, threads_for
+    from hetgp.model import Model
     from hetgp.options import FitOptions
     from hetgp.plans import plan_fit
 
@@ -77,7 +77,7 @@ def fit(
     started = monotonic()
     # Opened first, so that a bad path wastes no fit.
     with atomic.replacing(out) as sink:
-        with terminal.progress(quiet=quiet) as progress, threads_for(plan):
+        with terminal.progress(quiet=quiet) as progress:
             model = Model.from_plan(plan, None, progress)
         model.save(sink)
     seconds = monotonic() - started

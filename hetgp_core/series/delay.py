@@ -39,7 +39,8 @@ class Delay:
             return values
         before = np.searchsorted(times, t) - 1
         kept = np.where(before < 0, 0.0, self._kept(np.abs(t - times[before])))
-        return kept * averages[before] + (1.0 - kept) * values
+        result: Array = kept * averages[before] + (1.0 - kept) * values
+        return result
 
     def _kept(self, elapsed: Array) -> Array:
         return np.exp(-np.minimum(elapsed / self.length, 200.0))

@@ -89,5 +89,7 @@ def _disagree(structure: Structure, quick: State, slow: State, source: int) -> b
     pairs = zip(structure.sources(), structure.regressor_columns(), strict=True)
     own = np.r_[*(span for other, span in pairs if other == source)].astype(np.intp)
     gap = slow.mean[own] - quick.mean[own]
-    covariance = np.diag(structure.terms.weight[own]) - slow.explained[np.ix_(own, own)]
+    covariance = (
+        np.diag(structure.terms.weight[own]) - slow.known(np.eye(len(slow.mean))[own])[:, own]
+    )
     return bool(gap @ np.linalg.solve(covariance, gap) > len(gap) + _DISAGREE)

@@ -47,8 +47,8 @@ class Memory:
         return cls(state.time, state.mean, state.explained[np.tri(len(state.mean), dtype=bool)])
 
     def state(self) -> State:
-        lower, matrix = np.tri(len(self.mean), dtype=bool), np.empty((len(self.mean),) * 2)
-        matrix[lower] = matrix.T[lower] = self.triangle
+        matrix = np.zeros((len(self.mean),) * 2)
+        matrix[np.tri(len(self.mean), dtype=bool)] = self.triangle
         return State(self.time, self.mean, matrix)
 
 

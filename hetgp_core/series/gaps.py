@@ -51,7 +51,7 @@ class Filler:
 
 def _mean(structure: Structure, smoother: Smoother, points: Points) -> Array:
     parts = (points[first : first + _BLOCK_ROWS] for first in range(0, len(points.t), _BLOCK_ROWS))
-    means = (smoother.at(at.t, structure.loadings(at, np.ones(len(at.t))))[0] for at in parts)
+    means = (smoother.mean(at.t, structure.loadings(at, np.ones(len(at.t)))) for at in parts)
     return np.concatenate(list(means))
 
 

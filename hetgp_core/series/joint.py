@@ -61,7 +61,7 @@ def _latent(
     if points.t.min() >= fitted.memory.time:
         state = fitted.memory.state()
         u = state.reach(structure.terms, points.t, h)
-        matrix = structure.terms.between(points.t, h, points.t, h) - u @ state.explained @ u.T
+        matrix = structure.terms.between(points.t, h, points.t, h) - state.known(u) @ u.T
     else:
         matrix = fitted.smoother(calendar, found.history(key)).covariance(points.t, h)
     # What a missing regressor might have been lasts about as long as a season.

@@ -6,6 +6,7 @@ Times, lengths and periods are in steps, and variances in the standardised targe
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..numerics.linalg import Array, Indices
 from .solver import Terms
@@ -93,6 +94,7 @@ def distinct_phases(position: Array, period: float) -> tuple[Array, Indices]:
 
 
 def harmonics_at(phase: Array, period: float, orders: Array) -> Array:
+    table: NDArray[np.complex128]
     highest = int(orders.max(initial=1))
     if highest > 8 * len(orders):
         table = np.exp(2j * np.pi / period * np.outer(phase, orders))

@@ -4,7 +4,6 @@ Each kind of feature has a variance of its own, which the evidence shrinks where
 """
 
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 import numpy as np
 
@@ -140,6 +139,6 @@ def regressors_of(
     if len(x) < 8 * period or len(x) < 200 or len(categories) > _MOST_BY_PHASE:
         period = 0.0
     return tuple(
-        Regressor.of(values, is_category, position, period)
-        for values, is_category in zip_longest(x.T, categories, fillvalue=False)
+        Regressor.of(values, any(categories[column : column + 1]), position, period)
+        for column, values in enumerate(x.T)
     )

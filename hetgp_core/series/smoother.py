@@ -17,6 +17,7 @@ class Smoother:
     def __init__(self, terms: Terms, rows: Observed, marks: Marks | None = None) -> None:
         self._terms, self._rows, self._chunks = terms, rows, rows.chunks()
         self._marks = {} if marks is None else marks
+        self._latest: dict[int, tuple[list[Smoothed], Hindsight]] = {}  # of one segment
         self._ends = rows.t[[chunk.stop - 1 for chunk in self._chunks]]
 
     def left_out(self) -> tuple[Array, Array]:
@@ -29,15 +30,16 @@ class Smoother:
     def at(self, t: Array, h: Array) -> tuple[Array, Array]:
         """The function's mean and variance, at times up to the last row's."""
         mean, variance = np.empty((2, len(t)))
-        chunk = np.minimum(np.searchsorted(self._ends, t), len(self._ends) - 1)
-        order = np.argsort(chunk, kind="stable")
-        edges = np.searchsorted(chunk[order], np.arange(len(self._ends) + 1))
-        for index, smoothed in self._visit(np.flatnonzero(np.diff(edges))):
-            asked = order[edges[index] : edges[index + 1]]
-            for block in row_blocks(len(asked), h.shape[1]):
-                rows = asked[block]
-                mean[rows], variance[rows] = smoothed.at(t[rows], h[rows])
+        for rows, smoothed in self._around(t, h.shape[1]):
+            mean[rows], variance[rows] = smoothed.at(t[rows], h[rows])
         return mean, variance
+
+    def mean(self, t: Array, h: Array) -> Array:
+        """As `at`, for a fraction of the work."""
+        mean = np.empty(len(t))
+        for rows, smoothed in self._around(t, h.shape[1]):
+            mean[rows] = smoothed.mean(t[rows], h[rows])
+        return mean
 
     def covariance(self, t: Array, h: Array) -> Array:
         """Of the function at any times: the filter runs with the kernel's columns as targets."""
@@ -57,11 +59,21 @@ class Smoother:
             matrix -= near.T @ near
         return matrix
 
+    def _around(self, t: Array, width: int) -> Iterator[tuple[Indices, Smoothed]]:
+        """Blocks of the times, each with the chunk that it falls in."""
+        chunk = np.minimum(np.searchsorted(self._ends, t), len(self._ends) - 1)
+        order = np.argsort(chunk, kind="stable")
+        edges = np.searchsorted(chunk[order], np.arange(len(self._ends) + 1))
+        for index, smoothed in self._visit(np.flatnonzero(np.diff(edges))):
+            asked = order[edges[index] : edges[index + 1]]
+            for block in row_blocks(len(asked), width):
+                yield asked[block], smoothed
+
     def _ends_before(self, row: int) -> float:
         return float(self._rows.t[row - 1])
 
     def _visit(self, wanted: Indices) -> Iterator[tuple[int, Smoothed]]:
-        """The wanted chunks, from the last to the first."""
+        """The wanted chunks, from the last segment to the first."""
         asked, count = set(wanted.tolist()), -(-len(self._chunks) // SEGMENT)
         if len(self._marks) == count:
             for segment in np.unique(wanted // SEGMENT)[::-1].tolist():
@@ -78,13 +90,16 @@ class Smoother:
     def _back(
         self, segment: int, state: State | None, later: Hindsight, asked: set[int]
     ) -> Generator[tuple[int, Smoothed], None, Hindsight]:
-        for index, step in reversed(
-            list(enumerate(self._steps(segment, state), segment * SEGMENT))
-        ):
-            smoothed = Smoothed(self._terms, step, later)
+        if segment not in self._latest:
+            self._latest, chunks = {}, []
+            for step in reversed(self._steps(segment, state)):
+                chunks.append(Smoothed(self._terms, step, later))
+                later = chunks[-1].earlier()
+            self._latest[segment] = chunks, later
+        chunks, later = self._latest[segment]
+        for index, smoothed in enumerate(reversed(chunks), segment * SEGMENT):
             if index in asked:
                 yield index, smoothed
-            later = smoothed.earlier()
         return later
 
     def _steps(self, segment: int, state: State | None) -> list[Step]:

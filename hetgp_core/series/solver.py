@@ -16,10 +16,10 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..errors import ImproperError
-from ..numerics.linalg import Array, Indices, row_dots
+from ..numerics.linalg import Array, Indices, product, row_dots
 
 CHUNK = 89  # rows; a prime, so that chunks end at every phase of a season
 LEVEL = 0  # the coefficient that a level shift moves. Its h is 1 and its rate 0
@@ -60,7 +60,7 @@ class State:
 
     time: float
     mean: Array
-    explained: Array  # their prior covariance, diag(weight), less their posterior one
+    explained: Array  # the lower triangle of their prior covariance less their posterior one
 
     @classmethod
     def prior(cls, terms: Terms, time: float) -> "State":
@@ -79,9 +79,14 @@ class State:
         """How rows at later times load on the coefficients as they are now."""
         return h * terms.decay(np.maximum(t - self.time, 0.0))
 
+    def known(self, u: Array) -> Array:
+        """u times the whole of `explained`."""
+        result: Array = blas.dsymm(1.0, self.explained.T, u.T).T if len(u) else u
+        return result
+
     def forecast(self, terms: Terms, t: Array, h: Array) -> tuple[Array, Array]:
         u = self.reach(terms, t, h)
-        return u @ self.mean, np.square(h) @ terms.weight - row_dots(u @ self.explained, u)
+        return u @ self.mean, np.square(h) @ terms.weight - row_dots(self.known(u), u)
 
 
 @dataclass(frozen=True)
@@ -109,13 +114,16 @@ class Step:
         self.before, self.t, self.h = before, t, h
         decay = terms.decay(np.maximum(t - before.time, 0.0))
         self.reach = u = h * decay
-        known = u @ before.explained
-        self.whiten = _inverse_factor(_innovation(terms, t, h, u, known, decay, before), noise)
-        self.surprise: Array = self.whiten @ (y - u @ before.mean)
         self.carry = carry = decay[-1]
-        self.gain: Array = self.whiten @ (h * terms.weight * terms.decay(t[-1] - t) - known * carry)
-        explained = before.explained * np.outer(carry, carry)
-        explained += self.gain.T @ self.gain
+        matrix, onward = _covariances(terms, before, t, h, u, decay)
+        self.whiten = _inverse_factor(matrix, noise)
+        self.surprise: Array = self.whiten @ (y - u @ before.mean)
+        self.gain: Array = blas.dtrmm(
+            1.0, self.whiten, onward.T, side=1, lower=1, trans_a=1, overwrite_b=1
+        ).T
+        explained = before.explained * carry
+        explained *= carry[:, None]
+        explained = blas.dsyrk(1.0, self.gain.T, 1.0, explained.T, overwrite_c=1).T
         self.after = State(float(t[-1]), carry * before.mean + self.surprise @ self.gain, explained)
 
     @property
@@ -124,16 +132,22 @@ class Step:
         return self.whiten.diagonal() ** -2.0
 
 
-def _innovation(
-    terms: Terms, t: Array, h: Array, u: Array, known: Array, decay: Array, before: State
-) -> Array:
-    """The lower triangle of the chunk's covariance, given the rows before it."""
+def _covariances(
+    terms: Terms, before: State, t: Array, h: Array, u: Array, decay: Array
+) -> tuple[Array, Array]:
+    """Given the earlier rows: the lower triangle of the chunk's covariance, and its covariance
+    with the coefficients at its end."""
     slow = terms.rate * (t[-1] - before.time) < _LARGEST_EXPONENT
-    matrix: Array = u @ (h * (terms.weight * slow) / decay - known).T
+    onward = h / decay
+    onward *= terms.weight * slow
+    onward -= before.known(u)
+    matrix = product(u, onward.T)
+    onward *= decay[-1]
     if not slow.all():
-        fast = Terms(terms.weight[~slow], terms.rate[~slow])
-        matrix += fast.between(t, h[:, ~slow], t, h[:, ~slow])
-    return matrix
+        fast, own = Terms(terms.weight[~slow], terms.rate[~slow]), h[:, ~slow]
+        matrix += fast.between(t, own, t, own)
+        onward[:, ~slow] += own * fast.weight * fast.decay(t[-1] - t)
+    return matrix, onward
 
 
 def _inverse_factor(matrix: Array, noise: Array) -> Array:
@@ -218,11 +232,21 @@ class Smoothed:
         precision += row_dots(whiten.T @ self._bent, whiten.T @ self._step.gain)
         return self._residual @ whiten / precision, 1.0 / precision
 
+    def mean(self, t: Array, h: Array) -> Array:
+        """The function's, at times from the state before to the last row."""
+        terms, step, pull = self._terms, self._step, self._later.pull
+        before, weights = step.before, self._residual @ step.whiten
+        earlier = before.mean - before.known((weights @ step.reach + step.carry * pull)[None])[0]
+        own = terms.between(t, h, step.t, step.h) @ weights
+        later = (h * terms.decay(step.after.time - t)) @ (terms.weight * pull)
+        result: Array = before.reach(terms, t, h) @ earlier + own + later
+        return result
+
     def at(self, t: Array, h: Array) -> tuple[Array, Array]:
-        """The function's mean and variance, at times from the state before to the last row."""
+        """The function's mean and variance, at such times."""
         terms, step, later = self._terms, self._step, self._later
         u = step.before.reach(terms, t, h)
-        known = u @ step.before.explained
+        known = step.before.known(u)
         near = (terms.between(t, h, step.t, step.h) - known @ step.reach.T) @ step.whiten.T
         onward = h * terms.weight * terms.decay(step.after.time - t)
         onward -= known * step.carry + near @ step.gain

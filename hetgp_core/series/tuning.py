@@ -15,7 +15,7 @@ _MOST_STEPS, _LONGEST_STEP = 40, 1.5
 _SETTLED = (0.08, 0.3)  # nats left to gain, by the exact likelihood and by a long series' views
 _WEIGHT = 2.0  # of a view with a long stride, which averages many offsets
 _LEAST_WHITE = 1e-9
-_FAINT = 0.15  # degrees of freedom under which a harmonic is dropped
+_FAINT = 0.35  # degrees of freedom under which a harmonic is dropped
 _FIRMNESS = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
 # The vector of logs: white noise, slope, four variances, four lengths, and six for each season.
 _WHITE, _SLOPE, _VARIANCES, _LENGTHS, _SEASONS = 0, 1, slice(2, 6), slice(6, 10), 10

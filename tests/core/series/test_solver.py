@@ -75,6 +75,7 @@ def test_the_past_is_exact_and_again_from_the_kept_marks(case):
     for asked in (at, at[:5]):
         mean, variance = smoothing.at(asked, loadings(asked))
         assert mean == pytest.approx(posterior(asked)[0], abs=1e-8)
+        assert smoothing.mean(asked, loadings(asked)) == pytest.approx(mean, abs=1e-8)
         assert variance == pytest.approx(np.diag(posterior(asked)[1]), abs=1e-8)
 
 
