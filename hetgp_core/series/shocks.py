@@ -6,12 +6,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtri
 
-from ..numerics.linalg import Array, Indices
+from ..numerics.linalg import Array, Indices, Mask
 from .clock import HOUR
 
 _SPIKE, _ABRUPT, _SHIFT = 5.0, 3.0, 7.0  # robust standard deviations
 _UNSURE_ROWS = 20.0  # with this few, a robust standard deviation may be half the true one
 _LASTING, _LASTING_ROWS = 2 * HOUR, (4, 240)
+_ECHO = 0.5  # of its size
 _LEAST_ROWS = 12
 _ROWS_A_PHASE = 4
 
@@ -74,7 +75,20 @@ def find_shocks(
     abrupt = np.flatnonzero(jumps > _ABRUPT * usual_jump)
     far = np.isin(runs, runs[np.append(abrupt, abrupt + 1)]) & (runs > 0)
     rows, sizes = _shifts(np.where(far, level, rest), level, scale, lasting, doubt)
+    # What also happened a period before or after is the season, changing its shape.
+    for period in periods[:1]:
+        far &= ~_recurs(t, deviation, period)
+        padded = np.pad(rest, 2, mode="edge")
+        across = 0.5 * (padded[2:-2] + padded[3:-1] - padded[1:-3] - padded[:-4])
+        is_new = ~_recurs(t, across, period)[rows]
+        rows, sizes = rows[is_new], sizes[is_new]
     return Shocks(np.where(far, deviation, 0.0), rows, sizes)
+
+
+def _recurs(t: Array, values: Array, period: float) -> Mask:
+    others = (np.interp(t + lag, t, values, left=0.0, right=0.0) for lag in (-period, period))
+    result: Mask = np.any([other * values > _ECHO * values * values for other in others], axis=0)
+    return result
 
 
 def _shifts(
