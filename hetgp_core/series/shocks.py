@@ -13,6 +13,7 @@ _SPIKE, _ABRUPT, _SHIFT = 5.0, 3.0, 7.0  # robust standard deviations
 _UNSURE_ROWS = 20.0  # with this few, a robust standard deviation may be half the true one
 _LASTING, _LASTING_ROWS = 2 * HOUR, (4, 240)
 _ECHO = 0.5  # of its size
+_STEADY = 0.4  # of a shift: how far the middle three fifths of the rows after it may spread
 _LEAST_ROWS = 12
 _ROWS_A_PHASE = 4
 
@@ -81,8 +82,16 @@ def find_shocks(
         padded = np.pad(rest, 2, mode="edge")
         across = 0.5 * (padded[2:-2] + padded[3:-1] - padded[1:-3] - padded[:-4])
         is_new = ~_recurs(t, across, period)[rows]
+        is_new &= _spreads_after(rows, t, rest, period) < _STEADY * np.abs(sizes)
         rows, sizes = rows[is_new], sizes[is_new]
     return Shocks(np.where(far, deviation, 0.0), rows, sizes)
+
+
+def _spreads_after(rows: Indices, t: Array, values: Array, period: float) -> Array:
+    """Up to the next shift, or for a period. A new level is steady, and an odd day is not."""
+    ends = np.minimum(np.searchsorted(t, t[rows] + period), np.append(rows, len(t))[1:])
+    parts = (values[first:last] for first, last in zip(rows, ends, strict=True))
+    return np.array([np.ptp(np.quantile(part, [0.2, 0.8])) for part in parts])
 
 
 def _recurs(t: Array, values: Array, period: float) -> Mask:
