@@ -1,6 +1,9 @@
-"""How often a watch learns, and how far it looks back and ahead. All spans are in steps."""
+"""How often a watch learns, and how far it looks back and ahead. Spans are in steps."""
 
 from dataclasses import dataclass
+from typing import TypeVar
+
+from hetgp.watching.points import Integers
 
 FEWEST_POINTS = 12  # before a series gets a band
 SHORTEST_HISTORY = 2 * FEWEST_POINTS
@@ -9,6 +12,9 @@ _HOUR, _DAY = 3600, 86_400
 _MOST_STEPS_A_LESSON = 12
 _LASTING_SECONDS, _LASTING_STEPS = 3 * _HOUR, (12, 720)
 _STEPS_SHOWN, _STEPS_AHEAD = 288, 72
+_HOURS_REMEMBERED = 14 * 24
+
+Steps = TypeVar("Steps", int, Integers)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,15 @@ class Pace:
     @property
     def past(self) -> int:
         return min(max(_STEPS_SHOWN, self.lasting + 2 * self.lesson), self.history)
+
+    @property
+    def hours(self) -> int:
+        """For which excursions from the band are remembered."""
+        return min(_HOURS_REMEMBERED, self.history * self.step_seconds // _HOUR + 1)
+
+    def hour_of(self, steps: Steps) -> Steps:
+        """Since 1970."""
+        return steps * self.step_seconds // _HOUR
 
     @property
     def ahead(self) -> int:

@@ -8,14 +8,13 @@ from hetgp.model import Model
 from hetgp.options import FitOptions, UpdateOptions
 from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report
-from hetgp.tables import Inputs, Limits, ReadOptions, Table
+from hetgp.tables import Limits, ReadOptions, Table
 from hetgp.watching.lessons import Lesson
 from hetgp.watching.pace import Pace
 from hetgp.watching.points import Points, places
 from hetgp.watching.watch import Forecast
 
 _TIME, _SERIES, _VALUE = "time", "series", "value"
-_BAND = ("mean", "lower", "upper")
 _ROWS_AT_ONCE = 20_000
 
 
@@ -63,15 +62,15 @@ def _plan_update(
 def _forecast(model: Model, lesson: Lesson, level: float) -> Forecast:
     time, series = map(model.encoding.feature, (_TIME, _SERIES))
     codes = places(lesson.names, series.categories)
-    bands = np.full((len(_BAND), len(codes), len(lesson.steps)), np.nan)
+    bands = np.full((3, len(codes), len(lesson.steps)), np.nan)
     known, at_once = np.flatnonzero(codes >= 0), max(_ROWS_AT_ONCE // len(lesson.steps), 1)
     for start in range(0, len(known), at_once):
         rows = known[start : start + at_once]
         x = np.empty((len(rows), len(lesson.steps), 2))
         x[..., time.columns[0]] = lesson.steps * lesson.pace.step_seconds
         x[..., series.columns[0]] = codes[rows, None]
-        outputs = model.predict(Inputs.of(x.reshape(-1, 2)), levels=level).outputs()
-        bands[:, rows] = [np.reshape(outputs[column], x.shape[:2]) for column in _BAND]
+        predicted = model.core.predict(x.reshape(-1, 2))
+        bands[:, rows] = np.reshape([predicted.mean, *predicted.interval(level)], (3, *x.shape[:2]))
     return Forecast(lesson.names, lesson.steps, bands, level)
 
 

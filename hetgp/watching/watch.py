@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hetgp.watching.margins import margins_for
+from hetgp.watching.margins import NEAR_STEPS, for_bursts, for_habits
 from hetgp.watching.pace import Pace
 from hetgp.watching.points import Floats, Integers, Mask, Points, places
 
 _NEVER = 0
-_ARRAYS = ("observed", "taught", "bands", "margins")
+_ARRAYS = ("observed", "taught", "bands", "margins", "peaks")
 _MARKS = ("end", "read", "fitted")
 _ROUNDING = 1e-9  # relative. A constant series must not be flagged for its last bits
 
@@ -37,6 +37,7 @@ class Watch:
     taught: Mask  # which of those the model has
     bands: Floats  # (3, series, past + ahead)
     margins: Floats  # by how much each of those differs from the model's own
+    peaks: Floats  # (2, series, hours): the farthest that a point lay below and above that band
     end: int
     read: int = _NEVER  # the newest step whose points were asked for
     fitted: int = _NEVER  # the step of the last full fit
@@ -45,7 +46,8 @@ class Watch:
     def empty(cls, pace: Pace, now: int) -> Self:
         observed = np.empty((0, pace.past))
         bands = np.empty((3, 0, pace.past + pace.ahead))
-        return cls(pace, (), observed, observed.astype(bool), bands, bands, now)
+        peaks = np.empty((2, 0, pace.hours))
+        return cls(pace, (), observed, observed.astype(bool), bands, bands, peaks, now)
 
     @property
     def first(self) -> int:
@@ -92,12 +94,14 @@ class Watch:
 
     def moved_to(self, now: int) -> Self:
         steps = max(now - self.end, 0)
+        hours = self.pace.hour_of(self.end + steps) - self.pace.hour_of(self.end)
         return replace(
             self,
             observed=_shifted(self.observed, steps, np.nan),
             taught=_shifted(self.taught, steps, False),
             bands=_shifted(self.bands, steps, np.nan),
             margins=_shifted(self.margins, steps, np.nan),
+            peaks=_shifted(self.peaks, hours, np.nan),
             end=self.end + steps,
         )
 
@@ -128,11 +132,12 @@ class Watch:
         cells = slice(None), rows[known, None], columns[inside]
         bands, margins = self.bands.copy(), self.margins.copy()
         is_open = (forecast.steps[inside] > self.read) | np.isnan(bands[cells])
-        margin = self._margins_due(forecast.level)[:, rows[known], None]
+        peaks = self._peaks_so_far()
+        margin = self._margins_due(peaks, forecast.steps[inside], forecast.level)[:, rows[known]]
         widened = forecast.bands[:, known][:, :, inside] + margin
         bands[cells] = np.where(is_open, widened, bands[cells])
         margins[cells] = np.where(is_open, margin, margins[cells])
-        return replace(self, bands=bands, margins=margins)
+        return replace(self, bands=bands, margins=margins, peaks=peaks)
 
     def with_taught(self, points: Points) -> Self:
         taught = self.taught.copy()
@@ -152,11 +157,36 @@ class Watch:
             names = tuple(head.pop("names"))
             return cls(pace, names, **head, **{name: file[name] for name in _ARRAYS})
 
-    def _margins_due(self, level: float) -> Floats:
+    @cached_property
+    def _excess(self) -> Floats:
+        """(2, series, past): how far each point lay below and above the model's own band."""
         _, lower, upper = (self.bands - self.margins)[:, :, : self.pace.past]
-        below, above = lower - self.observed, self.observed - upper
-        unchanged = np.zeros(len(self.names))
-        return np.stack([unchanged, -margins_for(below, level), margins_for(above, level)])
+        return np.stack([lower - self.observed, self.observed - upper])
+
+    def _hours_of(self, steps: Integers) -> Integers:
+        """As columns of `peaks`."""
+        return self.pace.hour_of(steps) - self.pace.hour_of(self.end) + self.pace.hours - 1
+
+    def _peaks_so_far(self) -> Floats:
+        hours, starts = np.unique(self._hours_of(self.steps[: self.pace.past]), return_index=True)
+        newest, kept = np.fmax.reduceat(self._excess, starts, axis=2), hours >= 0
+        peaks = self.peaks.copy()
+        peaks[:, :, hours[kept]] = np.fmax(peaks[:, :, hours[kept]], newest[:, :, kept])
+        return peaks
+
+    def _margins_due(self, peaks: Floats, steps: Integers, level: float) -> Floats:
+        """(3, series, steps): by the points in view, by the last two weeks, and by the hour."""
+        in_view = np.isfinite(self._excess[0]).sum(axis=1)
+        an_hour = max(3600 // self.pace.step_seconds, 1)
+        remembered = np.isfinite(peaks[0]).sum(axis=1) * an_hour
+        sides = []
+        for excess, own in zip(self._excess, peaks, strict=True):
+            bursts = np.maximum(
+                for_bursts(excess, in_view, level, NEAR_STEPS),
+                for_bursts(own, remembered, level, -(-self.pace.step_seconds // 3600)),
+            )
+            sides.append(np.maximum(bursts[:, None], for_habits(own, self._hours_of(steps))))
+        return np.stack([np.zeros_like(sides[0]), -sides[0], sides[1]])
 
     def _of_series(self, names: list[str]) -> Self:
         if tuple(names) == self.names:
@@ -170,6 +200,7 @@ class Watch:
             taught=np.pad(self.taught, blank)[rows],
             bands=np.pad(self.bands, ((0, 0), *blank), constant_values=np.nan)[:, rows],
             margins=np.pad(self.margins, ((0, 0), *blank), constant_values=np.nan)[:, rows],
+            peaks=np.pad(self.peaks, ((0, 0), *blank), constant_values=np.nan)[:, rows],
         )
 
 

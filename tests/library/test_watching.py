@@ -65,6 +65,24 @@ def test_repeated_bursts_widen_the_band_for_a_day_but_one_long_incident_does_not
     assert banded(watch.moved_to(START + 290)).bands_at(START + 291)[2].tolist() == [1, 1]
 
 
+def test_a_nightly_job_is_expected_from_its_third_night_and_only_at_its_hour(watch):
+    flags = []
+    for night, late in enumerate((0, 4, -3)):
+        values, first = np.zeros(288), START + 1 + 288 * night
+        values[100 + late] = 9 - night
+        for part in range(0, 288, 12):
+            new = points(first + part, a=values[part : part + 12], b=[0] * 12)
+            watch = banded(
+                Watch.from_bytes(PACE, watch.to_bytes()).with_points(new, first + part + 11)
+            )
+        flags.append(np.count_nonzero(watch.anomalies))
+    assert flags == [1, 1, 0]
+    upper_a, upper_b = watch.bands[2, :, :288]
+    assert upper_a[97] == 8
+    assert 24 <= np.count_nonzero(upper_a > 1) <= 48
+    assert (upper_b == 1).all()
+
+
 def test_series_come_and_go(watch):
     watch = watch.with_points(points(START + 1, a=[0] * 11, c=[7] * 11), START + 11)
     assert choose_lesson(watch).names == ("a", "b")
