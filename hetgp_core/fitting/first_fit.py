@@ -31,9 +31,9 @@ from .stages import compare, settle, spread_to_all, start_on_all
 
 # A table's transforms and terms are chosen on its rows too, which counts as more hyperparameters.
 _CHOICES = 1.3
-_GENTLE_BEND = (
-    0.5  # under a transform that bends more, tails that no row shows would raise the mean
-)
+# Under a transform that bends more, tails that no row shows would raise the mean.
+_GENTLE_BEND = 0.5
+_WARY = 0.3  # the strength of the first sites, where EP could not start from whole ones
 _TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
 
 
@@ -141,10 +141,14 @@ def _learn(
 
 
 def _attempt(problem: Problem, candidate: Optimum, seed: int, progress: Progress) -> Outcome | None:
-    with suppress(ImproperError):
-        outcome = settle(spread_to_all(problem, candidate, seed, progress), progress)
-        if outcome.gap <= CONVERGED_GAP:
-            return outcome
+    sampled = candidate.checkpoint
+    may_overshoot = sampled.layout.design.is_rich and len(sampled.likelihood) < len(problem)
+    for trust in (1.0, _WARY) if may_overshoot else (1.0,):
+        with suppress(ImproperError):
+            outcome = settle(spread_to_all(problem, candidate, seed, progress, trust), progress)
+            if outcome.gap <= CONVERGED_GAP:
+                return outcome
+            break
     return _attempt(problem, candidate.retreat, seed, progress) if candidate.retreat else None
 
 

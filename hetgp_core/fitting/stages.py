@@ -9,7 +9,7 @@ from ..ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
 from ..ep.checkpoint import Checkpoint
 from ..ep.hyperparameters import Hyperparameters, Structure
 from ..ep.prior import Design, Layout
-from ..ep.sites import F, Moments, Rows
+from ..ep.sites import F, Moments, Rows, Sites
 from ..errors import ImproperError
 from ..options import Options
 from ..predictive.calibration import tail_gain
@@ -74,7 +74,9 @@ def _merit(found: tuple[Problem, Search, Optimum]) -> float:
     return total - TRANSFORM_MARGIN * bool(problem.scaling.warp)
 
 
-def spread_to_all(problem: Problem, optimum: Optimum, seed: int, progress: Progress) -> Checkpoint:
+def spread_to_all(
+    problem: Problem, optimum: Optimum, seed: int, progress: Progress, trust: float = 1.0
+) -> Checkpoint:
     """Carry an optimum found on a sample over to all rows, tuned on as many as are affordable."""
     checkpoint = optimum.checkpoint
     if len(checkpoint.likelihood) == len(problem):
@@ -85,16 +87,26 @@ def spread_to_all(problem: Problem, optimum: Optimum, seed: int, progress: Progr
     count = budget.TUNING_ROWS if costly else len(problem)
     if count > len(checkpoint.likelihood):
         progress.begin(f"tuning on {count:,} rows", 0.5)
-        checkpoint = tune(carry(checkpoint, problem, _sample(len(problem), count, seed)), progress)
-    return carry(checkpoint, problem, slice(None)) if costly else checkpoint
+        sample = _sample(len(problem), count, seed)
+        checkpoint = tune(carry(checkpoint, problem, sample, trust), progress)
+    return carry(checkpoint, problem, slice(None), trust) if costly else checkpoint
 
 
-def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows) -> Checkpoint:
-    """Start on other rows from what the posterior at `checkpoint` predicts for them."""
+def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows, trust: float = 1.0) -> Checkpoint:
+    """Start on other rows from what the posterior at `checkpoint` predicts for them.
+
+    Each row's site is then found as if it were the only new one, and together they can overshoot.
+    With less `trust` the sites start weaker.
+    """
     x, likelihood = problem.x[rows], problem.likelihood[rows]
     cavities = checkpoint.approximate().posterior.latents().moments(x)
     layout = _tuning_layout(problem.design(rows))
-    return from_cavities(checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard)
+    start = from_cavities(
+        checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard
+    )
+    if trust == 1.0 or start.sites is None:
+        return start
+    return replace(start, sites=Sites.flat(len(likelihood)).toward(start.sites, trust))
 
 
 def start_on_all(

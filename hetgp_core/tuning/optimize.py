@@ -22,6 +22,7 @@ _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 0.01
 _LOOSE_GAP = 0.2  # EP is this near its fixed point before its gradient is believed
 _SWEEPS_A_STEP = 3
+_FAIR_TRIAL = 2  # steps: a process that starts faint promises little at first
 _PATIENCE = 4  # steps
 # A gain below this many nats, plus so many a row, is not worth a step.
 _LEAST_GAIN, _LEAST_GAIN_A_ROW, _BRISK_GAIN_A_ROW = 0.02, 4e-4, 2e-3
@@ -104,6 +105,8 @@ def _finished(
         return False
     drift = 0.0 if is_exact or len(objectives) == 1 else abs(objectives[-1] - objectives[-2])
     hope = 1.5 * promise + drift if brisk else 3.0 * promise + 6.0 * drift + 0.5
+    if brisk and rival > -np.inf and len(objectives) <= _FAIR_TRIAL:
+        return False
     if here.evidence + hope < rival:
         return True
     return promise < least and (structure.signal == "constant" or drift < _SMALL_DRIFT * least)
