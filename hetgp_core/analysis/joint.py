@@ -15,6 +15,7 @@ from ..predictive.response import Response
 
 _LARGEST_LOG = 300.0
 _DROPPED = 1e-8  # of the smallest variance: what a draw may leave out
+_LACKING = 0.1  # of a row's variance
 
 
 class _Process:
@@ -73,6 +74,11 @@ class _Process:
             tolerance = max(_DROPPED * self.variance.min(), 1e-14 * self.kernel.total_variance)
             root = _root(self.covariance(slice(None), self, count), tolerance)
             values += random.standard_normal((draws, root.shape[1])) @ root.T
+            # Where rounding leaves a row no variance, a prediction has its floor, and so must this.
+            common = self.spread[:, self.spread.shape[1] - count :]
+            lacking = self.variance - row_dots(root, root) - row_dots(common, common)
+            rows = np.flatnonzero(lacking > _LACKING * self.variance)
+            values[:, rows] += np.sqrt(lacking[rows]) * random.standard_normal((draws, len(rows)))
         return values
 
 
