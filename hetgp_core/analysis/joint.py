@@ -58,8 +58,8 @@ class _Process:
         matrix *= self.shrink[rows, None]
         matrix *= other.shrink
         if self._effects:
-            level = x[:, self._effects.grouping.column, None]
-            same = (level == other.x[:, self._effects.grouping.column]) & (level >= 0)
+            level = self._effects.grouping.level_of(x)[:, None]
+            same = (level == self._effects.grouping.level_of(other.x)) & (level >= 0)
             if other is self:
                 same[itself] = True
             matrix += same * self._of_level[rows, None]

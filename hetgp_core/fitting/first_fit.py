@@ -24,6 +24,7 @@ from ..tuning.optimize import Optimum
 from ..tuning.starts import extend
 from ..tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
 from .budget import CONVERGED_GAP
+from .pairing import with_best_pair
 from .preparation import prepare
 from .problem import Problem
 from .selection import Search
@@ -129,6 +130,7 @@ def _learn(
         if not simpler:
             raise ImproperError("even the constant-noise GP failed")
         chosen, outcome = simpler[0], _attempt(problem, simpler[0], options.seed, progress)
+    outcome = with_best_pair(problem, outcome, options.seed, progress)
     warnings: tuple[str, ...] = ()
     if failed:
         used = chosen.structure

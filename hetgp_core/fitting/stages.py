@@ -42,14 +42,14 @@ def compare(
     def opening(
         problem: Problem, count: int, kernel: str, previous: Hyperparameters | None
     ) -> tuple[Problem, Search, Optimum]:
-        sample = _sample(rows, count, options.seed)
-        layout = Layout(problem.design(sample), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
+        chosen = sample(rows, count, options.seed)
+        layout = Layout(problem.design(chosen), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
         vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
         search = Search(options, vector, progress, brisk=brisk)
-        start = plain_start(structure, layout, problem.likelihood[sample], previous)
+        start = plain_start(structure, layout, problem.likelihood[chosen], previous)
         return problem, search, search.open(start)
 
     kernel = options.kernel if options.kernel != "auto" else "matern32" if brisk else "matern52"
@@ -87,8 +87,8 @@ def spread_to_all(
     count = budget.TUNING_ROWS if costly else len(problem)
     if count > len(checkpoint.likelihood):
         progress.begin(f"tuning on {count:,} rows", 0.5)
-        sample = _sample(len(problem), count, seed)
-        checkpoint = tune(carry(checkpoint, problem, sample, trust), progress)
+        chosen = sample(len(problem), count, seed)
+        checkpoint = tune(carry(checkpoint, problem, chosen, trust), progress)
     return carry(checkpoint, problem, slice(None), trust) if costly else checkpoint
 
 
@@ -115,6 +115,18 @@ def start_on_all(
     return from_cavities(
         hyperparameters, _tuning_layout(problem.design()), problem.likelihood, cavities
     )
+
+
+def retune(
+    problem: Problem, start: Hyperparameters, cavities: Moments, seed: int, progress: Progress
+) -> Checkpoint:
+    """Tune a changed model on a sample, and start it on all rows from their old `cavities`."""
+    rows = sample(len(problem), budget.TUNING_ROWS, seed)
+    layout = _tuning_layout(problem.design(rows))
+    tuned = tune(from_cavities(start, layout, problem.likelihood[rows], cavities[rows]), progress)
+    if len(tuned.likelihood) == len(problem):
+        return tuned
+    return start_on_all(problem, tuned.hyperparameters, cavities)
 
 
 def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
@@ -162,7 +174,7 @@ def _tuning_layout(design: Design) -> Layout:
     return Layout(design, budget.loosened(budget.tuning_ranks(len(design.x)), brisk=brisk))
 
 
-def _sample(rows: int, count: int, seed: int) -> Rows:
+def sample(rows: int, count: int, seed: int) -> Rows:
     if count >= rows:
         return slice(None)
     return np.sort(np.random.default_rng(int(seed) % 2**64).permutation(rows)[:count])

@@ -56,7 +56,10 @@ def update_rows(
         rows, screen=optimize or old.screened, like=like, piles=options.inference not in SAMPLERS
     )
     if like.table and (columns := old.hyperparameters.columns):
-        problem = replace(problem, columns=replace(columns, levels=like.table.levels))
+        columns = replace(columns, levels=like.table.levels)
+        if columns.pair:
+            columns = columns.with_pair(columns.pair.inputs, problem.x)
+        problem = replace(problem, columns=columns)
     hyperparameters = replace(
         _rescaled_hyperparameters(old, problem.scaling), columns=problem.columns
     )

@@ -5,7 +5,7 @@ missing and were filled in, and a key that rows with the same inputs share. A ca
 the index of its level, or -1 for a level that the fit never saw.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,13 +15,15 @@ from scipy.special import ndtri, stdtrit
 
 from ..numerics.linalg import Array, Indices, Mask
 from ..numerics.quadrature import hermite_rule
+from .pair import Pair
 
 # A term is a straight line, a curve, an offset where the input is missing, an offset for each level
-# of a category, or an offset for each distinct row of inputs.
-FAMILIES = ("line", "curve", "gap", "level", "shared")
-LINE, CURVE, GAP, LEVEL, SHARED = range(len(FAMILIES))
+# of a category, for each distinct row of inputs, or for each combination of a pair of inputs.
+FAMILIES = ("line", "curve", "gap", "level", "shared", "pair")
+LINE, CURVE, GAP, LEVEL, SHARED, PAIR = range(len(FAMILIES))
 MOST_SPELLED_OUT = 48  # levels; up to here a category is faster as 0/1 features than compared
 
+_KEY, _CELL = -1, -2  # what the shared term and the pair's compare, in place of an input
 _STEPS_A_CURVE = 8
 _FEWEST_GAPS, _GAP_NODES = 5, 4
 _LEAST_FREEDOM = 2  # with less, the band of a third level would say nothing
@@ -38,6 +40,7 @@ class Columns:
     spreads: Array  # (d,): each number's variance
     terms: Indices  # (terms, 2): family and input, in the order of the families
     shapes: Array  # (features, 5) of the terms on numbers: term, knot, width, mean and gain
+    pair: Pair | None = None
 
     @classmethod
     def of(
@@ -65,6 +68,21 @@ class Columns:
 
     def __len__(self) -> int:
         return len(self.levels)
+
+    def with_pair(self, inputs: Indices, x: Array) -> Self:
+        """With an offset for each combination of these two inputs that the rows `x` hold."""
+        terms = self.terms if self.pair else np.vstack([self.terms, [PAIR, inputs[0]]])
+        return replace(self, terms=terms, pair=Pair.of(inputs, self._known(x)))
+
+    def codes(self, x: Array, column: int) -> Array | Indices:
+        """Of a column that is `compared`; negative where a row agrees with no other."""
+        return self.pair.cell_of(self._known(x)) if self.pair and column == _CELL else x[:, column]
+
+    def count(self, column: int) -> int:
+        """How many codes that column has; 0 for the rows' keys, which are not numbered."""
+        if self.pair and column == _CELL:
+            return len(self.pair.cells)
+        return 0 if column == _KEY else int(self.levels[column])
 
     def inputs_of(self, family: int) -> Indices:
         return np.compress(self.terms[:, 0] == family, self.terms[:, 1])
@@ -138,6 +156,8 @@ class Columns:
         family, column = self.terms.T
         share = (self.unknown(x) / self.spreads)[:, column]
         result: Array = share * np.isin(family, (LINE, CURVE, LEVEL))
+        if self.pair:
+            result[:, -1] = self.codes(x, _CELL) < 0
         return result
 
     @cached_property
@@ -169,10 +189,13 @@ class Columns:
     def compared(self) -> list[tuple[int, int]]:
         """The terms that add their variance where two rows agree, and the column compared."""
         return [
-            (term, -1 if family == SHARED else int(column))
-            for term, (family, column) in enumerate(self.terms)
-            if family == SHARED or (family == LEVEL and column in self.wide)
+            (term, {SHARED: _KEY, PAIR: _CELL}.get(family, column))
+            for term, (family, column) in enumerate(self.terms.tolist())
+            if family > LEVEL or (family == LEVEL and column in self.wide)
         ]
+
+    def _known(self, x: Array) -> Array:
+        return np.where(self.unknown(x) > 0, np.nan, x[:, : len(self)])
 
 
 def _shapes(values: Array, steps: int) -> list[tuple[int, Array]]:

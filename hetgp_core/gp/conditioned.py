@@ -21,7 +21,7 @@ class LevelEffects:
 
     def at(self, x: Array) -> tuple[Array, Array, Array]:
         """Each row's mean, variance and spread. An unknown level has those of the prior."""
-        level = x[:, self.grouping.column].astype(np.intp)
+        level = self.grouping.level_of(x)
         known = level >= 0
         variances = np.where(known, self.variances[level], self.grouping.variance)
         return known * self.means[level], variances, known[:, None] * self.spread[level]

@@ -63,8 +63,8 @@ class Embedded:
         return np.maximum(r2, 0.0, out=r2)
 
     def agree(self, other: "Embedded", column: int) -> Mask:
-        own = np.where(self.x[:, column] < 0, np.nan, self.x[:, column])
-        result: Mask = (other.x[:, column, None] == own).T
+        own, theirs = (self.columns.codes(rows.x, column) for rows in (self, other))
+        result: Mask = (theirs[:, None] == np.where(own < 0, np.nan, own)).T
         return result
 
 

@@ -20,7 +20,7 @@ from .table_kernel import Grouping
 
 class GroupedProcess(LowRankProcess):
     def __init__(self, basis: Basis, precision: Array, grouping: Grouping) -> None:
-        self._grouping, self._level = grouping, basis.x[:, grouping.column].astype(np.intp)
+        self._grouping, self._level = grouping, grouping.level_of(basis.x)
         rows = np.arange(len(precision))
         shape = grouping.levels, len(rows)
         self._members = csr_array((np.ones(len(rows)), (self._level, rows)), shape=shape)

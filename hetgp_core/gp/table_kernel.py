@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..numerics.linalg import Array, product, row_blocks, tiled_product
+from ..numerics.linalg import Array, Indices, product, row_blocks, tiled_product
 from .columns import Columns
 from .embedding import Embedded, TableDerivative, by_owner
 from .kernels import SHAPES, Derivative, Kernel
@@ -20,12 +20,19 @@ _BLOCK = 200  # wider than usual, since each block works out its rows' features 
 
 @dataclass(frozen=True)
 class Grouping:
-    """The term of one category, taken out of a kernel."""
+    """The term of one category, or of the pair, taken out of a kernel."""
 
+    columns: Columns
     column: int
-    levels: int
     variance: float
     parameter: int  # its place among the kernel's
+
+    @property
+    def levels(self) -> int:
+        return self.columns.count(self.column)
+
+    def level_of(self, x: Array) -> Indices:
+        return self.columns.codes(x, self.column).astype(np.intp)
 
 
 @dataclass(frozen=True)
@@ -114,14 +121,14 @@ class TableKernel(Kernel):
         return np.maximum(np.bincount(rows, chances * offsets**2, len(x)) - self.private(x), 0.0)
 
     def split(self) -> tuple["TableKernel", Grouping | None]:
-        """Without the term of the category with the most levels, if that is many; and that term."""
+        """Without the term that has the most levels, if that is many; and that term."""
         columns = self.columns
-        wide = [(columns.levels[c], term, c) for term, c in columns.compared if c >= 0]
+        wide = [(columns.count(c), term, c) for term, c in columns.compared if columns.count(c)]
         if not (wide and len(self.weights)):
             return self, None
-        levels, term, column = max(wide)
+        _, term, column = max(wide)
         rest = replace(self, weights=self.weights * (np.arange(len(self.weights)) != term))
-        return rest, Grouping(column, int(levels), float(self.weights[term]), len(columns) + term)
+        return rest, Grouping(columns, column, float(self.weights[term]), len(columns) + term)
 
     def _is_stationary(self, *rows: Array) -> bool:
         """With no terms, categories or gaps, it is the paper's kernel, and that is faster."""

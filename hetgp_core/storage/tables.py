@@ -12,8 +12,9 @@ from ..data.inputs import TableInputs
 from ..data.scaling import Scaling
 from ..data.warp import HIGHEST_POWER, KINDS, Warp
 from ..fit_result import FitResult
-from ..gp.columns import FAMILIES, LEVEL, SHARED, Columns
+from ..gp.columns import FAMILIES, LEVEL, PAIR, SHARED, Columns
 from ..gp.conditioned import Conditioned, LevelEffects
+from ..gp.pair import Pair
 from ..gp.table_kernel import TableKernel
 from ..table_options import TableOptions
 from .container import Container
@@ -45,6 +46,8 @@ def table_arrays(fitted: FitResult) -> dict[str, NDArray[Any]]:
         arrays |= {
             f"levels.{name}": getattr(effects, name) for name in ("means", "variances", "spread")
         }
+    if columns.pair:
+        arrays |= {f"pair.{name}": part for name, part in vars(columns.pair).items()}
     return arrays | {"spreads": columns.spreads, "terms": columns.terms, "shapes": columns.shapes}
 
 
@@ -94,14 +97,22 @@ def read_columns(container: Container, inputs: TableInputs) -> Columns:
         and np.isin(column, range(len(levels))).all()
         and (np.diff(family) >= 0).all()
         and len(np.unique(terms, axis=0)) == len(terms)
-        and ((family == SHARED) | ((family == LEVEL) == (levels[column] > 0))).all()
+        and ((family >= SHARED) | ((family == LEVEL) == (levels[column] > 0))).all()
         and np.array_equal(np.unique(shapes[:, 0]), np.flatnonzero(family < LEVEL))
         and (np.diff(shapes[:, 0]) >= 0).all()
         and (shapes[:, 2] > 0).all()
     ):
         raise ValueError("the terms do not suit the inputs")
     spreads = container.array("spreads", (len(levels),), within=(1e-300, 1e70))
-    return Columns(levels, spreads, terms, shapes)
+    pair = _read_pair(container, column[family == PAIR], len(levels)) if PAIR in family else None
+    return Columns(levels, spreads, terms, shapes, pair)
+
+
+def _read_pair(container: Container, firsts: NDArray[Any], count: int) -> Pair:
+    inputs = container.array("pair.inputs", (2,), np.int64)
+    if firsts.tolist() != [inputs[0]] or inputs[1] not in range(count):
+        raise ValueError("the pair does not suit the terms")
+    return Pair(inputs, container.array("pair.cells", (None, 2), within=_SANE))
 
 
 def with_level_effects(container: Container, function: Conditioned) -> Conditioned:

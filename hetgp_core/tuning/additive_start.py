@@ -40,7 +40,7 @@ def additive_start(centre: Hyperparameters, design: Design, y: Array) -> Hyperpa
     )
     family, column = columns.terms.T
     effects = np.log(
-        np.bincount(column, variances * (family != SHARED), len(columns)) + 0.01 * noise
+        np.bincount(column, variances * (family < SHARED), len(columns)) + 0.01 * noise
     )
     vector[centre.span(F)][1:] -= 0.25 * (effects - effects.mean()) * centre.structure.ard
     return Hyperparameters(centre.structure, vector, columns)

@@ -10,7 +10,7 @@ from ..data.scaling import Scaling
 from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
 from ..ep.sites import PHI, THETA, F
 from ..errors import InputError
-from ..gp.columns import FAMILIES, SHARED, Columns
+from ..gp.columns import FAMILIES, PAIR, SHARED, Columns
 from ..numerics.linalg import Array
 
 GivenHyperparameters = Mapping[str, Any]
@@ -112,8 +112,10 @@ def describe_terms(
     if (columns := hyperparameters.columns) is None:
         return []
     sds = scaling.y_scale * np.exp(0.5 * hyperparameters.vector[hyperparameters.terms])
+    both = " and ".join(names[column] for column in columns.pair.inputs) if columns.pair else None
+    others = {SHARED: None, PAIR: both}
     return [
-        {"kind": FAMILIES[family], "input": None if family == SHARED else names[column], "sd": sd}
+        {"kind": FAMILIES[family], "input": others.get(family, names[column]), "sd": sd}
         for sd, (family, column) in sorted(
             zip(sds.tolist(), columns.terms.tolist(), strict=True), reverse=True
         )

@@ -22,13 +22,16 @@ from tests.core.tables import KINDS, mixed_inputs
 ROWS = 150
 
 
-def start(structure, ranks):
+def start(structure, ranks, paired=False):
     random = np.random.default_rng(0)
     raw, effect = mixed_inputs(ROWS, random)
+    if paired:
+        raw[:, 1] = np.arange(ROWS) % 23
     inputs = TableInputs.of(raw, KINDS)
     x = inputs.matrix(raw)
-    x[5, 2] = -1
+    x[5, 2] = 0 if paired else -1
     columns = Columns.of(x, inputs.levels, range(len(FAMILIES)))
+    columns = columns.with_pair(np.array([1, 2]), x) if paired else columns
     assert len(columns.wide) == len(columns.narrow) == 1
     y = effect + 0.5 * random.normal(size=ROWS)
     sides = (y > 2).astype(np.int8) - (y < -0.5)
@@ -54,12 +57,14 @@ def test_the_kernel_is_valid_with_gaps_and_unknown_levels():
     assert ((kernel.private(x) > 0) == kernel.columns.is_open(x)).all()
 
 
-@pytest.mark.parametrize("noise", ["constant", "varying"])
+@pytest.mark.parametrize(
+    ("noise", "paired"), [("constant", False), ("varying", False), ("constant", True)]
+)
 @pytest.mark.parametrize(
     "ranks", [Ranks(), Ranks((30, 20, 20), full_rank_rows=0)], ids=["full", "capped"]
 )
-def test_the_gradient_is_that_of_log_z(noise, ranks):
-    checkpoint = start(Structure(noise=noise, kernel="matern52"), ranks)
+def test_the_gradient_is_that_of_log_z(noise, paired, ranks):
+    checkpoint = start(Structure(noise=noise, kernel="matern52"), ranks, paired)
     outcome = settled(checkpoint)
     checkpoint, at = checkpoint.reached(outcome), checkpoint.hyperparameters
     gradient, free = outcome.state.differentiate()[0], at.free_directions()
@@ -72,14 +77,17 @@ def test_the_gradient_is_that_of_log_z(noise, ranks):
         assert gradient @ direction == pytest.approx(slope, rel=1e-3, abs=1e-3)
 
 
-@pytest.mark.parametrize("signal", ["constant", "varying"])
-def test_levels_kept_out_of_the_rank_give_the_exact_posterior(signal):
+@pytest.mark.parametrize(
+    ("signal", "paired"), [("constant", False), ("varying", False), ("constant", True)]
+)
+def test_levels_kept_out_of_the_rank_give_the_exact_posterior(signal, paired):
     structure, exact = Structure(signal=signal, kernel="matern52"), {"tolerance": 1e-9}
-    full = settled(start(structure, Ranks(**exact))).state
-    grouped = settled(start(structure, Ranks(**exact, full_rank_rows=0))).state
+    full = settled(start(structure, Ranks(**exact), paired)).state
+    grouped = settled(start(structure, Ranks(**exact, full_rank_rows=0), paired)).state
     assert grouped.log_z == pytest.approx(full.log_z, abs=1e-5)
     x = full.prior.layout.design.x[:40].copy()
     x[:, 0], x[:20, 3], x[:, -1] = x[::-1, 0], np.tile([-1, 3], 10), np.arange(40)
+    x[30:, 1] += 0.01  # no pair has these
     first, second = (
         Joint(state.posterior.latents(), Calibration(), x) for state in (full, grouped)
     )
