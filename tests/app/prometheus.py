@@ -1,10 +1,12 @@
 """A real Prometheus with a past, and a target whose values a test can set."""
 
+import json
 import subprocess
 import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs
 
 from tests.app.harness import connect, free_port, until
 from tests.app.neighbours import listening, program
@@ -43,6 +45,24 @@ class Prometheus(ExitStack):
 
     def query(self, query):
         return self.client.get("/api/v1/query", params={"query": query}).json()["data"]["result"]
+
+
+class StandIn:
+    """Each of its `series` is always 1. If `fault` is set, that answers instead."""
+
+    def __init__(self):
+        self.series, self.fault, self.requests = [{"host": "a"}], None, 0
+
+    def __call__(self, request):
+        self.requests += 1
+        if self.fault:
+            return self.fault(request)
+        form = parse_qs(request.body.decode())
+        start, end, step = (int(form[name][0]) for name in ("start", "end", "step"))
+        values = [[moment, "1"] for moment in range(start, end + 1, step)]
+        data = {"result": [{"metric": labels, "values": values} for labels in self.series]}
+        reply = {"status": "success", "data": data, "warnings": ["one store is away"]}
+        return 200, {}, json.dumps(reply).encode()
 
 
 @contextmanager

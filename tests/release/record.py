@@ -12,83 +12,54 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from tests.app.harness import POSTGRES_URL, Site, ended, fit, submit
+from tests.app.prometheus import StandIn, monitor_when, serving
+from tests.release.samples import answers, flights, meters, orders, stored_monitors
 from tests.release.surface import surface
 
-PACKAGES = ("hetgp_core", "hetgp_core.sklearn")
-ROWS = [
-    {"day": "2024-03-04T00:00:00Z", "line": "a", "load": 2.5},
-    {"day": "2024-03-20T12:00:00Z", "line": "c", "load": 8},
-    {"day": "2024-04-02T06:00:00Z", "line": "b", "load": None},
-]
-KINDS = {
-    "default": {},
-    "joint": {"features": ["load"], "noise": "varying", "signal": "varying", "kernel": "matern52"},
-    "sampled": {
-        "features": ["load"],
-        "noise": "varying",
-        "signal": "constant",
-        "inference": "ep_mc",
-    },
-}
-
-
-def plant(rows, first=0, lines="abc"):
-    random, step = np.random.default_rng(first), np.arange(first, first + rows)
-    load = random.uniform(1, 10, rows).round(2)
-    output = np.exp(0.3 * load + 0.2 * (step % 3) + 0.2 * random.standard_normal(rows))
-    return {
-        "day": [str(np.datetime64("2024-03-01") + day) for day in step],
-        "line": [lines[day % len(lines)] for day in step],
-        "load": load.tolist(),
-        "output": output.round(3).tolist(),
-    }
-
-
-def answers(client, model):
-    """Replies by route, which hold nothing that differs from run to run."""
-    observed = [row | {"output": 6} for row in ROWS]
-    requests = {
-        "/predict": {"model": model, "data": observed, "quantiles": [0.1], "gradient": True},
-        f"/models/{model}/score": {"data": observed},
-    }
-    found = {
-        path.rpartition("/")[2]: client.post(path, json=body).raise_for_status().json()
-        for path, body in requests.items()
-    }
-    for reply in found.values():
-        del reply["model_id"]
-    feed = client.get(f"/models/{model}/predict", params={"points": 3})
-    return found | {"feed": feed.raise_for_status().json()}
+SERIES = {"time": "day", "by": "line", "timezone": "Europe/Berlin", "holidays": "DE"}
+MONITOR = {"query": "load", "step": "1m", "history": "1h"}
 
 
 def record(site, folder):
-    server = site.serve()
-    client = server.client
-    dataset = client.post("/datasets", json={"data": plant(40)}).raise_for_status().json()
-    source = {"dataset_id": dataset["id"], "target": "output"}
-    for name, options in KINDS.items():
-        fit(client, json=source | options | {"name": name})
-    expected = {"dataset": dataset, "stored": {name: answers(client, name) for name in KINDS}}
-    if not POSTGRES_URL:
-        for name in KINDS:
-            (folder / f"{name}.hetgp").write_bytes(client.get(f"/models/{name}/export").content)
-    server.terminate()
+    with serving(StandIn()) as port:
+        server = site.serve(prometheus_url=f"http://127.0.0.1:{port}")
+        client = server.client
+        client.put("/monitors/watched", json=MONITOR).raise_for_status()
+        monitor_when(client, "watched", lambda monitor: monitor["state"] == "ok")
+        dataset = client.post("/datasets", json={"data": orders(150)}).raise_for_status().json()
+        fits = {
+            "table": {"dataset_id": dataset["id"]},
+            "series": {"data": meters(0, 480)} | SERIES,
+            "pair": {"data": flights(2100)},
+        }
+        files = {}
+        for name, body in fits.items():
+            fit(client, json=body | {"name": name, "target": "output"})
+            files[name] = answers(client, name)
+            if not POSTGRES_URL:
+                exported = client.get(f"/models/{name}/export").content
+                (folder / f"{name}.hetgp").write_bytes(exported)
+        client.delete("/models/pair").raise_for_status()  # it is large, and its file is enough
+        server.terminate()
+    stored = {name: files[name] for name in ("table", "series")}
+    expected = {"dataset": dataset, "stored": stored, "monitors": stored_monitors(site)}
 
     server = site.serve("--no-worker")
+    waiting = {"target": "output", "name": "waiting"}
     queued = {
-        "waiting@1": submit(server.client, source | {"name": "waiting"}),
-        "default@2": submit(server.client, {"data": plant(4, 40, "ad")}, "/models/default/update"),
-        "joint@2": submit(server.client, {"data": plant(4, 40)}, "/models/joint/update"),
+        "waiting@1": submit(server.client, fits["table"] | waiting),
+        "table@2": submit(server.client, {"data": orders(4, 1)}, "/models/table/update"),
+        "series@2": submit(server.client, {"data": meters(480, 484)}, "/models/series/update"),
     }
     server.terminate()
     name = _dump(site, folder)
 
     client = site.serve().client
     assert all(ended(client, job)["status"] == "succeeded" for job in queued.values())
-    expected |= {"jobs": queued, "queued": {model: answers(client, model) for model in queued}}
+    # A later release may fit them better, so their numbers are not kept.
+    fitted = {model: {"model": answers(client, model)["model"]} for model in queued}
+    expected |= {"files": files, "jobs": queued, "queued": fitted}
     (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")
 
 
@@ -112,4 +83,4 @@ if __name__ == "__main__":
     with Site(Path(scratch)) as site:
         record(site, target)
     shutil.rmtree(scratch)
-    (target / "surface.txt").write_text("\n".join(sorted(surface(PACKAGES))) + "\n")
+    (target / "surface.txt").write_text("\n".join(sorted(surface())) + "\n")

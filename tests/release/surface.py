@@ -7,9 +7,12 @@ from importlib.metadata import entry_points
 
 import typer
 
+PACKAGES = ("hetgp", "hetgp_core", "hetgp_core.sklearn")
+FOR_THE_SERVICE = {"chart", "from_plan", "future", "suggested", "sweep", "swept"}  # of hetgp.Model
 
-def surface(packages):
-    return {*_http(), *_flags(), *_settings(), *(name for p in packages for name in _python(p))}
+
+def surface():
+    return {*_http(), *_flags(), *_settings(), *(name for p in PACKAGES for name in _python(p))}
 
 
 def _http():
@@ -66,6 +69,7 @@ def _python(package):
         if inspect.isclass(thing):
             own = [base for base in thing.__mro__ if base.__module__.startswith("hetgp")]
             members = {m for base in own for m in (*vars(base), *inspect.get_annotations(base))}
+            members -= FOR_THE_SERVICE
             for member in sorted(member for member in members if not member.startswith("_")):
                 yield from _arguments(f"{path}.{member}", getattr(thing, member, None))
             if dataclasses.is_dataclass(thing) or package.endswith("sklearn"):

@@ -1,8 +1,6 @@
 """The routes, with no worker, and with a stand-in for the ways in which a server can go wrong."""
 
-import json
 import time
-from urllib.parse import parse_qs
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -14,33 +12,15 @@ from app.settings import Settings
 from app.store import monitors
 from app.store.database import Database
 from tests.app.harness import metrics, refusal
-from tests.app.prometheus import serving
+from tests.app.prometheus import StandIn, serving
 
 BODY = {"query": "load", "step": "1m", "history": "1h"}
 AWKWARD = {"monitor": "theirs", "exported_monitor": "x", "a.b": "é", "path": 'C:\\"x"}\nup 1'}
 
 
-class Server:
-    """Each of its `series` is always 1. If `fault` is set, that answers instead."""
-
-    def __init__(self):
-        self.series, self.fault, self.requests = [{"host": "a"}], None, 0
-
-    def __call__(self, request):
-        self.requests += 1
-        if self.fault:
-            return self.fault(request)
-        form = parse_qs(request.body.decode())
-        start, end, step = (int(form[name][0]) for name in ("start", "end", "step"))
-        values = [[moment, "1"] for moment in range(start, end + 1, step)]
-        data = {"result": [{"metric": labels, "values": values} for labels in self.series]}
-        reply = {"status": "success", "data": data, "warnings": ["one store is away"]}
-        return 200, {}, json.dumps(reply).encode()
-
-
 @pytest.fixture
 def prometheus(site):
-    with serving(server := Server()) as port:
+    with serving(server := StandIn()) as port:
         site.settings["prometheus_url"] = f"http://me:hunter2@127.0.0.1:{port}"
         yield server
 

@@ -1,4 +1,4 @@
-"""The two promises to users of the first release. record.py wrote the files, with that release."""
+"""The two promises to users. record.py wrote each folder, with that release."""
 
 import gzip
 import json
@@ -7,14 +7,16 @@ import subprocess
 import pytest
 
 from tests.app.harness import POSTGRES_URL, ROOT, ended
-from tests.release.record import KINDS, PACKAGES, answers
+from tests.release.samples import answers, stored_monitors
 from tests.release.surface import surface
 
-FOLDER = ROOT / "tests" / "fixtures" / "release1"
+RELEASES = sorted((ROOT / "tests" / "fixtures").glob("release*"))
+FILES = [file for folder in RELEASES for file in sorted(folder.glob("*.hetgp"))]
+each_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 
 
-def recorded(database):
-    return json.loads((FOLDER / f"{database}.json").read_text())
+def recorded(folder, database):
+    return json.loads((folder / f"{database}.json").read_text())
 
 
 def assert_holds(now, then, tolerance, where="reply"):
@@ -32,33 +34,37 @@ def assert_holds(now, then, tolerance, where="reply"):
         assert now == then, where
 
 
-def restore(site):
+def restore(site, folder):
     if not POSTGRES_URL:
         site.file.parent.mkdir()
-        site.file.write_bytes(gzip.decompress((FOLDER / "hetgp.sqlite3.gz").read_bytes()))
-        return recorded("sqlite")
-    lines = gzip.decompress((FOLDER / "postgresql.sql.gz").read_bytes()).splitlines(keepends=True)
+        site.file.write_bytes(gzip.decompress((folder / "hetgp.sqlite3.gz").read_bytes()))
+        return recorded(folder, "sqlite")
+    lines = gzip.decompress((folder / "postgresql.sql.gz").read_bytes()).splitlines(keepends=True)
     dump = b"".join(line for line in lines if not line.startswith(b"\\"))  # for an older psql
     url = site.database_url.set(drivername="postgresql").render_as_string(False)
     subprocess.run(["psql", "-q", "-v", "ON_ERROR_STOP=1", url], input=dump, check=True)
-    return recorded("postgresql")
+    return recorded(folder, "postgresql")
 
 
-def test_no_route_field_flag_setting_or_python_name_has_gone():
-    released = set((FOLDER / "surface.txt").read_text().splitlines())
-    assert released - surface(PACKAGES) == set()
+@each_release
+def test_no_route_field_flag_setting_or_python_name_has_gone(folder):
+    released = set((folder / "surface.txt").read_text().splitlines())
+    assert released - surface() == set()
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_an_exported_model_answers_as_it_did(client, kind):
-    model = client.post("/models/import", content=(FOLDER / f"{kind}.hetgp").read_bytes()).json()
-    assert_holds(answers(client, model["id"]), recorded("sqlite")["stored"][kind], 1e-6)
+@pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}-{file.stem}")
+def test_an_exported_model_answers_as_it_did(client, file):
+    model = client.post("/models/import", content=file.read_bytes()).json()
+    then = recorded(file.parent, "sqlite")
+    assert_holds(answers(client, model["id"]), then.get("files", then["stored"])[file.stem], 1e-6)
 
 
-def test_the_database_opens_whole_and_its_queued_jobs_give_the_same_models(site):
-    then = restore(site)
+@each_release
+def test_the_database_opens_whole_and_its_queued_jobs_give_the_same_models(site, folder):
+    then = restore(site, folder)
     client = site.serve().client
     assert_holds(client.get(f"/datasets/{then['dataset']['id']}").json(), then["dataset"], 1e-12)
+    assert_holds(stored_monitors(site), then.get("monitors", {}), 1e-12)
     for name, replies in then["stored"].items():
         assert_holds(answers(client, f"{name}@1"), replies, 1e-6)
     for model, job in then["jobs"].items():
