@@ -1,6 +1,6 @@
 """The service's commands, from their start to a clean exit on SIGTERM or Ctrl-C."""
 
-import gc
+import faulthandler
 import os
 import signal
 import socket
@@ -11,7 +11,7 @@ from types import FrameType
 
 import uvicorn
 
-from app import logs, processes, startup
+from app import garbage, logs, processes, startup
 from app.api.http.access import is_loopback
 from app.errors import StartupError
 from app.factory import create_app
@@ -21,6 +21,7 @@ from app.store import backup
 from app.store.database import Database
 
 _GRACE_SECONDS = 5
+_STANDARD_ERROR = 2
 
 
 def serve(host: str, port: int, *, with_worker: bool) -> None:
@@ -33,6 +34,7 @@ def serve(host: str, port: int, *, with_worker: bool) -> None:
             "Set HETGP_API_KEYS, or HETGP_ALLOW_ANONYMOUS=true to let anyone in."
         )
     logs.configure(settings.log_level)
+    _log_crashes()
     listener = _bind(host, port)
     if settings.embedded_worker:
         processes.warm_up()
@@ -48,6 +50,8 @@ def serve(host: str, port: int, *, with_worker: bool) -> None:
     )
     server = _Server(config, app.state.service.closing)
     server.run([listener])
+    if server.lost_its_port:
+        raise StartupError(f"Cannot listen on {host}:{port}: another program took it meanwhile.")
     if not server.started:
         raise StartupError("The service could not start. The log above has the cause.")
     _exit_soon()
@@ -56,6 +60,7 @@ def serve(host: str, port: int, *, with_worker: bool) -> None:
 def work() -> None:
     settings = load_settings()
     logs.configure(settings.log_level)
+    _log_crashes()
     processes.warm_up()
     startup.prepare(settings)
     signals: list[int] = []
@@ -63,11 +68,12 @@ def work() -> None:
         signal.signal(number, lambda received, _frame: signals.append(received))
     worker = Worker(settings)
     launch = startup.Launch(settings, worker.start)
-    launch.start()
-    while not signals:
-        time.sleep(0.1)
-    launch.cancel()
-    worker.stop()
+    with garbage.collected_safely():
+        launch.start()
+        while not signals:
+            time.sleep(0.1)
+        launch.cancel()
+        worker.stop()
     _exit_soon()
 
 
@@ -80,11 +86,13 @@ class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, closing: threading.Event) -> None:
         super().__init__(config)
         self._closing = closing
+        self.lost_its_port = False
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        gc.freeze()  # or each full collection would stall requests to walk every module's objects
-        if self.started and sockets:
+        if sockets and sockets[0].fileno() < 0:  # uvloop closes it, silently, if it cannot listen
+            self.lost_its_port = self.should_exit = True
+        elif self.started and sockets:
             host, port = sockets[0].getsockname()[:2]
             logs.info("listening", url=f"http://{f'[{host}]' if ':' in host else host}:{port}")
 
@@ -107,6 +115,11 @@ def _bind(host: str, port: int) -> socket.socket:
         listener.close()
         raise StartupError(f"Cannot listen on {host}:{port}: {error.strerror}.") from error
     return listener
+
+
+def _log_crashes() -> None:
+    """A crash of the interpreter would otherwise leave no word of where it was."""
+    faulthandler.enable(_STANDARD_ERROR, all_threads=False)
 
 
 def _exit_soon() -> None:

@@ -9,7 +9,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from threadpoolctl import threadpool_limits
 
-from app import logs, startup, web
+from app import garbage, logs, startup, web
 from app.api.batching import Batcher
 from app.api.http import openapi, problems
 from app.api.http.metrics import Metrics
@@ -95,7 +95,13 @@ def create_app(settings: Settings | None = None) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    service: Service = app.state.service
+    with garbage.collected_safely():
+        async with _running(app.state.service):
+            yield
+
+
+@asynccontextmanager
+async def _running(service: Service) -> AsyncIterator[None]:
     logs.configure(service.settings.log_level)
     service.closing.clear()
     await to_thread.run_sync(startup.prepare, service.settings)

@@ -118,7 +118,8 @@ class Process:
         """The count-th log record with this in its message, once there is one."""
 
         def found():
-            assert self.popen.poll() is None, "".join(self.lines)
+            code = self.popen.poll()
+            assert code is None, f"it exited with {code}:\n{''.join(self.lines)}"
             return self.logged(message, **fields)[count - 1 :]
 
         return until(found)[0]

@@ -1,13 +1,17 @@
 """The whole path, through real processes."""
 
 import json
+import signal
+import socket
+import sqlite3
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 
-from tests.app.harness import HETGP, MOTORCYCLE, connect, ended, fit, submit, until, wave
+from tests.app.harness import HETGP, MOTORCYCLE, Site, connect, ended, fit, submit, until, wave
 
 pytestmark = pytest.mark.slow
 
@@ -47,6 +51,29 @@ def test_log_lines_are_json_and_tie_a_fit_to_its_request(server):
     server.wait_for("job succeeded", request_id="trace-42", job_id=reply.json()["id"])
     server.wait_for("request", request_id="trace-42", method="POST", path="/fit", status=200)
     assert all({"time", "level", "message"} <= json.loads(line).keys() for line in server.lines)
+
+
+def test_a_crash_leaves_its_stack_in_the_log(site):
+    worker = site.worker()
+    worker.popen.send_signal(signal.SIGSEGV)
+    assert worker.exit_code() == -signal.SIGSEGV
+    assert "Stack (most recent call first)" in "".join(worker.lines)
+
+
+def test_a_port_that_is_taken_during_the_start_is_named(tmp_path):
+    with Site(tmp_path, postgres=None) as site, socket.socket() as rival:
+        rival.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        rival.bind(("127.0.0.1", 0))
+        port = rival.getsockname()[1]
+        site.file.parent.mkdir()
+        with closing(sqlite3.connect(site.file)) as holding_it_up:
+            holding_it_up.execute("BEGIN EXCLUSIVE")
+            server = site.start([*HETGP, "serve", "--port", str(port)], database_timeout_seconds=2)
+            server.wait_for("waiting for the database")
+            rival.listen()
+        assert server.exit_code() == 1
+    assert f"Cannot listen on 127.0.0.1:{port}" in server.lines[-1]
+    assert "Traceback" not in "".join(server.lines)
 
 
 def test_processes_that_start_at_once_share_the_work(site):
