@@ -116,7 +116,7 @@ def _keys(x: Array) -> Array:
     """A 52-bit hash of each row."""
     key = np.zeros(len(x), np.uint64)
     for column in x.T:
-        key += (np.nan_to_num(column, nan=1e300) + 0.0).view(np.uint64)
+        key += (np.where(np.isnan(column), 1e300, column) + 0.0).view(np.uint64)
         for _ in range(2):
             key ^= key >> np.uint64(31)
             key *= np.uint64(0x9E3779B97F4A7C15)

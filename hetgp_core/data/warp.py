@@ -5,6 +5,7 @@ a finite score, and a long-tailed prediction a finite mean, which exp alone woul
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -80,8 +81,7 @@ class Warp:
     def inverse(self, z: Array) -> Array:
         if not self:
             return z
-        knots = np.array([self.first, self.last])
-        (low, high), (below, above) = self._curve(knots), self._rise(knots)
+        (low, high), (below, above) = self._ends
         z = z if self.width > 0 else -z
         u = self._uncurve(np.clip(z, low, high))
         u += np.minimum(z - low, 0.0) / below
@@ -95,6 +95,12 @@ class Warp:
         with np.errstate(over="ignore"):
             u = np.clip((y - self.origin) / self.width, self.first, self.last)
         return self._rise(u) / abs(self.width)
+
+    @cached_property
+    def _ends(self) -> tuple[list[float], list[float]]:
+        """The curve's heights at the two knots, and its slopes there."""
+        knots = np.array([self.first, self.last])
+        return self._curve(knots).tolist(), self._rise(knots).tolist()
 
     def _curve(self, u: Array) -> Array:
         if self.kind == "power":

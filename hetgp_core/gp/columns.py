@@ -128,6 +128,8 @@ class Columns:
 
     def spelled_out(self, x: Array) -> Array:
         """(rows, levels in all): a 0/1 feature for each level of the categories with few."""
+        if not len(self.narrow):
+            return np.empty((len(x), 0))
         sizes = self.levels[self.narrow]
         result = np.zeros((len(x), sizes.sum() + 1))
         codes = x[:, self.narrow].astype(np.intp)
@@ -155,7 +157,7 @@ class Columns:
         """(rows, terms): how much of each term's variance no other row can speak for."""
         family, column = self.terms.T
         share = (self.unknown(x) / self.spreads)[:, column]
-        result: Array = share * np.isin(family, (LINE, CURVE, LEVEL))
+        result: Array = share * ((family == LINE) | (family == CURVE) | (family == LEVEL))
         if self.pair:
             result[:, -1] = self.codes(x, _CELL) < 0
         return result

@@ -1,6 +1,8 @@
 """One process once conditioned on its sites, in the form that can be read at any input."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -66,7 +68,7 @@ class Conditioned:
         rows = len(x)
         if not len(self.centres):
             return np.full(rows, self.offset), np.zeros(rows), np.empty((rows, 0))
-        k = np.ascontiguousarray(self.kernel.row_by_row(x, self.centres))
+        k = np.ascontiguousarray(self._with_centres(x))
         explained, spread = tiled_product(k, self.explained), tiled_product(k, self.spread)
         unexplained = self.kernel.diagonal(x) - row_dots(explained, explained)
         variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.total_variance)
@@ -75,3 +77,7 @@ class Conditioned:
         if self.effects:
             mean, variance, spread = map(np.add, (mean, variance, spread), self.effects.at(x))
         return mean, variance + row_dots(spread, spread), spread
+
+    @cached_property
+    def _with_centres(self) -> Callable[[Array], Array]:
+        return self.kernel.anchored_at(self.centres)

@@ -7,6 +7,7 @@ With r^2 = sum_j ((a_j - b_j) / l_j)^2, every kernel here has
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -88,9 +89,14 @@ class Kernel:
         """The (len(a), len(b)) covariance, in Fortran order."""
         return self._evaluate(a, b, slope=False)
 
-    def row_by_row(self, a: Array, b: Array) -> Array:
-        """The covariance, with each row the same to the bit whatever rows come with it."""
-        return self(a, b)
+    def anchored_at(self, b: Array) -> Callable[[Array], Array]:
+        """The covariance with `b`, with each row the same to the bit whatever rows come with it."""
+        return partial(self, b=b)
+
+    @property
+    def anchor_cells(self) -> int:
+        """The most numbers that `anchored_at` keeps for each row."""
+        return 0
 
     def derivative(self, a: Array, b: Array) -> Derivative:
         return _Stretch(self, a, b, self.slope(a, b))

@@ -6,7 +6,9 @@ by its standard deviation in a direction of its own; an unknown level is a level
 other row shares that move, so it adds `private` variance to the row, and the kernel stays valid.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -49,8 +51,13 @@ class TableKernel(Kernel):
             return super().__call__(self._values(a), self._values(b))
         return self._between(self._embedded(a), self._embedded(b), tiled=False)
 
-    def row_by_row(self, a: Array, b: Array) -> Array:
-        return self._between(self._embedded(a), self._embedded(b), tiled=True)
+    def anchored_at(self, b: Array) -> Callable[[Array], Array]:
+        return partial(self._row_by_row, b=self._embedded(b))
+
+    @property
+    def anchor_cells(self) -> int:
+        columns = self.columns
+        return 2 * (len(columns) + len(columns.level_inputs) + 1) + len(columns.feature_terms)
 
     def derivative(self, a: Array, b: Array) -> Derivative:
         if self._is_stationary(a, b):
@@ -101,15 +108,16 @@ class TableKernel(Kernel):
     def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
         """`private` allows for an unknown input by the prior, which the rows may not have tested.
         This is how much further the fitted mean moves as the input is filled in."""
-        if self._is_stationary(x):
+        if not self.columns.is_open(x).any():
             return np.zeros(len(x))
         rows, column, values, chances = self.columns.completions(x)
         if not len(rows):
             return np.zeros(len(x))
 
+        with_centres = self.anchored_at(centres)
+
         def means(at: Array) -> Array:
-            k = np.ascontiguousarray(self.row_by_row(at, centres))
-            return np.asarray((k * weights).sum(axis=1))
+            return np.asarray((np.ascontiguousarray(with_centres(at)) * weights).sum(axis=1))
 
         offsets = -means(x)[rows]
         for block in row_blocks(len(rows), len(centres)):
@@ -142,6 +150,9 @@ class TableKernel(Kernel):
 
     def _embedded(self, x: Array) -> Embedded:
         return Embedded(self, self.columns, self.weights, x)
+
+    def _row_by_row(self, a: Array, b: Embedded) -> Array:
+        return self._between(self._embedded(a), b, tiled=True)
 
     def _between(self, a: Embedded, b: Embedded, *, tiled: bool) -> Array:
         values = SHAPES[self.shape](a.squared_distances(b, tiled=tiled), False)

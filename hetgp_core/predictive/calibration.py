@@ -20,6 +20,7 @@ TAIL_WEIGHTS = (0.15, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0)
 _MARGIN, _MARGIN_A_ROW = 2.0, 1e-3  # nats by which heavier tails must predict better
 _USUAL_TAIL_WEIGHT = 0.3  # the best on real tables whose own rows could not show it
 _MOST_ROWS = 20_000
+_FEW_ROWS = 64  # their mixtures are small enough to keep, and one answer reads them many times
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,20 @@ class CalibratedPredictive:
         )
         self._widening, self._stretch = calibration.widening, calibration.widening**0.5
         self._mean, self._variance, self._noise = self._plain.moments()
+        self._latest: dict[bool, tuple[bytes, list[tuple[Indices, Mixture]]]] = {}
 
     def moments(self) -> tuple[Array, Array, Array]:
         return self._mean, self._widening * self._variance, self._widening * self._noise
 
     def mixtures(self, known_noise: Array | None) -> Iterator[tuple[Indices, Mixture]]:
-        unstretched = None if known_noise is None else known_noise / self._widening
-        for rows, mixture in self._tailed.mixtures(unstretched):
-            centres = mixture.mean + (self._stretch - 1.0) * (mixture.mean - self._mean[rows, None])
-            yield rows, Mixture(mixture.weights, centres, self._stretch * mixture.sd)
+        if len(self._mean) > _FEW_ROWS:
+            return self._mixtures(known_noise)
+        is_noisy = known_noise is not None
+        key = b"" if known_noise is None else known_noise.tobytes()
+        latest = self._latest.get(is_noisy)
+        if latest is None or latest[0] != key:
+            latest = self._latest[is_noisy] = key, list(self._mixtures(known_noise))
+        return iter(latest[1])
 
     def log_density(self, y: Array, known_noise: Array) -> Array:
         unstretched = y + (1.0 / self._stretch - 1.0) * (y - self._mean)
@@ -82,6 +88,12 @@ class CalibratedPredictive:
 
     def log_signal_quantile(self, probability: float) -> Array:
         return self._plain.log_signal_quantile(probability)
+
+    def _mixtures(self, known_noise: Array | None) -> Iterator[tuple[Indices, Mixture]]:
+        unstretched = None if known_noise is None else known_noise / self._widening
+        for rows, mixture in self._tailed.mixtures(unstretched):
+            centres = mixture.mean + (self._stretch - 1.0) * (mixture.mean - self._mean[rows, None])
+            yield rows, Mixture(mixture.weights, centres, self._stretch * mixture.sd)
 
 
 def _with_tails(latent: Moments, weight: float) -> Moments:

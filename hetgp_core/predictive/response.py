@@ -15,6 +15,7 @@ from ..numerics.quadrature import hermite_rule
 from .gaussian import Predictive
 
 _NODES, _REACH = 28, 6.5  # of the rule between the bounds, and its half-width in sds
+_CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost
 _NOISE_NODES, _FUNCTION_NODES = 5, 7
 _TABLE = 65  # with more values of g a row than this, the function is interpolated
 _MATCHING_STEPS, _MATCHED, _NUDGE = 15, 1e-7, 1e-4
@@ -32,13 +33,16 @@ def normal_moments(scaling: Scaling, mean: Array, sd: Array) -> tuple[Array, Arr
     below, above = ndtr(start), ndtr(-stop)
     centre = scaling.restore_target(mean)
     total, first, second = np.zeros((3, *mean.shape))
-    for node, weight in zip(*_legendre_rule(), strict=True):
-        t = start + (stop - start) * node
-        density = weight * np.exp(-0.5 * t * t)
+    nodes, weights = (part.reshape(-1, *(1,) * mean.ndim) for part in _legendre_rule())
+    step = max(_CELLS // max(mean.size, 1), 1)
+    for at in range(0, _NODES, step):
+        t = start + (stop - start) * nodes[at : at + step]
+        density = weights[at : at + step] * np.exp(-0.5 * t * t)
         offset = np.clip(scaling.restore_target(mean + sd * t) - centre, -1e150, 1e150)
-        total += density
-        first += density * offset
-        second += density * offset * offset
+        moment = density * offset
+        for sums, terms in ((total, density), (first, moment), (second, moment * offset)):
+            for term in terms:  # in turn, so that the rounding does not depend on `step`
+                sums += term
     inside = np.maximum(1.0 - below - above, 0.0) / total
     first, second = first * inside, second * inside
     for mass, t in ((below, start), (above, stop)):

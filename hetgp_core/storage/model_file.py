@@ -71,7 +71,10 @@ def arrays_of(fitted: FitResult) -> dict[str, NDArray[Any]]:
 def footprint(fitted: FitResult) -> int:
     """The bytes that a model takes in memory, once it has predicted."""
     stored = sum(array.nbytes for array in arrays_of(fitted).values())
-    rank = len(fitted.latents.function.centres)
+    latents = fitted.latents
+    for process in (latents.function, latents.log_signal, latents.log_noise):
+        stored += 8 * len(process.centres) * process.kernel.anchor_cells
+    rank = len(latents.function.centres)
     return stored + (0 if fitted.draws is None else fitted.draws.cache_bytes(rank))
 
 

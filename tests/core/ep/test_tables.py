@@ -53,7 +53,7 @@ def test_the_kernel_is_valid_with_gaps_and_unknown_levels():
     matrix = kernel(x, x)
     assert np.linalg.eigvalsh(matrix).min() > -1e-10
     np.testing.assert_allclose(matrix.diagonal() + kernel.private(x), kernel.diagonal(x))
-    np.testing.assert_allclose(kernel.row_by_row(x, x), matrix, atol=1e-12)
+    np.testing.assert_allclose(kernel.anchored_at(x)(x), matrix, atol=1e-12)
     assert ((kernel.private(x) > 0) == kernel.columns.is_open(x)).all()
 
 

@@ -111,6 +111,17 @@ def test_the_gain_of_a_suggestion_is_its_expected_improvement(target, goal):
     assert found.gain[0] == pytest.approx(gains.max(), rel=0.06)
 
 
+def test_a_row_gets_the_same_bits_alone_and_among_many(target):
+    def answers(x):
+        found = fitted(target).predict(x)
+        moments = found.mean, found.latent_variance, found.noise_variance, found.median
+        return np.array([*moments, *found.interval(), *found.latent_interval()])
+
+    many = answers(np.vstack([X, draw(target, 600, 4)[0]]))
+    for row, x in enumerate(X):
+        np.testing.assert_array_equal(answers([x])[:, 0], many[:, row])
+
+
 def test_the_file_gives_the_model_back_to_the_bit(target):
     model, file = fitted(target), io.BytesIO()
     model.save(file)
