@@ -66,6 +66,13 @@ class Watch:
         above, below = self.observed - slack > upper, self.observed + slack < lower
         return np.where(above, 1, np.where(below, -1, 0)).astype(np.int8)
 
+    @cached_property
+    def shown(self) -> Floats:
+        """`bands`, but no margin takes a series that is never negative below zero."""
+        expected, lower, upper = self.bands
+        stops_at_zero = (lower >= self.margins[1]) & ~(self.observed < 0).any(axis=1)[:, None]
+        return np.stack([expected, np.where(stops_at_zero, np.maximum(lower, 0.0), lower), upper])
+
     def latest(self, since: int) -> tuple[Floats, NDArray[np.int8]]:
         """Each series' newest point from this step on, and its flag. NaN and 0 if it has none."""
         seen = np.isfinite(self.observed) & (self.steps[: self.pace.past] >= since)
@@ -79,7 +86,7 @@ class Watch:
         column, share = int(moment // 1) - self.first, moment % 1
         if not 0 <= column < self.bands.shape[2] - 1:
             return np.full(self.bands.shape[:2], np.nan)
-        before, after = self.bands[:, :, column], self.bands[:, :, column + 1]
+        before, after = self.shown[:, :, column], self.shown[:, :, column + 1]
         return np.where(np.isnan(before), after, before + share * (after - before))
 
     def points(self, chosen: Mask) -> Points:

@@ -65,6 +65,19 @@ def test_repeated_bursts_widen_the_band_for_a_day_but_one_long_incident_does_not
     assert banded(watch.moved_to(START + 290)).bands_at(START + 291)[2].tolist() == [1, 1]
 
 
+def test_a_margin_takes_a_band_below_zero_only_if_the_series_has_been_there():
+    def judged(watch):
+        bands = np.ones((3, 2, len(watch.steps))) * np.array([5, 4, 6])[:, None, None]
+        bands[1, :, -5:] = 1  # the quiet hours
+        return watch.with_forecast(Forecast(watch.names, watch.steps, bands, 0.99))
+
+    dips = np.tile([1] + [5] * 9, 4)
+    watch = Watch.empty(PACE, START).with_points(points(START - 40, a=dips, b=[-1, *dips]), START)
+    watch = judged(judged(watch))
+    assert watch.bands_at(START + 1)[1].tolist() == [1, 1]
+    assert watch.bands_at(watch.steps[-2])[1].tolist() == [0, -2]
+
+
 def test_a_nightly_job_is_expected_from_its_third_night_and_only_at_its_hour(watch):
     flags = []
     for night, late in enumerate((0, 4, -3)):

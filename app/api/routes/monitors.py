@@ -156,7 +156,7 @@ def draw_monitor(
             "labels": labels_of(watch.names[row]),
             "observed": np.pad(watch.observed[row], future, constant_values=np.nan),
             "anomaly": np.pad(watch.anomalies[row], future),
-            **dict(zip(_BAND, watch.bands[:, row], strict=True)),
+            **dict(zip(_BAND, watch.shown[:, row], strict=True)),
         }
         for row in rows
     ]
@@ -189,7 +189,7 @@ def _anomalies(watch: Watch) -> list[Anomaly]:
             labels=labels_of(watch.names[row]),
             direction=int(watch.anomalies[row, column]),
             observed=watch.observed[row, column],
-            **dict(zip(_BAND, watch.bands[:, row, column], strict=True)),
+            **dict(zip(_BAND, watch.shown[:, row, column], strict=True)),
         )
         for column, row in newest_first
     ]
