@@ -70,7 +70,8 @@ class Watch:
     def shown(self) -> Floats:
         """`bands`, but no margin takes a series that is never negative below zero."""
         expected, lower, upper = self.bands
-        stops_at_zero = (lower >= self.margins[1]) & ~(self.observed < 0).any(axis=1)[:, None]
+        has_been_negative = (self.observed < 0).any(axis=1, keepdims=True)
+        stops_at_zero = (lower >= self.margins[1]) & ~has_been_negative
         return np.stack([expected, np.where(stops_at_zero, np.maximum(lower, 0.0), lower), upper])
 
     def latest(self, since: int) -> tuple[Floats, NDArray[np.int8]]:
