@@ -18,7 +18,6 @@ from app.settings import MEGABYTE, Settings
 LOG_BYTES = MEGABYTE  # SQLite's write-ahead log is copied to the main file at this size
 
 _PAGE_BYTES = 4096
-_RECYCLE_SECONDS = 300  # empties a SQLite connection's caches, which fill for thousands of jobs
 _READ_ONLY_TRANSACTION = "25006"  # what a PostgreSQL standby answers during a failover
 _IDLE_TOO_LONG = "25P03"
 
@@ -150,10 +149,10 @@ def _sqlite_engine(url: sa.URL, settings: Settings) -> sa.Engine:
     timeout = settings.database_timeout_seconds
     engine = sa.create_engine(
         url,
-        connect_args={"timeout": timeout, "isolation_level": "IMMEDIATE"},
+        # Each length of an IN list is a statement of its own, so a cache would fill for hours.
+        connect_args={"timeout": timeout, "isolation_level": "IMMEDIATE", "cached_statements": 0},
         pool_size=8,
         max_overflow=-1,
-        pool_recycle=_RECYCLE_SECONDS,
         hide_parameters=True,
         json_serializer=_to_json,
     )

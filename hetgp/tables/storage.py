@@ -40,7 +40,7 @@ def unpack(blob: bytes) -> tuple[Manifest, tuple[Cells, ...], Integers]:
     head, _, body = bytes(blob).removeprefix(_MAGIC).partition(b"\n")
     try:
         manifest = Manifest.model_validate_json(head)
-        frame = pl.read_parquet(io.BytesIO(body))
+        frame = pl.read_parquet(body)  # from a BytesIO, Polars leaks an object at each read
         cells = tuple(_stored_cells(frame, i) for i in range(len(manifest.names)))
         return manifest, cells, frame["rows"].to_numpy()
     except (ValueError, OSError, pl.exceptions.PolarsError) as error:

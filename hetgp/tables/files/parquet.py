@@ -1,7 +1,5 @@
 """Reading Parquet."""
 
-import io
-
 import numpy as np
 import polars as pl
 
@@ -20,7 +18,7 @@ _FAULTS = (
 def read_parquet(body: bytes, source: Source, options: ReadOptions, limits: Limits) -> Table:
     try:
         check_unpacked_size(body, limits)
-        scan = pl.scan_parquet(io.BytesIO(body))
+        scan = pl.scan_parquet(body)
         schema = scan.collect_schema()
         limits.check_shape(scan.select(pl.len()).collect().item(), len(schema))
         names = [
