@@ -104,8 +104,7 @@ class Columns:
         """
         found: list[tuple[NDArray[Any], ...]] = [(np.empty(0, np.intp),) * 4]
         unknown = self.unknown(x)
-        untested = np.union1d(np.setdiff1d(self.numbers, self.inputs_of(GAP)), self.narrow)
-        for column in untested[unknown[:, untested].any(axis=0)]:
+        for column in self._untested[unknown[:, self._untested].any(axis=0)]:
             rows = np.flatnonzero(unknown[:, column])
             if count := self.levels[column]:
                 freedom = max(count - 1, _LEAST_FREEDOM)
@@ -195,6 +194,10 @@ class Columns:
             for term, (family, column) in enumerate(self.terms.tolist())
             if family > LEVEL or (family == LEVEL and column in self.wide)
         ]
+
+    @cached_property
+    def _untested(self) -> Indices:
+        return np.union1d(np.setdiff1d(self.numbers, self.inputs_of(GAP)), self.narrow)
 
     def _known(self, x: Array) -> Array:
         return np.where(self.unknown(x) > 0, np.nan, x[:, : len(self)])

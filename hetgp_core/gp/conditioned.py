@@ -61,7 +61,7 @@ class Conditioned:
         """What the kernel's `private` variance leaves out. With slack there is none of either."""
         if self.slack:
             return np.zeros(len(x))
-        return self.kernel.overlooked(x, self.centres, self.weights)
+        return self.kernel.overlooked(x, self._with_centres, self.weights)
 
     def at(self, x: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance, and k @ spread."""

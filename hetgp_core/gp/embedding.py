@@ -22,6 +22,11 @@ class Embedded:
         self.points = np.hstack([x[:, columns.numbers], self._levels])
         self.points /= kernel.lengthscale[self.owners]
 
+    @staticmethod
+    def cells(columns: Columns) -> int:
+        """The most numbers that it keeps for each row, beside `x`."""
+        return 2 * (len(columns) + len(columns.level_inputs) + 1) + len(columns.feature_terms)
+
     @cached_property
     def squares(self) -> Array:
         """(rows, d): the mean square of each input, in length-scales."""

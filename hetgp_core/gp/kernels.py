@@ -119,8 +119,8 @@ class Kernel:
         """The variance that each row shares with no other, even of the same inputs."""
         return np.zeros(len(x))
 
-    def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
-        """More private variance, known only once the mean is kernel(x, centres) @ weights."""
+    def overlooked(self, x: Array, anchored: Callable[[Array], Array], weights: Array) -> Array:
+        """More private variance, known only once the mean is anchored(x) @ weights."""
         return np.zeros(len(x))
 
     def diagonal_slopes(self, x: Array) -> Array:

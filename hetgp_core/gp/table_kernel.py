@@ -56,8 +56,7 @@ class TableKernel(Kernel):
 
     @property
     def anchor_cells(self) -> int:
-        columns = self.columns
-        return 2 * (len(columns) + len(columns.level_inputs) + 1) + len(columns.feature_terms)
+        return Embedded.cells(self.columns)
 
     def derivative(self, a: Array, b: Array) -> Derivative:
         if self._is_stationary(a, b):
@@ -105,22 +104,18 @@ class TableKernel(Kernel):
         terms = self.columns.open_variances(x)[:, : len(self.weights)] * self.weights
         return np.hstack([-slope[:, None] * apart, terms])
 
-    def overlooked(self, x: Array, centres: Array, weights: Array) -> Array:
+    def overlooked(self, x: Array, anchored: Callable[[Array], Array], weights: Array) -> Array:
         """`private` allows for an unknown input by the prior, which the rows may not have tested.
         This is how much further the fitted mean moves as the input is filled in."""
-        if not self.columns.is_open(x).any():
-            return np.zeros(len(x))
         rows, column, values, chances = self.columns.completions(x)
         if not len(rows):
             return np.zeros(len(x))
 
-        with_centres = self.anchored_at(centres)
-
         def means(at: Array) -> Array:
-            return np.asarray((np.ascontiguousarray(with_centres(at)) * weights).sum(axis=1))
+            return np.asarray((np.ascontiguousarray(anchored(at)) * weights).sum(axis=1))
 
         offsets = -means(x)[rows]
-        for block in row_blocks(len(rows), len(centres)):
+        for block in row_blocks(len(rows), len(weights)):
             filled = x[rows[block]]
             each = np.arange(len(filled))
             filled[each, column[block]] = values[block]

@@ -57,6 +57,16 @@ def test_the_kernel_is_valid_with_gaps_and_unknown_levels():
     assert ((kernel.private(x) > 0) == kernel.columns.is_open(x)).all()
 
 
+def test_a_models_size_allows_for_what_its_centres_keep():
+    checkpoint = start(Structure(kernel="matern32"), Ranks())
+    kernel, x = checkpoint.hyperparameters.kernel(F), checkpoint.layout.design.x
+    anchored = kernel.anchored_at(x)
+    anchored(x)
+    held = [part for part in vars(anchored.keywords["b"]).values() if isinstance(part, np.ndarray)]
+    cells = sum(part[0].size for part in held if len(part) == ROWS and part is not x)
+    assert 0.8 * kernel.anchor_cells < cells <= kernel.anchor_cells
+
+
 @pytest.mark.parametrize(
     ("noise", "paired"), [("constant", False), ("varying", False), ("constant", True)]
 )
