@@ -175,17 +175,20 @@ class _Reader:
         self._numbers, self._used = numbers, 0
 
     def build(self, kind: Any, saved: Any) -> Any:
+        if type(None) in get_args(kind):
+            return None if saved is None else self.build(get_args(kind)[0], saved)
+        if saved is None:
+            raise ValueError("a field is missing")
         if kind in (bool, int, str):
             return kind(saved)
         if kind is float:
             return float(saved) if saved in ("inf", "-inf") else saved + 0.0
         if is_dataclass(kind):
-            parts = {name: self.build(own, saved[name]) for name, own in _types(kind).items()}
+            # A field that may be None can be added later: older files then read as None.
+            parts = {name: self.build(own, saved.get(name)) for name, own in _types(kind).items()}
             return kind(**parts)  # type: ignore[operator]
         if get_origin(kind) is tuple:
             return tuple(self.build(get_args(kind)[0], entry) for entry in saved)
-        if type(None) in get_args(kind):
-            return None if saved is None else self.build(get_args(kind)[0], saved)
         size = math.prod(map(int, saved))
         if not 0 <= size <= len(self._numbers) - self._used or max(saved) > len(self._numbers):
             raise ValueError("an array does not fit in numbers")
