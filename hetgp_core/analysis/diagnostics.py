@@ -51,7 +51,7 @@ def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
     }
     x = fitted.rows.x[rows[checked]]
     along = {name: x[:, list(columns)] for name, columns in features.items()}
-    return verdict(found, pit, along, fitted) | found
+    return verdict(found, pit, along, y[checked], prediction.mean[checked], fitted) | found
 
 
 def _checked_features(names: tuple[str, ...], features: Features | None) -> Features:

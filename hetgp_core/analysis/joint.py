@@ -194,9 +194,9 @@ def sample(
             variance = joint.draw_noise_variance(len(these), place, random)
             variance += known_noise
             result[these] += np.sqrt(variance) * random.standard_normal(variance.shape)
-    if response and known_noise_sd is None:
-        return response.function(result.T).T
-    return scaling.restore_target(result + response.shift if response else result)
+    if response is None:
+        return scaling.restore_target(result)
+    return response.function(result.T).T if known_noise_sd is None else response.observation(result)
 
 
 def _root(matrix: Array, tolerance: float) -> Array:

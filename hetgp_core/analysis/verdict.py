@@ -8,8 +8,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import bdtr, chdtrc
+from scipy.special import bdtr, chdtrc, ndtri
 
+from ..data.inputs import spread
 from ..fit_result import FitResult
 from ..numerics.linalg import Array, Indices, Mask
 
@@ -19,6 +20,7 @@ _MATTERS = {0.5: 0.06, 0.8: 0.04, 0.95: 0.02, 0.99: 0.01}  # gaps in coverage
 _UNEVEN_LEVEL, _UNEVEN_GAP = 0.8, 0.15
 _PARTS, _PART_ROWS = 5, 20
 _NO_SIGNAL = 0.05  # R2
+_TELLING_BIAS = 0.05  # of the target's mean size
 _NOTABLE_GAIN = 0.05  # nats a row
 
 
@@ -31,15 +33,25 @@ def coverage(pit: Array, level: float) -> dict[str, float]:
 
 
 def verdict(
-    found: Mapping[str, Any], pit: Array, along: Mapping[str, Array], fitted: FitResult
+    found: Mapping[str, Any],
+    pit: Array,
+    along: Mapping[str, Array],
+    y: Array,
+    means: Array,
+    fitted: FitResult,
 ) -> dict[str, str]:
-    """`along` holds each feature's columns, for the same rows as `pit`."""
+    """`along` holds each feature's columns. It, `y` and `means` are of the same rows as `pit`."""
     status, text = _judge(pit, along)
     if not fitted.report.converged:
         status, text = "not_converged", "The fit did not converge, so do not rely on these bands."
     sentences = [text]
     if found["r2"] is not None and found["r2"] < _NO_SIGNAL and len(pit) >= _FEW_ROWS:
         sentences.append("The inputs say little about the target's mean.")
+    if fitted.rows.censored is None and _is_biased(y, means):
+        sentences.append(
+            f"Do not add up the means: they average {_rounded(means.mean())} on held-out rows, "
+            f"and the rows themselves {_rounded(y.mean())}."
+        )
     if found["gain_over_constant"] >= _NOTABLE_GAIN:
         ratio = np.exp(min(found["gain_over_constant"], 100.0))
         sentences.append(
@@ -75,6 +87,19 @@ def _judge(pit: Array, along: Mapping[str, Array]) -> tuple[str, str]:
     if wide:
         return "too_wide", f"The bands are wider than they need be: {_holds(pit, wide[-1])}."
     return "good", f"The bands can be trusted within the range of the data: {_holds(pit, 0.95)}."
+
+
+def _is_biased(y: Array, means: Array) -> bool:
+    """Bands can hold while the means are off, since a skewed target's mean lies in its tail."""
+    if len(y) < _FEW_ROWS or np.ptp(y) == 0:
+        return False
+    scatter = min(spread(means - y), spread(y))  # or wild means would excuse themselves
+    chance = -ndtri(0.5 * _CHANCE) * scatter / np.sqrt(len(y))
+    return bool(abs(np.mean(means - y)) > max(_TELLING_BIAS * np.abs(y).mean(), chance))
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 def _faults(pit: Array) -> tuple[list[float], list[float]]:

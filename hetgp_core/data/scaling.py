@@ -26,6 +26,7 @@ class Scaling:
     warp: Warp = field(default_factory=Warp)
     bounds: Bounds = field(default_factory=Bounds)
     table: TableInputs | None = None  # for inputs that may be categories, missing or on a log scale
+    span: tuple[float, float] | None = None  # the least and greatest fitted target, unless linear
 
     @classmethod
     def of(cls, x: Array, y: Array, table: TableInputs | None = None) -> Self:

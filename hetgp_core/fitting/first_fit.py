@@ -94,6 +94,8 @@ def assemble(
     cavities[outliers] = latents.moments(scaling.inputs(rows.x[outliers]))
     used = np.zeros(len(rows), dtype=bool)
     used[problem.source] = True
+    if not scaling.is_linear:
+        scaling = replace(scaling, span=(float(rows.y[used].min()), float(rows.y[used].max())))
     converged = outcome.gap <= CONVERGED_GAP
     warnings = [*problem.warnings, *report.warnings, *_rank_warning(state)]
     if not converged:

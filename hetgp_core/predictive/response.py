@@ -14,31 +14,41 @@ from ..numerics.linalg import Array, Indices, Mask, row_blocks
 from ..numerics.quadrature import hermite_rule
 from .gaussian import Predictive
 
-_NODES, _REACH = 28, 6.5  # of the rule between the bounds, and its half-width in sds
+_NODES, _SDS = 28, 6.5  # of the rule between the bounds, and its half-width in sds
 _CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost
 _NOISE_NODES, _FUNCTION_NODES = 5, 7
 _TABLE = 65  # with more values of g a row than this, the function is interpolated
-_MATCHING_STEPS, _MATCHED, _NUDGE = 15, 1e-7, 1e-4
+_MATCHING_STEPS, _MATCHED, _NUDGE = 40, 1e-7, 1e-4
 _NEGLIGIBLE = 1e-5  # of a row's variance: so little known noise needs no matching
-_OUT_OF_REACH = 40.0  # sds: a bound this far from a row changes none of its moments
+_FAR = 40.0  # sds: a bound this far from a row changes none of its moments
+_LIKELY, _KNOWN_MARGIN = 3.0, 12.0  # sds
+_ANY = np.array([-np.inf, np.inf])
 
 
-def normal_moments(scaling: Scaling, mean: Array, sd: Array) -> tuple[Array, Array]:
-    """The mean and variance of h(z) for z ~ N(mean, sd^2), elementwise.
+def normal_moments(
+    scaling: Scaling, mean: Array, sd: Array, reach: Array = _ANY
+) -> tuple[Array, Array]:
+    """The mean and variance of h(z) for z ~ N(mean, sd^2) held within `reach`, elementwise.
 
-    Gauss-Legendre nodes lie between the bounds, and each bound takes the mass beyond it.
+    Gauss-Legendre nodes lie between the ends, and each end takes the mass beyond it.
     """
     mean, sd = np.broadcast_arrays(mean, np.maximum(sd, 1e-150))
-    start, stop = (np.clip((end - mean) / sd, -_REACH, _REACH) for end in scaling.latent_bounds)
+    low, high = scaling.latent_bounds
+    ends = np.maximum(low, reach[0]), np.minimum(high, reach[1])
+    start, stop = (np.clip((end - mean) / sd, -_SDS, _SDS) for end in ends)
     below, above = ndtr(start), ndtr(-stop)
-    centre = scaling.restore_target(mean)
+
+    def restored(z: Array) -> Array:
+        return scaling.restore_target(np.minimum(np.maximum(z, reach[0]), reach[1]))
+
+    centre = restored(mean)
     total, first, second = np.zeros((3, *mean.shape))
     nodes, weights = (part.reshape(-1, *(1,) * mean.ndim) for part in _legendre_rule())
     step = max(_CELLS // max(mean.size, 1), 1)
     for at in range(0, _NODES, step):
         t = start + (stop - start) * nodes[at : at + step]
         density = weights[at : at + step] * np.exp(-0.5 * t * t)
-        offset = np.clip(scaling.restore_target(mean + sd * t) - centre, -1e150, 1e150)
+        offset = np.clip(restored(mean + sd * t) - centre, -1e150, 1e150)
         moment = density * offset
         for sums, terms in ((total, density), (first, moment), (second, moment * offset)):
             for term in terms:  # in turn, so that the rounding does not depend on `step`
@@ -46,7 +56,7 @@ def normal_moments(scaling: Scaling, mean: Array, sd: Array) -> tuple[Array, Arr
     inside = np.maximum(1.0 - below - above, 0.0) / total
     first, second = first * inside, second * inside
     for mass, t in ((below, start), (above, stop)):
-        offset = np.clip(scaling.restore_target(mean + sd * t) - centre, -1e150, 1e150)
+        offset = np.clip(restored(mean + sd * t) - centre, -1e150, 1e150)
         first += mass * offset
         second += mass * offset * offset
     return centre + first, np.maximum(second - first * first, 0.0)
@@ -62,6 +72,7 @@ class Response:
         self.known_noise = scaling.noise_variance(
             known_noise_sd, scaling.restore_target(self.centre)
         )
+        self._reach = self._reach_with(known_noise_sd)
         if scaling.warp and known_noise_sd.any():
             self._match(known_noise_sd)
 
@@ -71,7 +82,7 @@ class Response:
         mean = scaling.restore_target(self.centre)
         latent, noisy = scaling.restore_variance(self.spread), scaling.restore_variance(noise)
         if len(bent := np.flatnonzero(self._is_bent)):
-            observed = self._observed(scaling, self.shift, self.known_noise)
+            observed = self._observed(scaling, self.shift, self.known_noise, self._reach)
             mean[bent], total = (part[bent] for part in observed)
             nodes, weights = hermite_rule(_FUNCTION_NODES)
             g = self.centre[bent, None] + np.sqrt(self.spread[bent, None]) * nodes
@@ -86,8 +97,14 @@ class Response:
     def mean(self) -> Array:
         mean = self._scaling.restore_target(self.centre)
         if (bent := self._is_bent).any():
-            mean[bent] = self._observed(self._scaling, self.shift, self.known_noise)[0][bent]
+            observed = self._observed(self._scaling, self.shift, self.known_noise, self._reach)
+            mean[bent] = observed[0][bent]
         return mean
+
+    def observation(self, z: Array) -> Array:
+        """In the user's units, for (any, rows) values of g plus noise. They average to the mean."""
+        z = z + self.shift
+        return self._scaling.restore_target(np.where(self._is_bent, np.clip(z, *self._reach), z))
 
     def slope(self) -> Array:
         """How far the function moves with g, in units of `y_scale`."""
@@ -145,15 +162,33 @@ class Response:
     def _is_bent(self) -> Mask:
         """The rows at which h is not a straight line."""
         low, high = self._scaling.latent_bounds
-        reach = _OUT_OF_REACH * np.sqrt(self.spread + self._noise + self.known_noise)
-        near: Mask = (self.centre - reach < low) | (self.centre + reach > high)
+        far = _FAR * np.sqrt(self.spread + self._noise + self.known_noise)
+        near: Mask = (self.centre - far < low) | (self.centre + far > high)
         return near | bool(self._scaling.warp)
 
-    def _observed(self, scaling: Scaling, shift: Array, known_noise: Array) -> tuple[Array, Array]:
+    def _reach_with(self, known_noise_sd: Array) -> Array:
+        """(2, rows) on the engine's scale: the furthest that a value counts in a row's moments.
+
+        A curve or a bound would let the far tail, which no row has shown, rule the mean. The reach
+        is one more range on each side of the fitted rows and this row's own likely values.
+        """
+        scaling = self._scaling
+        if scaling.span is None:
+            return np.repeat(_ANY[:, None], len(self.centre), axis=1)
+        usual_noise = np.exp(np.minimum(self._predictive.log_noise_quantile(0.5), 300.0))
+        sd = np.sqrt(self.spread + usual_noise)
+        low, high = scaling.restore_target(self.centre + _LIKELY * np.array([-sd, sd]))
+        low, high = np.minimum(low, scaling.span[0]), np.maximum(high, scaling.span[1])
+        margin = np.maximum(high - low, _KNOWN_MARGIN * known_noise_sd)
+        return scaling.target(np.array([low - margin, high + margin]))
+
+    def _observed(
+        self, scaling: Scaling, shift: Array, known_noise: Array, reach: Array
+    ) -> tuple[Array, Array]:
         mean, variance = np.empty((2, len(self.shift)))
         for rows, mixture in self._predictive.mixtures(known_noise):
             centres = mixture.mean + shift[rows, None]
-            means, variances = normal_moments(scaling, centres, mixture.sd)
+            means, variances = normal_moments(scaling, centres, mixture.sd, reach[:, rows, None])
             mean[rows] = _weigh(means, mixture.weights)
             variance[rows] = _weigh(variances + (means - mean[rows, None]) ** 2, mixture.weights)
         return np.clip(mean, scaling.bounds.low, scaling.bounds.high), variance
@@ -164,8 +199,8 @@ class Response:
         mean, variance = np.empty((2, *g.shape))
         for block in row_blocks(len(rows), 4 * _NOISE_NODES * g.shape[1]):
             centres = (g[block] + self.shift[rows[block], None])[:, :, None]
-            sd = self._noise_sds[rows[block], None]
-            means, variances = normal_moments(self._scaling, centres, sd)
+            sd, reach = self._noise_sds[rows[block], None], self._reach[:, rows[block], None, None]
+            means, variances = normal_moments(self._scaling, centres, sd, reach)
             mean[block] = _weigh(means, weights)
             variance[block] = _weigh(variances + (means - mean[block, :, None]) ** 2, weights)
         return np.clip(mean, bounds.low, bounds.high), variance
@@ -193,12 +228,13 @@ class Response:
     def _match(self, sd: Array) -> None:
         """Known noise is in the user's units: it must add its square, and leave the mean alone."""
         scaling, small = self._scaling.unbounded(), self.known_noise
-        mean, variance = self._observed(scaling, self.shift, np.zeros(len(sd)))
+        none = np.zeros(len(sd))
+        mean, variance = self._observed(scaling, self.shift, none, self._reach_with(none))
         matters = sd * sd > _NEGLIGIBLE * variance
         wanted = np.log(variance + sd * sd + 1e-300)
 
         def misses(shift: Array, log_noise: Array) -> Array:
-            moved, wider = self._observed(scaling, shift, np.exp(log_noise))
+            moved, wider = self._observed(scaling, shift, np.exp(log_noise), self._reach)
             return np.array(
                 [scaling.target(moved) - scaling.target(mean), np.log(wider + 1e-300) - wanted]
             )
@@ -212,7 +248,8 @@ class Response:
             if not going.any():
                 break
             step = np.clip((c * first - a * second) / np.maximum(a * d - b * c, 1e-100), -1.0, 1.0)
-            shift = shift - going * np.clip((first + b * step) / np.maximum(a, 1e-3), -3.0, 3.0)
+            most = 3.0 * np.exp(0.5 * np.maximum(log_noise, 0.0))  # wide noise needs long steps
+            shift = shift - going * np.clip((first + b * step) / np.maximum(a, 1e-3), -most, most)
             log_noise = log_noise + going * step
         self.shift, self.known_noise = shift, np.where(matters, np.exp(log_noise), small)
 

@@ -28,6 +28,7 @@ def table_header(fitted: FitResult, table: TableOptions) -> dict[str, Any]:
         "options": asdict(table),
         "transform": astuple(scaling.warp),
         "bounds": scaling.bounds.describe(),
+        "span": scaling.span,
         "level_effects": fitted.latents.function.effects is not None,
         "input_transforms": scaling.table and [astuple(warp) for warp in scaling.table.warps],
     }
@@ -59,6 +60,11 @@ def read_options(header: dict[str, Any]) -> TableOptions:
 
 def read_scaling(container: Container, header: dict[str, Any], plain: Scaling) -> Scaling:
     scaling = replace(plain, warp=_warp(header["transform"]), bounds=Bounds.parse(header["bounds"]))
+    if (span := header.get("span")) is not None:
+        low, high = map(float, span)
+        if not -np.inf < low <= high < np.inf:
+            raise ValueError("the span is out of range")
+        scaling = replace(scaling, span=(low, high))
     if header["input_transforms"] is None:
         return scaling
     warps, count = tuple(map(_warp, header["input_transforms"])), len(plain.x_scale)
