@@ -17,6 +17,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from itertools import product
 from pathlib import Path
 
 import httpx
@@ -147,17 +148,17 @@ def beside_a_fit(client, predictions, seconds):
         )
 
 
-def health_beside_a_large_prediction(client):
+def beside_a_large_prediction(client, predictions):
     times = np.linspace(3, 57, 100_000).tolist()
-    for form in ("json", "csv"):
+    small = {"/health": [raw_request("GET", "/health")], "one row": predictions}
+    for form, name in product(("json", "csv"), small):
         body = json.dumps({"model": "crash", "x": times, "format": form})
         with ThreadPoolExecutor() as pool:
             large = pool.submit(client.post, "/predict", content=body)
-            health = [raw_request("GET", "/health")]
-            _, latencies = hammer(client, health, 1, lambda *_, large=large: large.done())
+            _, latencies = hammer(client, small[name], 1, lambda *_, large=large: large.done())
         took = large.result().raise_for_status().elapsed.total_seconds()
         print(
-            f"100,000 rows as {form}: {took:.2f} s; /health meanwhile: median "
+            f"100,000 rows as {form}: {took:.2f} s; {name} meanwhile: median "
             f"{1000 * np.median(latencies):.2f} ms, slowest {1000 * latencies.max():.0f} ms"
         )
 
@@ -185,7 +186,7 @@ def main():
         print(f"motorcycle data at defaults: noise {model['noise']}, signal {model['signal']}")
         throughput(client, predictions, arguments.seconds)
         memory(client, process, predictions, arguments.requests)
-        health_beside_a_large_prediction(client)
+        beside_a_large_prediction(client, predictions)
         beside_a_fit(client, predictions, arguments.seconds)
 
 

@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,6 +21,7 @@ from hetgp.tables.files.frames import from_pandas, table_from_frame
 from hetgp.tables.values.cells import Integers
 from hetgp.tables.values.zones import is_zone
 from hetgp_core import InputError
+from hetgp_core.caching import cached_property
 
 Library = Literal["pandas", "polars"]
 

@@ -3,7 +3,6 @@
 import datetime as dt
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -31,6 +30,7 @@ from hetgp.progress import Report, reporter
 from hetgp.tables import Inputs, KnownNoise, ReadOptions
 from hetgp.threads import one_thread
 from hetgp.validation import checked
+from hetgp_core.caching import cached_property
 from hetgp_core.series import SeriesModel
 
 File = str | os.PathLike[str] | IO[bytes]

@@ -1,11 +1,11 @@
 """What a model says about new rows, in the user's units."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .caching import cached_property
 from .data.arrays import as_column, as_probability
 from .data.bounds import Sides
 from .data.scaling import Scaling

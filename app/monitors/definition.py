@@ -1,13 +1,13 @@
 """What a user asks a monitor to watch."""
 
 import re
-from functools import cached_property
 from typing import Annotated
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from hetgp.watching import Pace
+from hetgp_core.caching import cached_property
 
 _SECONDS = {"y": 365 * 86_400, "w": 7 * 86_400, "d": 86_400, "h": 3600, "m": 60, "s": 1}
 _PART = re.compile(r"([0-9]{1,9})([ywdhms])")

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import sqlalchemy as sa
@@ -12,6 +11,7 @@ from app.monitors.definition import Definition
 from app.store import blobs, jobs, models, monitors, retention
 from app.store.monitors import MonitorRecord
 from hetgp.watching import Watch
+from hetgp_core.caching import cached_property
 
 State = Literal["starting", "ok", "stale", "failed"]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
 from hetgp.tables import Encoding, Inputs
 from hetgp_core import Model, Prediction
+from hetgp_core.caching import cached_property
 from hetgp_core.data.bounds import Sides
 
 _MOMENTS = ("mean", "variance", "latent_variance", "noise_variance")

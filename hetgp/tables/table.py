@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 from hetgp.tables import names as naming
@@ -21,6 +20,7 @@ from hetgp.tables.values.reading import read_column, without_missing
 from hetgp.tables.values.spelling import Hints, Spelling
 from hetgp.tables.values.time_parts import Places, find_parts
 from hetgp.tables.values.zones import offset_in
+from hetgp_core.caching import cached_property
 
 __all__ = ["Source", "Table", "build_table"]
 

@@ -3,7 +3,6 @@
 import io
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from hetgp.watching.margins import NEAR_STEPS, for_bursts, for_habits
 from hetgp.watching.pace import Pace
 from hetgp.watching.points import Floats, Integers, Mask, Points, places
+from hetgp_core.caching import cached_property
 
 _NEVER = 0
 _ARRAYS = ("observed", "taught", "bands", "margins", "peaks")

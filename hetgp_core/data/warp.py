@@ -5,12 +5,12 @@ a finite score, and a long-tailed prediction a finite mean, which exp alone woul
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.special import expit, logit
 
+from ..caching import cached_property
 from ..errors import InputError
 from ..numerics.linalg import Array
 from .bounds import Bounds

@@ -6,13 +6,13 @@ the index of its level, or -1 for a level that the fit never saw.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from ..caching import cached_property
 from ..numerics.linalg import Array, Indices, Mask
 from ..numerics.quadrature import hermite_rule
 from .pair import Pair
@@ -102,8 +102,10 @@ class Columns:
         Only for numbers that the fit seldom lacked, and for categories of few levels. Those say
         little of the next level, so their weights widen the band as Student's t would.
         """
-        found: list[tuple[NDArray[Any], ...]] = [(np.empty(0, np.intp),) * 4]
-        unknown = self.unknown(x)
+        unknown, none = self.unknown(x), np.empty(0, np.intp)
+        if not unknown.any():
+            return none, none, np.empty(0), np.empty(0)
+        found: list[tuple[NDArray[Any], ...]] = [(none,) * 4]
         for column in self._untested[unknown[:, self._untested].any(axis=0)]:
             rows = np.flatnonzero(unknown[:, column])
             if count := self.levels[column]:

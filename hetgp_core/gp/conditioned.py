@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..caching import cached_property
 from ..numerics.linalg import Array, row_dots, tiled_product
 from .kernels import Kernel
 from .table_kernel import Grouping

@@ -1,10 +1,9 @@
 """A table's rows as points and features, which makes its kernel a few matrix products."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ..caching import cached_property
 from ..numerics.linalg import Array, Indices, Mask, product, row_dots, tiled_product
 from .columns import Columns
 from .kernels import SHAPES, Kernel

@@ -6,11 +6,11 @@ worked out from the training rows when first needed, and never stored.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from ..caching import cached_property
 from ..data.rows import TrainingRows
 from ..data.scaling import Scaling
 from ..ep.hyperparameters import Hyperparameters, Structure

@@ -4,11 +4,12 @@ With h for `Scaling.restore_target`, a new observation is h(g + noise). "The fun
 expected value given g, so the function's mean is the observation's, and the two variances add up.
 """
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr
 
+from ..caching import cached_property
 from ..data.scaling import Scaling
 from ..numerics.linalg import Array, Indices, Mask, row_blocks
 from ..numerics.quadrature import hermite_rule

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
+from ..caching import cached_property
 from ..ep.likelihood import LOG_2PI
 from ..ep.sites import PHI, THETA, F, Moments
 from ..numerics.linalg import Array, Indices

@@ -4,11 +4,11 @@ Here f has unit variance, and `log_signal` is phi plus the log variance of f's k
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ..caching import cached_property
 from ..ep.likelihood import LOG_2PI, Likelihood
 from ..ep.prior import Design
 from ..gp.kernels import Kernel

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..caching import cached_property
 from ..data.bounds import Bounds
 from ..data.rows import TrainingRows
 from ..errors import InputError

@@ -12,12 +12,12 @@ Bryson-Frazier smoother. A weight may be negative, as long as the whole kernel i
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ..caching import cached_property
 from ..errors import ImproperError
 from ..numerics.linalg import Array, Indices, product, row_dots
 

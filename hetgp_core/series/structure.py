@@ -1,10 +1,10 @@
 """The prior of one series: how a time and its regressors load on the solver's coefficients."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
+from ..caching import cached_property
 from ..data.scaling import Scaling
 from ..numerics.linalg import Array, Mask
 from .clock import DAY, SUNDAY, WEEK, Calendar, Clock

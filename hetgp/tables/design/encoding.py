@@ -1,7 +1,6 @@
 """What a model remembers of its table, so that new rows are read as the old ones were."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, Literal, Self
 
 import orjson
@@ -13,6 +12,7 @@ from hetgp.tables.design.scalars import as_listed
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.spelling import Spelling, Stored
+from hetgp_core.caching import cached_property
 
 
 class Encoding(Stored):

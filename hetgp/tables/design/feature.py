@@ -1,7 +1,6 @@
 """One input of a model: how its values become encoded columns, and back."""
 
 import math
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +30,7 @@ from hetgp.tables.values.times import (
     parse_rfc_3339,
     to_rfc_3339,
 )
+from hetgp_core.caching import cached_property
 
 UNSEEN = -1.0  # the code of a level that the fit never saw
 

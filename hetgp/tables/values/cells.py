@@ -4,7 +4,6 @@ import datetime as dt
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from hetgp.tables.errors import CellError
+from hetgp_core.caching import cached_property
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

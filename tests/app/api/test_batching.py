@@ -2,6 +2,8 @@
 
 import asyncio
 import io
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +15,8 @@ from app.api.batching import Batcher
 from app.service import Service
 from app.settings import Settings
 from app.store.cache import ServedModel
+from hetgp.tables import Inputs
+from tests.app.harness import PATIENCE
 
 
 class Counting:
@@ -53,3 +57,24 @@ def test_a_warning_or_an_error_reaches_only_the_request_that_caused_it(served):
     good, bad = ask(served, ([20.0], [0.95]), ([np.inf], [0.95]))
     assert good == inside
     assert isinstance(bad, hetgp_core.InputError)
+
+
+def test_a_small_prediction_does_not_wait_for_a_long_one(crash_file, monkeypatch):
+    long, short = (hetgp.load(io.BytesIO(crash_file)) for _ in range(2))
+    begun, answered = threading.Event(), threading.Event()
+
+    def wait_for_the_other(*arguments):
+        begun.set()
+        assert answered.wait(PATIENCE)
+        return short.core.predict(*arguments)
+
+    def mean(model):
+        return model.predict(Inputs.of(np.array([[20.0]]))).by_column()["mean"]
+
+    monkeypatch.setattr(long.core, "predict", wait_for_the_other)
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(mean, long)
+        begun.wait(PATIENCE)
+        found = mean(short)
+        answered.set()
+    assert waiting.result() == found
