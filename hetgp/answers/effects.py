@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import rankdata
 
 from hetgp.answers.flat import Floats
 from hetgp.tables import Encoding, Feature
@@ -72,6 +71,8 @@ def _following(x: Floats, leader: Feature, feature: Feature) -> _Follower | None
     pairs = pairs[~np.isnan(pairs).any(axis=1)]
     if len(pairs) < max(len(x) / 2, _MOST_STEPS) or not np.ptp(pairs, axis=0).all():
         return None
+    from scipy.stats import rankdata  # a fifth of the service's start, if imported at the top
+
     correlation = np.corrcoef(rankdata(pairs, axis=0).T)[0, 1]
     if abs(correlation) < _AS_ONE:
         return None

@@ -49,7 +49,7 @@ class Region:
 
     def spread(self, count: int, random: np.random.Generator, *, margin: float = 0.0) -> Array:
         """Points that fill the region evenly. A `margin` puts about that share on each face."""
-        from scipy.stats import qmc  # slow to import, and nothing else needs it
+        from scipy.stats import qmc  # slow to import, and seldom needed
 
         unit = qmc.Sobol(len(self.low), seed=random).random(count)
         stretched = np.clip(unit * (1.0 + 2.0 * margin) - margin, 0.0, 1.0)

@@ -31,6 +31,7 @@ def test_a_model_file_of_format_1_opens(client, file):
     assert len(hetgp_core.load(FORMAT_1 / file).y) == model["rows"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(bool(POSTGRES_URL), reason="the stored database is SQLite")
 def test_a_database_of_format_1_opens_and_its_queued_jobs_run(site):
     site.file.parent.mkdir()

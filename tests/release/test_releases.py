@@ -59,6 +59,7 @@ def test_an_exported_model_answers_as_it_did(client, file):
     assert_holds(answers(client, model["id"]), then.get("files", then["stored"])[file.stem], 1e-6)
 
 
+@pytest.mark.slow
 @each_release
 def test_the_database_opens_whole_and_its_queued_jobs_give_the_same_models(site, folder):
     then = restore(site, folder)
