@@ -18,7 +18,7 @@ _FAULTS = (
 def read_parquet(body: bytes, source: Source, options: ReadOptions, limits: Limits) -> Table:
     try:
         check_unpacked_size(body, limits)
-        scan = pl.scan_parquet(body)
+        scan = pl.scan_parquet(bytes(body))  # a bytearray is refused, and a BytesIO leaks
         schema = scan.collect_schema()
         limits.check_shape(scan.select(pl.len()).collect().item(), len(schema))
         names = [
