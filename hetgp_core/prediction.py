@@ -10,7 +10,7 @@ from .data.arrays import as_column, as_probability
 from .data.bounds import Sides
 from .data.scaling import Scaling
 from .numerics.linalg import Array, Indices
-from .predictive.gaussian import Predictive
+from .predictive.gaussian import Predictive, noise_quantile
 from .predictive.mixture import Mixture
 from .predictive.response import Response
 
@@ -127,7 +127,7 @@ class Prediction:
         )
 
     def _noise_sd(self, probability: float) -> Array:
-        learned = np.exp(np.minimum(self._predictive.log_noise_quantile(probability), 300.0))
+        learned = noise_quantile(self._predictive, probability)
         return self._response.amplitude(learned + self._known_noise)
 
     def _signal_sd(self, probability: float) -> Array:

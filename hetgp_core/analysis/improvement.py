@@ -14,7 +14,7 @@ from scipy.special import erfcx, logsumexp, ndtr
 from ..ep.likelihood import LOG_2PI
 from ..fit_result import FitResult
 from ..numerics.linalg import Array, Indices, Mask
-from ..predictive.gaussian import Predictive
+from ..predictive.gaussian import Predictive, noise_quantile
 from ..predictive.response import Response
 from .joint import Joint
 
@@ -46,7 +46,7 @@ class Objective:
         return self.standardised(self.response(predictive).function(g))
 
     def penalty(self, predictive: Predictive) -> Array:
-        noise = np.exp(np.minimum(predictive.log_noise_quantile(0.5), 300.0))
+        noise = noise_quantile(predictive, 0.5)
         if self.fitted.scaling.is_linear or not self.risk_aversion:
             return self.risk_aversion * np.sqrt(noise)
         sd = self.response(predictive).amplitude(noise) / self.fitted.scaling.y_scale

@@ -39,6 +39,11 @@ class Predictive(Protocol):
         """Of phi plus the log variance of f's kernel."""
 
 
+def noise_quantile(predictive: Predictive, probability: float) -> Array:
+    """Of the learned noise variance, kept finite."""
+    return np.exp(np.minimum(predictive.log_noise_quantile(probability), 300.0))
+
+
 @dataclass(frozen=True)
 class GaussianPredictive:
     """From Gaussian latent values: y is Gaussian given phi and theta, and a mixture over them."""

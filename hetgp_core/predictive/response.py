@@ -13,7 +13,7 @@ from ..caching import cached_property
 from ..data.scaling import Scaling
 from ..numerics.linalg import Array, Indices, Mask, row_blocks
 from ..numerics.quadrature import hermite_rule
-from .gaussian import Predictive
+from .gaussian import Predictive, noise_quantile
 
 _NODES, _SDS = 28, 6.5  # of the rule between the bounds, and its half-width in sds
 _CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost
@@ -67,13 +67,12 @@ class Response:
     """`known_noise` and `shift` are on the engine's scale, and stand for `known_noise_sd`."""
 
     def __init__(self, predictive: Predictive, scaling: Scaling, known_noise_sd: Array) -> None:
-        self._predictive, self._scaling = predictive, scaling
+        self._predictive, self._scaling, self._known_noise_sd = predictive, scaling, known_noise_sd
         self.centre, self.spread, self._noise = predictive.moments()
         self.shift = np.zeros(len(known_noise_sd))
         self.known_noise = scaling.noise_variance(
             known_noise_sd, scaling.restore_target(self.centre)
         )
-        self._reach = self._reach_with(known_noise_sd)
         if scaling.warp and known_noise_sd.any():
             self._match(known_noise_sd)
 
@@ -167,6 +166,10 @@ class Response:
         near: Mask = (self.centre - far < low) | (self.centre + far > high)
         return near | bool(self._scaling.warp)
 
+    @cached_property
+    def _reach(self) -> Array:
+        return self._reach_with(self._known_noise_sd)
+
     def _reach_with(self, known_noise_sd: Array) -> Array:
         """(2, rows) on the engine's scale: the furthest that a value counts in a row's moments.
 
@@ -176,8 +179,7 @@ class Response:
         scaling = self._scaling
         if scaling.span is None:
             return np.repeat(_ANY[:, None], len(self.centre), axis=1)
-        usual_noise = np.exp(np.minimum(self._predictive.log_noise_quantile(0.5), 300.0))
-        sd = np.sqrt(self.spread + usual_noise)
+        sd = np.sqrt(self.spread + noise_quantile(self._predictive, 0.5))
         low, high = scaling.restore_target(self.centre + _LIKELY * np.array([-sd, sd]))
         low, high = np.minimum(low, scaling.span[0]), np.maximum(high, scaling.span[1])
         margin = np.maximum(high - low, _KNOWN_MARGIN * known_noise_sd)
