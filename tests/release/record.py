@@ -12,9 +12,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import hetgp
 from tests.app.harness import POSTGRES_URL, Site, ended, fit, submit
 from tests.app.prometheus import StandIn, monitor_when, serving
 from tests.release.samples import answers, flights, meters, orders, stored_monitors
+from tests.release.series_samples import SERIES as SERIES_MODELS
+from tests.release.series_samples import series_answers
 from tests.release.surface import surface
 
 SERIES = {"time": "day", "by": "line", "timezone": "Europe/Berlin", "holidays": "DE"}
@@ -63,6 +66,15 @@ def record(site, folder):
     (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")
 
 
+def record_series(folder):
+    folder.mkdir()
+    answered = {}
+    for fit_one in SERIES_MODELS:
+        fit_one().save(file := folder / f"{fit_one.__name__}.hetgp")
+        answered[file.stem] = series_answers(hetgp.load(file))
+    (folder / "answers.json").write_text(json.dumps(answered) + "\n")
+
+
 def _dump(site, folder):
     if POSTGRES_URL:
         url = site.database_url.set(drivername="postgresql").render_as_string(False)
@@ -83,4 +95,6 @@ if __name__ == "__main__":
     with Site(Path(scratch)) as site:
         record(site, target)
     shutil.rmtree(scratch)
+    if not POSTGRES_URL:
+        record_series(target / "series")
     (target / "surface.txt").write_text("\n".join(sorted(surface())) + "\n")

@@ -1,17 +1,42 @@
 """The two promises to users. record.py wrote each folder, with that release."""
 
 import gzip
+import io
 import json
 import subprocess
 
 import pytest
 
+import hetgp
 from tests.app.harness import POSTGRES_URL, ROOT, ended
 from tests.release.samples import answers, stored_monitors
+from tests.release.series_samples import series_answers
 from tests.release.surface import surface
 
-RELEASES = sorted((ROOT / "tests" / "fixtures").glob("release*"))
-FILES = [file for folder in RELEASES for file in sorted(folder.glob("*.hetgp"))]
+# Listed, not found by a pattern, so that a lost fixture fails. release3 is commit 576eb0b's.
+FIXTURES = ROOT / "tests" / "fixtures"
+MODELS = {
+    "release1": ("default", "joint", "sampled"),
+    "release2": ("pair", "series", "table"),
+    "release3": ("pair", "series", "table"),
+}
+SERIES_MODELS = {
+    "release3": (
+        "young_shift",
+        "run_of_outliers",
+        "zeros",
+        "holidays_and_regressors",
+        "late_regressor",
+        "censored",
+    ),
+}
+RELEASES = [FIXTURES / release for release in MODELS]
+FILES = [FIXTURES / release / f"{name}.hetgp" for release in MODELS for name in MODELS[release]]
+SERIES_FILES = [
+    FIXTURES / release / "series" / f"{name}.hetgp"
+    for release, names in SERIES_MODELS.items()
+    for name in names
+]
 each_release = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -59,13 +84,26 @@ def test_an_exported_model_answers_as_it_did(client, file):
     assert_holds(answers(client, model["id"]), then.get("files", then["stored"])[file.stem], 1e-6)
 
 
+def test_every_fixture_is_listed():
+    assert sorted(FIXTURES.glob("release*/**/*.hetgp")) == sorted(FILES + SERIES_FILES)
+
+
+@pytest.mark.parametrize("file", SERIES_FILES, ids=lambda file: file.stem)
+def test_a_stored_series_answers_as_it_did_and_again_once_saved_anew(file):
+    then, model = recorded(file.parent, "answers")[file.stem], hetgp.load(file)
+    assert_holds(series_answers(model), then, 1e-6)
+    model.save(copy := io.BytesIO())
+    assert_holds(series_answers(hetgp.load(copy)), then, 1e-6)
+
+
 @pytest.mark.slow
 @each_release
 def test_the_database_opens_whole_and_its_queued_jobs_give_the_same_models(site, folder):
     then = restore(site, folder)
     client = site.serve().client
     assert_holds(client.get(f"/datasets/{then['dataset']['id']}").json(), then["dataset"], 1e-12)
-    assert_holds(stored_monitors(site), then.get("monitors", {}), 1e-12)
+    if folder.name != "release1":  # which had no monitors
+        assert_holds(stored_monitors(site), then["monitors"], 1e-12)
     for name, replies in then["stored"].items():
         assert_holds(answers(client, f"{name}@1"), replies, 1e-6)
     for model, job in then["jobs"].items():
