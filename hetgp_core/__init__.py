@@ -11,13 +11,13 @@ The names in `__all__`, and `hetgp_core.sklearn`, are the public interface. The 
 change in any release.
 """
 
-from .analysis.scores import Scores
-from .analysis.suggestions import Suggestions
-from .errors import FitError, InputError, ModelFileError
-from .functions import fit, load
-from .model import Model
-from .options import Options
-from .prediction import Prediction
+from hetgp_core.analysis.scores import Scores
+from hetgp_core.analysis.suggestions import Suggestions
+from hetgp_core.errors import FitError, InputError, ModelFileError
+from hetgp_core.functions import fit, load
+from hetgp_core.model import Model
+from hetgp_core.options import Options
+from hetgp_core.prediction import Prediction
 
 __all__ = [
     "FitError",

@@ -3,18 +3,18 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .data.rows import TrainingRows
-from .data.scaling import Scaling
-from .ep.hyperparameters import Hyperparameters
-from .ep.latents import Latents
-from .ep.sites import F, Moments
-from .numerics.linalg import Array, Mask
-from .options import Options
-from .predictive.calibration import CalibratedPredictive, Calibration
-from .predictive.draws import Draws
-from .predictive.gaussian import Predictive
-from .predictive.sampled import SampledPredictive
-from .table_options import TableOptions
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.latents import Latents
+from hetgp_core.ep.sites import F, Moments
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.options import Options
+from hetgp_core.predictive.calibration import CalibratedPredictive, Calibration
+from hetgp_core.predictive.draws import Draws
+from hetgp_core.predictive.gaussian import Predictive
+from hetgp_core.predictive.sampled import SampledPredictive
+from hetgp_core.table_options import TableOptions
 
 
 @dataclass(frozen=True)

@@ -5,17 +5,17 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from . import series
-from .data.rows import TrainingRows
-from .fitting.first_fit import fit_rows
-from .model import Model
-from .options import Options
-from .progress import Progress, ProgressCallback
-from .regression import RegressionModel
-from .sampling.run import infer
-from .storage import model_file
-from .storage.container import Container
-from .tuning.user_hyperparameters import GivenHyperparameters
+from hetgp_core import series
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.fitting.first_fit import fit_rows
+from hetgp_core.model import Model
+from hetgp_core.options import Options
+from hetgp_core.progress import Progress, ProgressCallback
+from hetgp_core.regression import RegressionModel
+from hetgp_core.sampling.run import infer
+from hetgp_core.storage import model_file
+from hetgp_core.storage.container import Container
+from hetgp_core.tuning.user_hyperparameters import GivenHyperparameters
 
 
 def fit(

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .analysis import diagnostics, suggestions
-from .analysis.arguments import generator, whole_number
-from .analysis.region import Choices
-from .analysis.scores import Scores, score
-from .data.arrays import as_inputs, as_noise_sd, column_names, default_names, in_order
-from .data.rows import TrainingRows
-from .errors import InputError
-from .numerics.linalg import Array
-from .prediction import Prediction
-from .progress import Progress, ProgressCallback
-from .storage import model_file
+from hetgp_core.analysis import diagnostics, suggestions
+from hetgp_core.analysis.arguments import generator, whole_number
+from hetgp_core.analysis.region import Choices
+from hetgp_core.analysis.scores import Scores, score
+from hetgp_core.data.arrays import as_inputs, as_noise_sd, column_names, default_names, in_order
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.prediction import Prediction
+from hetgp_core.progress import Progress, ProgressCallback
+from hetgp_core.storage import model_file
 
 Where = tuple[ArrayLike | None, Choices | None, ArrayLike | None]  # bounds, choices, candidates
 

@@ -6,11 +6,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .data.rows import TrainingRows
-from .errors import InputError
-from .gp.kernels import SHAPES
-from .sampler_limits import SAMPLERS, check_size
-from .tuning.user_hyperparameters import (
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
+from hetgp_core.gp.kernels import SHAPES
+from hetgp_core.sampler_limits import SAMPLERS, check_size
+from hetgp_core.tuning.user_hyperparameters import (
     GivenHyperparameters,
     check_complete,
     check_inputs,

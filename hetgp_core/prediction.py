@@ -5,14 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .caching import cached_property
-from .data.arrays import as_column, as_probability
-from .data.bounds import Sides
-from .data.scaling import Scaling
-from .numerics.linalg import Array, Indices
-from .predictive.gaussian import Predictive, noise_quantile
-from .predictive.mixture import Mixture
-from .predictive.response import Response
+from hetgp_core.caching import cached_property
+from hetgp_core.data.arrays import as_column, as_probability
+from hetgp_core.data.bounds import Sides
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.predictive.gaussian import Predictive, noise_quantile
+from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.predictive.response import Response
 
 _BEYOND_BOUND = float(np.log(1e-6))  # the chance that a bound is wrong, so that scores stay finite
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .analysis import diagnostics, gradient, joint, suggestions
-from .data.rows import TrainingRows
-from .fit_result import FitResult
-from .fitting.update import update_rows
-from .model import Model, Where
-from .numerics.linalg import Array
-from .prediction import Prediction
-from .progress import Progress
-from .sampling.run import infer
-from .storage import model_file
-from .tuning.user_hyperparameters import describe, describe_terms
+from hetgp_core.analysis import diagnostics, gradient, joint, suggestions
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.fit_result import FitResult
+from hetgp_core.fitting.update import update_rows
+from hetgp_core.model import Model, Where
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.prediction import Prediction
+from hetgp_core.progress import Progress
+from hetgp_core.sampling.run import infer
+from hetgp_core.storage import model_file
+from hetgp_core.tuning.user_hyperparameters import describe, describe_terms
 
 _MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a warning
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .errors import InputError
-from .numerics.linalg import Array
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array
 
 MOST_DISTINCT_ROWS = {"ep_mc": 1500, "mcmc": 1100}
 SAMPLERS = tuple(MOST_DISTINCT_ROWS)

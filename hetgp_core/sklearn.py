@@ -14,11 +14,11 @@ except ImportError as error:
         "hetgp_core.sklearn needs scikit-learn: pip install 'scikit-learn>=1.6'"
     ) from error
 
-from .functions import fit
-from .numerics.linalg import Array
-from .options import Options
-from .prediction import Prediction
-from .tuning.user_hyperparameters import GivenHyperparameters
+from hetgp_core.functions import fit
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.options import Options
+from hetgp_core.prediction import Prediction
+from hetgp_core.tuning.user_hyperparameters import GivenHyperparameters
 
 __all__ = ["HetGPRegressor"]
 

@@ -6,15 +6,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .data.bounds import GivenBounds
-from .data.rows import TrainingRows
-from .fitting.first_fit import fit_rows
-from .model import Model
-from .options import Options
-from .progress import Progress, ProgressCallback
-from .regression import RegressionModel
-from .sampling.run import infer
-from .table_options import TableOptions
+from hetgp_core.data.bounds import GivenBounds
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.fitting.first_fit import fit_rows
+from hetgp_core.model import Model
+from hetgp_core.options import Options
+from hetgp_core.progress import Progress, ProgressCallback
+from hetgp_core.regression import RegressionModel
+from hetgp_core.sampling.run import infer
+from hetgp_core.table_options import TableOptions
 
 
 def check_table(

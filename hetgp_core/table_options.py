@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .data.bounds import Bounds, GivenBounds
-from .data.inputs import KINDS
-from .data.rows import TrainingRows
-from .data.warp import Warp
-from .errors import InputError
-from .sampler_limits import SAMPLERS
+from hetgp_core.data.bounds import Bounds, GivenBounds
+from hetgp_core.data.inputs import KINDS
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.warp import Warp
+from hetgp_core.errors import InputError
+from hetgp_core.sampler_limits import SAMPLERS
 
 _TRANSFORMS = ("auto", "none", "log")
 

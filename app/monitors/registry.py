@@ -11,6 +11,7 @@ from app.monitors.definition import Definition
 from app.store import blobs, jobs, models, monitors, retention
 from app.store.monitors import MonitorRecord
 from hetgp.watching import Watch
+from hetgp.watching.state_file import dump_state, load_state
 from hetgp_core.caching import cached_property
 
 State = Literal["starting", "ok", "stale", "failed"]
@@ -53,7 +54,7 @@ class Monitor:
 
     def watch(self, connection: sa.Connection) -> Watch:
         if stored := blobs.get(connection, self.record.id):
-            return Watch.from_bytes(self.definition.pace, stored)
+            return load_state(self.definition.pace, stored)
         return Watch.empty(
             self.definition.pace, self.definition.step_at(self.record.created_at) - 1
         )
@@ -61,7 +62,7 @@ class Monitor:
     def save(self, connection: sa.Connection, watch: Watch, **values: object) -> None:
         """The monitor must be locked."""
         blobs.delete(connection, self.record.id)
-        blobs.put(connection, self.record.id, watch.to_bytes())
+        blobs.put(connection, self.record.id, dump_state(watch))
         flags = watch.latest(self.fresh_step)[1]
         counts = {"series": len(watch.names), "anomalous": int((flags != 0).sum())}
         monitors.change(connection, self.record, **counts, **values)

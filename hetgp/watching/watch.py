@@ -1,7 +1,5 @@
 """The recent points of some series, each beside the band that was forecast for it."""
 
-import io
-import json
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -14,8 +12,6 @@ from hetgp.watching.points import Floats, Integers, Mask, Points, places
 from hetgp_core.caching import cached_property
 
 _NEVER = 0
-_ARRAYS = ("observed", "taught", "bands", "margins", "peaks")
-_MARKS = ("end", "read", "fitted")
 _ROUNDING = 1e-9  # relative. A constant series must not be flagged for its last bits
 
 
@@ -151,19 +147,6 @@ class Watch:
         taught = self.taught.copy()
         taught[self.cells_of(points)[1]] = True
         return replace(self, taught=taught)
-
-    def to_bytes(self) -> bytes:
-        file, arrays = io.BytesIO(), {name: getattr(self, name) for name in _ARRAYS}
-        head = {"names": self.names, **{name: getattr(self, name) for name in _MARKS}}
-        np.savez(file, head=np.frombuffer(json.dumps(head).encode(), np.uint8), **arrays)
-        return file.getvalue()
-
-    @classmethod
-    def from_bytes(cls, pace: Pace, content: bytes) -> Self:
-        with np.load(io.BytesIO(content), allow_pickle=False) as file:
-            head = json.loads(file["head"].tobytes())
-            names = tuple(head.pop("names"))
-            return cls(pace, names, **head, **{name: file[name] for name in _ARRAYS})
 
     @cached_property
     def _excess(self) -> Floats:

@@ -4,7 +4,7 @@ from numbers import Integral
 
 import numpy as np
 
-from ..errors import InputError
+from hetgp_core.errors import InputError
 
 
 def whole_number(name: str, value: object, least: int | None = None) -> int:

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import erf
 
-from ..data.scaling import Scaling
-from ..numerics.linalg import Array
-from ..predictive.mixture import Mixture
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.mixture import Mixture
 
 _NODES = 32
 _CELLS = 96

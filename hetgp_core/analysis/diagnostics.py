@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from scipy.linalg import norm
 
-from ..data.bounds import Sides
-from ..data.inputs import spread
-from ..data.scaling import Scaling
-from ..errors import InputError
-from ..fit_result import FitResult
-from ..numerics.linalg import Array, Indices
-from ..prediction import Prediction
-from .crps import bent_crps, crps
-from .relevance import relevance
-from .verdict import coverage, verdict
+from hetgp_core.analysis.crps import bent_crps, crps
+from hetgp_core.analysis.relevance import relevance
+from hetgp_core.analysis.verdict import coverage, verdict
+from hetgp_core.data.bounds import Sides
+from hetgp_core.data.inputs import spread
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.errors import InputError
+from hetgp_core.fit_result import FitResult
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.prediction import Prediction
 
 Features = Mapping[str, Sequence[int]]
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..ep.latents import Latents
-from ..fit_result import FitResult
-from ..gp.conditioned import Conditioned
-from ..numerics.linalg import Array, row_blocks, row_dots
-from ..predictive.response import Response
-from .joint import components
+from hetgp_core.analysis.joint import components
+from hetgp_core.ep.latents import Latents
+from hetgp_core.fit_result import FitResult
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import Array, row_blocks, row_dots
+from hetgp_core.predictive.response import Response
 
 _STEP = 1e-4  # of an input's length-scale, or of its standard deviation if that is less
 

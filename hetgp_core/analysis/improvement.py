@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, logsumexp, ndtr
 
-from ..ep.likelihood import LOG_2PI
-from ..fit_result import FitResult
-from ..numerics.linalg import Array, Indices, Mask
-from ..predictive.gaussian import Predictive, noise_quantile
-from ..predictive.response import Response
-from .joint import Joint
+from hetgp_core.analysis.joint import Joint
+from hetgp_core.ep.likelihood import LOG_2PI
+from hetgp_core.fit_result import FitResult
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.predictive.gaussian import Predictive, noise_quantile
+from hetgp_core.predictive.response import Response
 
 _DRAWS = 1024
 _LEADERS = 128

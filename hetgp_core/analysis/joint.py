@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..ep.latents import Latents
-from ..ep.sites import Moments
-from ..fit_result import FitResult
-from ..gp.conditioned import Conditioned
-from ..numerics.linalg import Array, Indices, row_dots
-from ..predictive.calibration import CalibratedPredictive, Calibration
-from ..predictive.response import Response
+from hetgp_core.ep.latents import Latents
+from hetgp_core.ep.sites import Moments
+from hetgp_core.fit_result import FitResult
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import Array, Indices, row_dots
+from hetgp_core.predictive.calibration import CalibratedPredictive, Calibration
+from hetgp_core.predictive.response import Response
 
 _LARGEST_LOG = 300.0
 _DROPPED = 1e-8  # of the smallest variance: what a draw may leave out

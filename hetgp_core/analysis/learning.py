@@ -6,10 +6,10 @@ value. So a batch is built one site at a time, each given the ones before it.
 
 import numpy as np
 
-from ..fit_result import FitResult
-from ..numerics.linalg import Array, Indices, row_dots
-from ..predictive.response import Response
-from .joint import Joint
+from hetgp_core.analysis.joint import Joint
+from hetgp_core.fit_result import FitResult
+from hetgp_core.numerics.linalg import Array, Indices, row_dots
+from hetgp_core.predictive.response import Response
 
 
 class Learning:

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.arrays import LARGEST, as_numbers
-from ..data.warp import Warp
-from ..errors import InputError
-from ..numerics.linalg import Array, Mask
+from hetgp_core.data.arrays import LARGEST, as_numbers
+from hetgp_core.data.warp import Warp
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Mask
 
 Choices = Mapping[tuple[int, ...], ArrayLike]
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..fit_result import FitResult
-from ..gp.conditioned import Conditioned
-from ..numerics.linalg import Array
-from ..predictive.response import normal_moments
+from hetgp_core.fit_result import FitResult
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.response import normal_moments
 
 _ROWS = (100, 2000)
 _WORK = 5e8  # kernel cells times inputs

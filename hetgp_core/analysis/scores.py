@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
-from ..data.arrays import as_probability
-from ..numerics.linalg import Array, Mask
-from ..prediction import Prediction
+from hetgp_core.data.arrays import as_probability
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.prediction import Prediction
 
 _DRIFT_CHANCE = 1e-3
 # The odds of a miss must also be this many times the stated ones. No model is calibrated exactly,

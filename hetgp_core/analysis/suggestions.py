@@ -9,15 +9,15 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.arrays import LARGEST, as_inputs
-from ..errors import InputError
-from ..fit_result import FitResult
-from ..numerics.linalg import Array, Indices, Mask
-from ..prediction import Prediction
-from .arguments import whole_number
-from .improvement import Improvement, Objective
-from .learning import Learning
-from .region import Choices, Region
+from hetgp_core.analysis.arguments import whole_number
+from hetgp_core.analysis.improvement import Improvement, Objective
+from hetgp_core.analysis.learning import Learning
+from hetgp_core.analysis.region import Choices, Region
+from hetgp_core.data.arrays import LARGEST, as_inputs
+from hetgp_core.errors import InputError
+from hetgp_core.fit_result import FitResult
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.prediction import Prediction
 
 _SIGNS = {"maximize": 1.0, "minimize": -1.0}
 _SURVEY = 2048  # sites tried across a region; a power of two, as Sobol points want

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import bdtr, chdtrc, ndtri
 
-from ..data.inputs import spread
-from ..fit_result import FitResult
-from ..numerics.linalg import Array, Indices, Mask
+from hetgp_core.data.inputs import spread
+from hetgp_core.fit_result import FitResult
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 _FEW_ROWS = 30
 _CHANCE = 0.002  # for each comparison

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..numerics.linalg import Array
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array
 
 LARGEST = 1e150  # its square still fits a float
 

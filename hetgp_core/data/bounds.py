@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..numerics.linalg import Array, Mask
-from .arrays import LARGEST
+from hetgp_core.data.arrays import LARGEST
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Mask
 
 Sides = NDArray[np.int8]  # -1 where the true value lies at or below y, +1 at or above, 0 for exact
 GivenBounds = str | Sequence[float | None]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices
 
 _DOUBTED_PAIRS = 20.0  # a correlation seen in this many rows is half believed
 _LEAST_EIGENVALUE = 0.02

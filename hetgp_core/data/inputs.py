@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices
-from .imputation import Imputation
-from .warp import Warp
+from hetgp_core.data.imputation import Imputation
+from hetgp_core.data.warp import Warp
+from hetgp_core.numerics.linalg import Array, Indices
 
 KINDS = ("number", "time", "category")
 

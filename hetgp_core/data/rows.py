@@ -7,10 +7,17 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..errors import InputError
-from ..numerics.linalg import Array, Indices, Mask
-from .arrays import LARGEST, as_column, as_inputs, as_noise_sd, column_names, default_names
-from .bounds import Sides
+from hetgp_core.data.arrays import (
+    LARGEST,
+    as_column,
+    as_inputs,
+    as_noise_sd,
+    column_names,
+    default_names,
+)
+from hetgp_core.data.bounds import Sides
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 _NAMED_ROWS = 5
 

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from ..numerics.tobit import fit_tobit
-from .bounds import Bounds, Sides
-from .inputs import TableInputs, locate, spread
-from .warp import Warp
+from hetgp_core.data.bounds import Bounds, Sides
+from hetgp_core.data.inputs import TableInputs, locate, spread
+from hetgp_core.data.warp import Warp
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.tobit import fit_tobit
 
 _FARTHEST = 1e60  # standard deviations; nothing changes past it, and squares stay finite
 _TOBIT_ROWS = 50_000

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit
 
-from ..caching import cached_property
-from ..errors import InputError
-from ..numerics.linalg import Array
-from .bounds import Bounds
+from hetgp_core.caching import cached_property
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array
 
 KINDS = ("none", "power", "logit", "asinh")
 

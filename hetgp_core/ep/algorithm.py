@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import ImproperError
-from ..numerics.linalg import Array
-from .hyperparameters import NOISE_MEAN, Structure
-from .likelihood import Likelihood, Tilted, conditional_function
-from .posterior import Posterior
-from .prior import Prior
-from .sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Structure
+from hetgp_core.ep.likelihood import Likelihood, Tilted, conditional_function
+from hetgp_core.ep.posterior import Posterior
+from hetgp_core.ep.prior import Prior
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array
 
 DAMPING = 0.8
 _LEAST_DAMPING = 0.01

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..data.bounds import Sides
-from ..numerics.linalg import Array, Mask
-from ..numerics.tobit import hazard
-from .likelihood import LOG_2PI, Likelihood, Terms
-from .sites import Rows
+from hetgp_core.data.bounds import Sides
+from hetgp_core.ep.likelihood import LOG_2PI, Likelihood, Terms
+from hetgp_core.ep.sites import Rows
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.numerics.tobit import hazard
 
 _FARTHEST = 1e4  # sds; beyond, the share of an exact row's curvature is lost to rounding
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from ..errors import ImproperError
-from ..numerics.linalg import Array
-from .algorithm import GUARD, Approximation, Outcome, Pace, approximate, gaussian_sites
-from .hyperparameters import Hyperparameters
-from .likelihood import Likelihood
-from .prior import Layout
-from .sites import Sites
+from hetgp_core.ep.algorithm import GUARD, Approximation, Outcome, Pace, approximate, gaussian_sites
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.prior import Layout
+from hetgp_core.ep.sites import Sites
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array
 
 
 @dataclass(frozen=True)

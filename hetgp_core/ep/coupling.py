@@ -4,10 +4,11 @@ from typing import Protocol
 
 import numpy as np
 
-from ..errors import ImproperError
-from ..gp.basis import Basis, Sensitivity
-from ..gp.conditioned import Conditioned
-from ..numerics.linalg import (
+from hetgp_core.ep.sites import PHI, F, Moments, Sites
+from hetgp_core.errors import ImproperError
+from hetgp_core.gp.basis import Basis, Sensitivity
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import (
     Array,
     cholesky,
     invert_lower,
@@ -16,7 +17,6 @@ from ..numerics.linalg import (
     row_dots,
     times_lower,
 )
-from .sites import PHI, F, Moments, Sites
 
 _LONGEST_SLIDE = 0.6
 

@@ -12,11 +12,11 @@ from typing import Self
 
 import numpy as np
 
-from ..gp.columns import Columns
-from ..gp.kernels import Kernel
-from ..gp.table_kernel import TableKernel
-from ..numerics.linalg import Array, Indices
-from .sites import PHI, THETA, F
+from hetgp_core.ep.sites import PHI, THETA, F
+from hetgp_core.gp.columns import Columns
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.gp.table_kernel import TableKernel
+from hetgp_core.numerics.linalg import Array, Indices
 
 NOISE_MEAN = -1
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..gp.conditioned import Conditioned
-from ..numerics.linalg import Array, row_blocks, row_dots
-from .sites import PHI, THETA, F, Moments
+from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import Array, row_blocks, row_dots
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.linalg import Array, Mask, row_blocks
-from ..numerics.quadrature import hermite_rule
-from .sites import PHI, THETA, F, Moments, Rows
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Rows
+from hetgp_core.numerics.linalg import Array, Mask, row_blocks
+from hetgp_core.numerics.quadrature import hermite_rule
 
 LOG_2PI = float(np.log(2.0 * np.pi))
 _LOG_LIMIT = 100.0  # keeps exp() finite at nodes that carry no weight anyway

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ..errors import ImproperError
-from ..gp.basis import Basis
-from ..gp.conditioned import Conditioned
-from ..gp.full_rank import FullRankProcess, Gram
-from ..gp.grouped import GroupedProcess
-from ..gp.low_rank import LowRankProcess
-from ..numerics.linalg import Array, product
-from .coupling import Coupling, Process
-from .hyperparameters import NOISE_MEAN
-from .latents import Latents
-from .prior import Prior
-from .sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.ep.coupling import Coupling, Process
+from hetgp_core.ep.hyperparameters import NOISE_MEAN
+from hetgp_core.ep.latents import Latents
+from hetgp_core.ep.prior import Prior
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.errors import ImproperError
+from hetgp_core.gp.basis import Basis
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.gp.full_rank import FullRankProcess, Gram
+from hetgp_core.gp.grouped import GroupedProcess
+from hetgp_core.gp.low_rank import LowRankProcess
+from hetgp_core.numerics.linalg import Array, product
 
 
 def _condition(process: Basis | Gram, precision: Array) -> Process:

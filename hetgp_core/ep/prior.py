@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from ..gp.basis import Basis, build_basis
-from ..gp.columns import SHARED, Columns
-from ..gp.full_rank import Gram
-from ..gp.kernels import Kernel
-from ..gp.table_kernel import TableKernel
-from ..numerics.linalg import Array, Indices, row_dots
-from .hyperparameters import Hyperparameters
-from .sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.gp.basis import Basis, build_basis
+from hetgp_core.gp.columns import SHARED, Columns
+from hetgp_core.gp.full_rank import Gram
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.gp.table_kernel import TableKernel
+from hetgp_core.numerics.linalg import Array, Indices, row_dots
 
 _ALWAYS_FULL_RANK = 64  # rows; below this a search for pivots costs more than it saves
 

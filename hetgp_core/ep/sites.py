@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from ..errors import ImproperError
-from ..numerics.linalg import Array, Indices, Mask
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 F, PHI, THETA = 0, 1, 2
 Rows = slice | Indices | Mask

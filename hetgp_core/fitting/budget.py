@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ep.prior import Design, Ranks
+from hetgp_core.ep.prior import Design, Ranks
 
 ALL_AT_ONCE_ROWS = 1600  # up to here, candidates are compared on all rows
 SEARCH_ROWS = 1200  # beyond, on this many, as exact GPs

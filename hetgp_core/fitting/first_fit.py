@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..ep.algorithm import Approximation, Outcome
-from ..ep.hyperparameters import Hyperparameters
-from ..ep.sites import THETA, F
-from ..errors import FitError, ImproperError
-from ..fit_result import FitResult, Report
-from ..gp.basis import Basis
-from ..options import Options
-from ..predictive.calibration import Calibration
-from ..progress import Progress
-from ..sampler_limits import SAMPLERS
-from ..table_options import TableOptions
-from ..tuning.hyperprior import FEW_ROWS
-from ..tuning.optimize import Optimum
-from ..tuning.starts import extend
-from ..tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
-from .budget import CONVERGED_GAP
-from .pairing import with_best_pair
-from .preparation import prepare
-from .problem import Problem
-from .selection import Search
-from .stages import compare, settle, spread_to_all, start_on_all
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.algorithm import Approximation, Outcome
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.sites import THETA, F
+from hetgp_core.errors import FitError, ImproperError
+from hetgp_core.fit_result import FitResult, Report
+from hetgp_core.fitting.budget import CONVERGED_GAP
+from hetgp_core.fitting.pairing import with_best_pair
+from hetgp_core.fitting.preparation import prepare
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.fitting.selection import Search
+from hetgp_core.fitting.stages import compare, settle, spread_to_all, start_on_all
+from hetgp_core.gp.basis import Basis
+from hetgp_core.options import Options
+from hetgp_core.predictive.calibration import Calibration
+from hetgp_core.progress import Progress
+from hetgp_core.sampler_limits import SAMPLERS
+from hetgp_core.table_options import TableOptions
+from hetgp_core.tuning.hyperprior import FEW_ROWS
+from hetgp_core.tuning.optimize import Optimum
+from hetgp_core.tuning.starts import extend
+from hetgp_core.tuning.user_hyperparameters import implied_mode, parse_given, standardise_given
 
 # A table's transforms and terms are chosen on its rows too, which counts as more hyperparameters.
 _CHOICES = 1.3

@@ -10,15 +10,15 @@ from itertools import combinations
 
 import numpy as np
 
-from ..ep.algorithm import Outcome
-from ..errors import ImproperError
-from ..gp.columns import MOST_SPELLED_OUT, Columns
-from ..numerics.linalg import Array, Indices
-from ..predictive.gaussian import GaussianPredictive
-from ..progress import Progress
-from .budget import CHEAP_RANK, CONVERGED_GAP, WIDE_SEARCH_ROWS
-from .problem import Problem
-from .stages import retune, sample, settle
+from hetgp_core.ep.algorithm import Outcome
+from hetgp_core.errors import ImproperError
+from hetgp_core.fitting.budget import CHEAP_RANK, CONVERGED_GAP, WIDE_SEARCH_ROWS
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.fitting.stages import retune, sample, settle
+from hetgp_core.gp.columns import MOST_SPELLED_OUT, Columns
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.progress import Progress
 
 _FEWEST_ROWS, _MOST_INPUTS = 2000, 16
 _MOST_CELLS, _ROWS_A_CELL = 2000, 5

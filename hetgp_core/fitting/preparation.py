@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.bounds import Bounds
-from ..data.inputs import TableInputs, spread
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..data.warp import Warp, candidate_warps
-from ..gp.columns import CURVE, GAP, LEVEL, LINE, SHARED, Columns
-from ..numerics.linalg import Array
-from ..options import Options
-from ..sampler_limits import SAMPLERS
-from ..table_options import TableOptions
-from .problem import Problem
-from .survey import Survey, varies
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.inputs import TableInputs, spread
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.warp import Warp, candidate_warps
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.fitting.survey import Survey, varies
+from hetgp_core.gp.columns import CURVE, GAP, LEVEL, LINE, SHARED, Columns
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.options import Options
+from hetgp_core.sampler_limits import SAMPLERS
+from hetgp_core.table_options import TableOptions
 
 _SURVEYED_ROWS, _FEWEST_ROWS = 2000, 12
 _MOST_GROSS = 0.05  # of the rows; more are the data

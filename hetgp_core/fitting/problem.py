@@ -5,20 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from ..data.bounds import Sides
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..data.screening.copies import find_originals, merge_twins
-from ..data.screening.neighbours import Neighbours
-from ..data.screening.outliers import find_outliers
-from ..data.screening.resolution import FINEST_NOISE, find_resolution
-from ..data.warp import Warp
-from ..ep.censored import CensoredLikelihood
-from ..ep.likelihood import Likelihood
-from ..ep.prior import Design
-from ..ep.sites import Rows
-from ..gp.columns import Columns
-from ..numerics.linalg import Array, Indices, Mask
+from hetgp_core.data.bounds import Sides
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.screening.copies import find_originals, merge_twins
+from hetgp_core.data.screening.neighbours import Neighbours
+from hetgp_core.data.screening.outliers import find_outliers
+from hetgp_core.data.screening.resolution import FINEST_NOISE, find_resolution
+from hetgp_core.data.warp import Warp
+from hetgp_core.ep.censored import CensoredLikelihood
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import Rows
+from hetgp_core.gp.columns import Columns
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 _LARGEST_COUNT = 100
 _COARSEST = 0.25  # of the target's variance

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ep.checkpoint import Checkpoint
-from ..ep.hyperparameters import Hyperparameters, Structure
-from ..ep.sites import THETA
-from ..errors import ImproperError
-from ..numerics.linalg import Array
-from ..options import Options
-from ..progress import Progress
-from ..tuning.hyperprior import FEW_ROWS, Hyperprior
-from ..tuning.optimize import Optimum, optimize
-from ..tuning.starts import extend
+from hetgp_core.ep.checkpoint import Checkpoint
+from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.ep.sites import THETA
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.options import Options
+from hetgp_core.progress import Progress
+from hetgp_core.tuning.hyperprior import FEW_ROWS, Hyperprior
+from hetgp_core.tuning.optimize import Optimum, optimize
+from hetgp_core.tuning.starts import extend
 
 _MARGIN = 2.0  # nats of evidence by which a model with one more process must win
 _KERNEL_MARGIN = 0.5  # and by which a rougher kernel must

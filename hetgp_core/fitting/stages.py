@@ -5,23 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
-from ..ep.checkpoint import Checkpoint
-from ..ep.hyperparameters import Hyperparameters, Structure
-from ..ep.prior import Design, Layout
-from ..ep.sites import F, Moments, Rows, Sites
-from ..errors import ImproperError
-from ..options import Options
-from ..predictive.calibration import tail_gain
-from ..progress import Progress
-from ..tuning.optimize import Optimum, optimize
-from ..tuning.starts import from_cavities, plain_start, without_variation
-from ..tuning.user_hyperparameters import parse_given, standardise_given
-from . import budget
-from .budget import CONVERGED_GAP
-from .preparation import TRANSFORM_MARGIN
-from .problem import Problem
-from .selection import Search
+from hetgp_core.ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
+from hetgp_core.ep.checkpoint import Checkpoint
+from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.ep.prior import Design, Layout
+from hetgp_core.ep.sites import F, Moments, Rows, Sites
+from hetgp_core.errors import ImproperError
+from hetgp_core.fitting import budget
+from hetgp_core.fitting.budget import CONVERGED_GAP
+from hetgp_core.fitting.preparation import TRANSFORM_MARGIN
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.fitting.selection import Search
+from hetgp_core.options import Options
+from hetgp_core.predictive.calibration import tail_gain
+from hetgp_core.progress import Progress
+from hetgp_core.tuning.optimize import Optimum, optimize
+from hetgp_core.tuning.starts import from_cavities, plain_start, without_variation
+from hetgp_core.tuning.user_hyperparameters import parse_given, standardise_given
 
 _FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
 _ALL_WAYS_ROWS = 400

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import fdtrc
 
-from ..data.bounds import Sides
-from ..data.inputs import TableInputs
-from ..data.warp import Warp
-from ..gp.columns import CURVE, GAP, LEVEL, LINE, Columns
-from ..numerics.linalg import Array, Indices, Mask, product
-from ..numerics.tobit import fit_tobit
+from hetgp_core.data.bounds import Sides
+from hetgp_core.data.inputs import TableInputs
+from hetgp_core.data.warp import Warp
+from hetgp_core.gp.columns import CURVE, GAP, LEVEL, LINE, Columns
+from hetgp_core.numerics.linalg import Array, Indices, Mask, product
+from hetgp_core.numerics.tobit import fit_tobit
 
 _PENALTIES = 10.0 ** np.arange(-7.0, 2.1, 0.5)  # in units of the largest eigenvalue
 _ROWS_A_STEP, _FEWEST_STEPS, _MOST_STEPS = 8, 3, 24

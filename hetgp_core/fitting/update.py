@@ -4,22 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
-from ..ep.prior import Design
-from ..ep.sites import PHI, THETA, F, Moments
-from ..errors import ImproperError, InputError
-from ..fit_result import FitResult
-from ..numerics.linalg import Array
-from ..predictive.gaussian import GaussianPredictive
-from ..progress import Progress
-from ..sampler_limits import SAMPLERS
-from ..tuning.user_hyperparameters import describe, log_units
-from .budget import CONVERGED_GAP
-from .first_fit import assemble, calibrate, fit_rows
-from .problem import Problem
-from .stages import settle, start_on_all, tune
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.errors import ImproperError, InputError
+from hetgp_core.fit_result import FitResult
+from hetgp_core.fitting.budget import CONVERGED_GAP
+from hetgp_core.fitting.first_fit import assemble, calibrate, fit_rows
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.fitting.stages import settle, start_on_all, tune
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.progress import Progress
+from hetgp_core.sampler_limits import SAMPLERS
+from hetgp_core.tuning.user_hyperparameters import describe, log_units
 
 _MOSTLY_NEW = 0.5  # past this share of rows that no search has seen, the candidates compete afresh
 _WORST_MISFIT = 8.0  # nats; with this cap, one outlier is not yet a surprise

@@ -11,9 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ..numerics.linalg import Array, Indices, divider, over_lower, product, row_blocks, row_dots
-from .kernels import Kernel
-from .table_kernel import Grouping
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.gp.table_kernel import Grouping
+from hetgp_core.numerics.linalg import (
+    Array,
+    Indices,
+    divider,
+    over_lower,
+    product,
+    row_blocks,
+    row_dots,
+)
 
 _ROUNDING = 1e-13  # of the kernel's variance: what is left below this is rounding error
 

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
-from ..caching import cached_property
-from ..numerics.linalg import Array, Indices, Mask
-from ..numerics.quadrature import hermite_rule
-from .pair import Pair
+from hetgp_core.caching import cached_property
+from hetgp_core.gp.pair import Pair
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.numerics.quadrature import hermite_rule
 
 # A term is a straight line, a curve, an offset where the input is missing, an offset for each level
 # of a category, for each distinct row of inputs, or for each combination of a pair of inputs.

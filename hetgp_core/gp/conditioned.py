@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from ..caching import cached_property
-from ..numerics.linalg import Array, row_dots, tiled_product
-from .kernels import Kernel
-from .table_kernel import Grouping
+from hetgp_core.caching import cached_property
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.gp.table_kernel import Grouping
+from hetgp_core.numerics.linalg import Array, row_dots, tiled_product
 
 
 @dataclass(frozen=True)

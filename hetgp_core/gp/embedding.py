@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..caching import cached_property
-from ..numerics.linalg import Array, Indices, Mask, product, row_dots, tiled_product
-from .columns import Columns
-from .kernels import SHAPES, Kernel
+from hetgp_core.caching import cached_property
+from hetgp_core.gp.columns import Columns
+from hetgp_core.gp.kernels import SHAPES, Kernel
+from hetgp_core.numerics.linalg import Array, Indices, Mask, product, row_dots, tiled_product
 
 _FEW_NUMBERS = 4  # up to here, differences are as fast as a matrix product, and keep more digits
 

@@ -6,7 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..numerics.linalg import (
+from hetgp_core.gp.basis import Sensitivity
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.numerics.linalg import (
     Array,
     cholesky,
     invert_lower,
@@ -15,9 +18,6 @@ from ..numerics.linalg import (
     row_dots,
     times_lower,
 )
-from .basis import Sensitivity
-from .conditioned import Conditioned
-from .kernels import Kernel
 
 _FLAT = 1e-12  # a site precision this small, in units of the prior's, says nothing
 _WEAK = 1e-5  # below this share of the posterior precision, dividing by a site loses digits

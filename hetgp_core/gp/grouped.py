@@ -10,12 +10,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..errors import ImproperError
-from ..numerics.linalg import Array, product, row_blocks, row_dots, times_lower, weighted_gram
-from .basis import Basis, Sensitivity
-from .conditioned import Conditioned, LevelEffects
-from .low_rank import LowRankProcess
-from .table_kernel import Grouping
+from hetgp_core.errors import ImproperError
+from hetgp_core.gp.basis import Basis, Sensitivity
+from hetgp_core.gp.conditioned import Conditioned, LevelEffects
+from hetgp_core.gp.low_rank import LowRankProcess
+from hetgp_core.gp.table_kernel import Grouping
+from hetgp_core.numerics.linalg import (
+    Array,
+    product,
+    row_blocks,
+    row_dots,
+    times_lower,
+    weighted_gram,
+)
 
 
 class GroupedProcess(LowRankProcess):

@@ -13,7 +13,7 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..numerics.linalg import Array, product
+from hetgp_core.numerics.linalg import Array, product
 
 # Past this exponent a covariance is zero for every purpose, and subnormal numbers are slow.
 _FAR = 150.0

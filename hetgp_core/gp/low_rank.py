@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from ..errors import ImproperError
-from ..numerics.linalg import (
+from hetgp_core.errors import ImproperError
+from hetgp_core.gp.basis import Basis, Sensitivity
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.numerics.linalg import (
     Array,
     cholesky,
     invert_lower,
@@ -14,8 +16,6 @@ from ..numerics.linalg import (
     times_lower,
     weighted_gram,
 )
-from .basis import Basis, Sensitivity
-from .conditioned import Conditioned
 
 
 class LowRankProcess:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices
 
 _DIGITS = 9  # of a standardised value, whose last bits may differ between machines
 

@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices, product, row_blocks, tiled_product
-from .columns import Columns
-from .embedding import Embedded, TableDerivative, by_owner
-from .kernels import SHAPES, Derivative, Kernel
+from hetgp_core.gp.columns import Columns
+from hetgp_core.gp.embedding import Embedded, TableDerivative, by_owner
+from hetgp_core.gp.kernels import SHAPES, Derivative, Kernel
+from hetgp_core.numerics.linalg import Array, Indices, product, row_blocks, tiled_product
 
 _BLOCK = 200  # wider than usual, since each block works out its rows' features anew
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from ..errors import ImproperError
+from hetgp_core.errors import ImproperError
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 _RIDGES = np.append(0.0, 0.02 * 1.5 ** np.arange(80))
 

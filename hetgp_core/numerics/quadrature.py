@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 
 @cache

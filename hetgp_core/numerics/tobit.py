@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx, log_ndtr
 
-from .linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 _STEPS, _DONE = 30, 1e-4
 _WIDEST = 30.0  # standard deviations of y: the scale that rows which are all censored end at

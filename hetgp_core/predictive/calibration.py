@@ -10,11 +10,11 @@ from typing import Self
 
 import numpy as np
 
-from ..ep.likelihood import Likelihood
-from ..ep.sites import THETA, Moments
-from ..numerics.linalg import Array, Indices
-from .gaussian import GaussianPredictive
-from .mixture import Mixture
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.sites import THETA, Moments
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.predictive.mixture import Mixture
 
 TAIL_WEIGHTS = (0.15, 0.3, 0.6, 1.0, 1.5, 2.2, 3.0)
 _MARGIN, _MARGIN_A_ROW = 2.0, 1e-3  # nats by which heavier tails must predict better

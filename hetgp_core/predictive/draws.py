@@ -10,19 +10,27 @@ from typing import Self
 
 import numpy as np
 
-from ..caching import cached_property
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..ep.hyperparameters import Hyperparameters, Structure
-from ..ep.latents import Latents
-from ..ep.sites import PHI, THETA, F
-from ..errors import ImproperError
-from ..gp.basis import build_basis
-from ..gp.conditioned import Conditioned
-from ..gp.full_rank import FullRankProcess, Gram
-from ..gp.kernels import VARIANCE_JITTER, Kernel
-from ..gp.low_rank import LowRankProcess
-from ..numerics.linalg import Array, Indices, Mask, invert_lower, jittered_factor, product, row_dots
+from hetgp_core.caching import cached_property
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.ep.latents import Latents
+from hetgp_core.ep.sites import PHI, THETA, F
+from hetgp_core.errors import ImproperError
+from hetgp_core.gp.basis import build_basis
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.gp.full_rank import FullRankProcess, Gram
+from hetgp_core.gp.kernels import VARIANCE_JITTER, Kernel
+from hetgp_core.gp.low_rank import LowRankProcess
+from hetgp_core.numerics.linalg import (
+    Array,
+    Indices,
+    Mask,
+    invert_lower,
+    jittered_factor,
+    product,
+    row_dots,
+)
 
 CACHE_BYTES = 80_000_000  # draws beyond it are worked out again for each prediction
 _LOG_LIMIT = 100.0

@@ -8,11 +8,11 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from ..ep.likelihood import Likelihood, conditional_function
-from ..ep.sites import PHI, THETA, F, Moments
-from ..numerics.linalg import Array, Indices, row_blocks
-from ..numerics.quadrature import hermite_rule
-from .mixture import Mixture
+from hetgp_core.ep.likelihood import Likelihood, conditional_function
+from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.predictive.mixture import Mixture
 
 # The nodes for a row follow from its own standard deviations: none, or up to each of the limits.
 _SD_LIMITS = (0.0, 0.25, 0.7, 1.5)

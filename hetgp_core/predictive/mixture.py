@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtr, ndtri
 
-from ..numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 _MAX_ITERATIONS = 200
 _LAST_STEP = 1e-5  # a miss in the probit that one more Newton step takes to rounding error

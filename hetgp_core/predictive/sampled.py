@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from ..caching import cached_property
-from ..ep.likelihood import LOG_2PI
-from ..ep.sites import PHI, THETA, F, Moments
-from ..numerics.linalg import Array, Indices
-from .draws import Draws
-from .gaussian import GaussianPredictive
-from .mixture import Mixture
+from hetgp_core.caching import cached_property
+from hetgp_core.ep.likelihood import LOG_2PI
+from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.predictive.draws import Draws
+from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.predictive.mixture import Mixture
 
 _BLOCK_ROWS = 2400
 _LOG_LIMIT = 100.0

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..errors import FitError
-from ..numerics.linalg import Array
-from .target import State, Target
+from hetgp_core.errors import FitError
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.sampling.target import State, Target
 
 CHAINS = 4
 _ACCEPTANCE = 0.8

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..caching import cached_property
-from ..ep.likelihood import LOG_2PI, Likelihood
-from ..ep.prior import Design
-from ..gp.kernels import Kernel
-from ..numerics.linalg import (
+from hetgp_core.caching import cached_property
+from hetgp_core.ep.likelihood import LOG_2PI, Likelihood
+from hetgp_core.ep.prior import Design
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.numerics.linalg import (
     Array,
     Indices,
     invert_lower,
@@ -21,7 +21,7 @@ from ..numerics.linalg import (
     row_dots,
     times_lower,
 )
-from .features import Features, through_lengthscales
+from hetgp_core.sampling.features import Features, through_lengthscales
 
 _JITTER = 1e-12
 _MOST_NEGLECTED = 0.02  # leftover variance times site precision, summed: about twice the nats lost

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from ..numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 _WORST_R_HAT = 99.0  # stands for infinity, which JSON lacks
 

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..gp.kernels import Kernel
-from ..numerics.linalg import Array, Indices, jittered_factor, over_lower, product
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.numerics.linalg import Array, Indices, jittered_factor, over_lower, product
 
 
 @dataclass(frozen=True, slots=True)

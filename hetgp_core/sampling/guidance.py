@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ep.hyperparameters import Hyperparameters
-from ..ep.prior import Design
-from ..ep.sites import PHI, THETA, F, Moments, Sites
-from ..fitting.problem import Problem
-from ..gp.basis import build_basis
-from ..gp.kernels import Kernel
-from ..numerics.linalg import Array, Indices, cholesky, over_lower, product
-from ..sampler_limits import MOST_CENTRES
-from ..tuning.hyperprior import Hyperprior
-from .target import LEVELS, Target
-from .transport import Guide
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.gp.basis import build_basis
+from hetgp_core.gp.kernels import Kernel
+from hetgp_core.numerics.linalg import Array, Indices, cholesky, over_lower, product
+from hetgp_core.sampler_limits import MOST_CENTRES
+from hetgp_core.sampling.target import LEVELS, Target
+from hetgp_core.sampling.transport import Guide
+from hetgp_core.tuning.hyperprior import Hyperprior
 
 _LEVEL_SD = 2.5  # roughly that of the levels' hyperpriors
 # Pivots must also serve the shorter length-scales that the chains will visit.

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..ep.hyperparameters import Hyperparameters
-from ..fit_result import FitResult
-from ..fitting.problem import Problem
-from ..numerics.linalg import Array
-from ..options import Options
-from ..predictive.draws import CACHE_BYTES, Draws, Observations
-from ..progress import Progress
-from ..sampler_limits import MOST_DRAWS, SAMPLERS
-from ..tuning.user_hyperparameters import describe
-from .chains import CHAINS, Chains
-from .convergence import Convergence
-from .guidance import build_target
-from .target import State, Target
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.fit_result import FitResult
+from hetgp_core.fitting.problem import Problem
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.options import Options
+from hetgp_core.predictive.draws import CACHE_BYTES, Draws, Observations
+from hetgp_core.progress import Progress
+from hetgp_core.sampler_limits import MOST_DRAWS, SAMPLERS
+from hetgp_core.sampling.chains import CHAINS, Chains
+from hetgp_core.sampling.convergence import Convergence
+from hetgp_core.sampling.guidance import build_target
+from hetgp_core.sampling.target import State, Target
+from hetgp_core.tuning.user_hyperparameters import describe
 
 _WANTED_SIZE, _WANTED_R_HAT = 400.0, 1.02
 _POOR_SIZE, _POOR_R_HAT, _POOR_DIVERGENCES = 100.0, 1.05, 0.03

@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
-from ..ep.likelihood import Likelihood
-from ..ep.prior import Design
-from ..ep.sites import PHI, THETA, F
-from ..errors import ImproperError
-from ..numerics.linalg import Array, Indices
-from ..tuning.hyperprior import Hyperprior
-from .collapsed import FunctionPrior, collapse
-from .transport import Guide, Transport
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import PHI, THETA, F
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.sampling.collapsed import FunctionPrior, collapse
+from hetgp_core.sampling.transport import Guide, Transport
+from hetgp_core.tuning.hyperprior import Hyperprior
 
 LEVELS = {PHI: 0, THETA: NOISE_MEAN}  # their places in `Hyperparameters.vector`
 _WATCHED_ROWS = 12

@@ -11,9 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from ..gp.kernels import VARIANCE_JITTER, Kernel
-from ..numerics.linalg import Array, Indices, invert_lower, jittered_factor, product, times_lower
-from .features import Features, half_lower
+from hetgp_core.gp.kernels import VARIANCE_JITTER, Kernel
+from hetgp_core.numerics.linalg import (
+    Array,
+    Indices,
+    invert_lower,
+    jittered_factor,
+    product,
+    times_lower,
+)
+from hetgp_core.sampling.features import Features, half_lower
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .censoring import censored_site
-from .delay import Delay
-from .fitted import Fitted, Memory
-from .fitting import DISTRUST
-from .history import History, Settings
-from .noise import BIN
-from .shocks import lasting_rows
-from .solver import Step, filtered
-from .structure import jump_variance
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.censoring import censored_site
+from hetgp_core.series.delay import Delay
+from hetgp_core.series.fitted import Fitted, Memory
+from hetgp_core.series.fitting import DISTRUST
+from hetgp_core.series.history import History, Settings
+from hetgp_core.series.noise import BIN
+from hetgp_core.series.shocks import lasting_rows
+from hetgp_core.series.solver import Step, filtered
+from hetgp_core.series.structure import jump_variance
 
 _MOST_PIECES = 64  # of a large update; between two of them the noise level is brought up to date
 _LONGEST_PIECE = 4 * BIN

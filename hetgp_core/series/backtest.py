@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices
-from . import calibration
-from .history import History
-from .kernel import SHORT
-from .solver import CHUNK, State, steps
-from .spectrum import EXACT_CELLS
-from .structure import Points, Structure
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.series import calibration
+from hetgp_core.series.history import History
+from hetgp_core.series.kernel import SHORT
+from hetgp_core.series.solver import CHUNK, State, steps
+from hetgp_core.series.spectrum import EXACT_CELLS
+from hetgp_core.series.structure import Points, Structure
 
 _CHUNKS = np.array([1, 1, 2, 3, 5, 7, 11, 13, 17, 23, 31, 41, 53, 67, CHUNK])
 _LEAST_ORIGINS, _MOST_ORIGINS = 24, 96

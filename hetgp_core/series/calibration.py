@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from ..numerics.linalg import Array
-from ..numerics.quadrature import hermite_rule
-from ..predictive.mixture import Mixture
-from .noise import features
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.series.noise import features
 
 NODES = 11
 _PROBABILITIES = np.array(

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..data.bounds import Sides
-from ..numerics.linalg import Array
-from ..numerics.tobit import hazard
-from .history import History
-from .smoother import Smoother
-from .structure import Points, Structure
+from hetgp_core.data.bounds import Sides
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.tobit import hazard
+from hetgp_core.series.history import History
+from hetgp_core.series.smoother import Smoother
+from hetgp_core.series.structure import Points, Structure
 
 _SWEEPS = 5
 

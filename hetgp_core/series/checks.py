@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import diagnostics, verdict
-from ..numerics.linalg import Array, Indices
-from ..prediction import Prediction
-from .backtest import Backtest, backtest
-from .calibration import Calibration
-from .collection import Collection, Key
-from .fitted import Fitted
-from .history import History
-from .predictive import SeriesPredictive
-from .structure import Points
+from hetgp_core.analysis import diagnostics, verdict
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.prediction import Prediction
+from hetgp_core.series.backtest import Backtest, backtest
+from hetgp_core.series.calibration import Calibration
+from hetgp_core.series.collection import Collection, Key
+from hetgp_core.series.fitted import Fitted
+from hetgp_core.series.history import History
+from hetgp_core.series.predictive import SeriesPredictive
+from hetgp_core.series.structure import Points
 
 _MOST_SERIES, _MOST_ROWS = 50, 200_000
 _LEVELS = (0.5, 0.8, 0.95, 0.99)

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.linalg import Array, Mask
+from hetgp_core.numerics.linalg import Array, Mask
 
 HOUR, DAY = 3600.0, 86_400.0
 WEEK, YEAR = 7 * DAY, 365.2425 * DAY

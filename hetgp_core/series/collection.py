@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..caching import cached_property
-from ..data.bounds import Bounds
-from ..data.rows import TrainingRows
-from ..errors import InputError
-from ..numerics.linalg import Array, Indices
-from .fitted import Fitted
-from .history import History, Settings
-from .simple import pooled
-from .structure import Points
+from hetgp_core.caching import cached_property
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.series.fitted import Fitted
+from hetgp_core.series.history import History, Settings
+from hetgp_core.series.simple import pooled
+from hetgp_core.series.structure import Points
 
 Key = tuple[int, ...]  # a series' code in each `by` column
 _NAMED = 3
@@ -74,6 +74,14 @@ class Collection:
     rows: TrainingRows
     sites: NDArray[np.float32]  # (2, rows), as in `History`
     series: dict[Key, Fitted]
+
+    @property
+    def keys(self) -> list[Key]:
+        return sorted(self.series)
+
+    @property
+    def fits(self) -> list[Fitted]:
+        return [self.series[key] for key in self.keys]
 
     @cached_property
     def members(self) -> dict[Key, Indices]:

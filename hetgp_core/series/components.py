@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .collection import Collection
-from .description import seasons_of
-from .kernel import FIRST_WAVE, SHORT_COLUMNS
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.collection import Collection
+from hetgp_core.series.description import seasons_of
+from hetgp_core.series.kernel import FIRST_WAVE, SHORT_COLUMNS
 
 
 def components(found: Collection, x: Array) -> dict[str, Any]:

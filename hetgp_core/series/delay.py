@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array
 
 
 @dataclass(frozen=True)

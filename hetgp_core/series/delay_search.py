@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .delay import Delay
-from .effects import blurred
-from .history import History
-from .regressors import Regressor
-from .solver import whitened
-from .structure import Points, Structure
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.delay import Delay
+from hetgp_core.series.effects import blurred
+from hetgp_core.series.history import History
+from hetgp_core.series.regressors import Regressor
+from hetgp_core.series.solver import whitened
+from hetgp_core.series.structure import Points, Structure
 
 _LENGTHS = 2.0 ** np.arange(1, 10)  # steps
 _LENGTHS_SEEN = 20  # times its length: the history that a delay needs

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .collection import Collection, Key
-from .fitted import Fitted
-from .fitting import DISTRUST
-from .kernel import MEMORIES
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.collection import Collection, Key
+from hetgp_core.series.fitted import Fitted
+from hetgp_core.series.fitting import DISTRUST
+from hetgp_core.series.kernel import MEMORIES
 
 _SHORT_ROWS = 10
 _GROSS = 3.0  # standard deviations of the whole series: a spike this far out is named

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .history import History
-from .kernel import Kernel
-from .regressors import Regressor
-from .solver import State, filtered
-from .structure import Points, Structure
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.history import History
+from hetgp_core.series.kernel import Kernel
+from hetgp_core.series.regressors import Regressor
+from hetgp_core.series.solver import State, filtered
+from hetgp_core.series.structure import Points, Structure
 
 _SMOOTH = 10.0  # the power of the slow changes over that of white noise, from which this matters
 _USUAL_PERIOD = 24.0  # steps, where there is no season

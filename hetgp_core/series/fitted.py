@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..numerics.linalg import Array, row_blocks
-from . import calibration
-from .backtest import short_variance
-from .calibration import Calibration
-from .clock import Calendar
-from .history import History
-from .predictive import SeriesPredictive
-from .smoother import Marks, Smoother
-from .solver import CHUNK, SEGMENT, State
-from .structure import Points, Structure
+from hetgp_core.numerics.linalg import Array, row_blocks
+from hetgp_core.series import calibration
+from hetgp_core.series.backtest import short_variance
+from hetgp_core.series.calibration import Calibration
+from hetgp_core.series.clock import Calendar
+from hetgp_core.series.history import History
+from hetgp_core.series.predictive import SeriesPredictive
+from hetgp_core.series.smoother import Marks, Smoother
+from hetgp_core.series.solver import CHUNK, SEGMENT, State
+from hetgp_core.series.structure import Points, Structure
 
 _BLOCK_ROWS = 32_768
 Past = Callable[[], History]  # a forecast never calls it

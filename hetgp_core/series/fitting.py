@@ -10,29 +10,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.warp import Warp
-from ..numerics.linalg import Array
-from .backtest import backtest
-from .calibration import Calibration
-from .censoring import with_censoring
-from .clock import Clock
-from .delay import Delay
-from .delay_search import find_delays
-from .effects import effect_on, find_effects
-from .fitted import Account, Fitted, Memory
-from .gaps import Filler, is_patchy
-from .history import History, Settings
-from .noise import Noise, fit_noise
-from .opening import openings_of
-from .regressors import Regressor, regressors_of
-from .seasons import candidates
-from .shocks import Shocks, find_shocks, lasting_rows, tamed
-from .solver import filtered
-from .spectrum import EXACT_CELLS, MOST_CELLS, Grid
-from .structure import Points, Structure
-from .swing import Swing
-from .target import bounds_of, pile_of, scaling_of, warps_of
-from .tuning import Tuner
+from hetgp_core.data.warp import Warp
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.backtest import backtest
+from hetgp_core.series.calibration import Calibration
+from hetgp_core.series.censoring import with_censoring
+from hetgp_core.series.clock import Clock
+from hetgp_core.series.delay import Delay
+from hetgp_core.series.delay_search import find_delays
+from hetgp_core.series.effects import effect_on, find_effects
+from hetgp_core.series.fitted import Account, Fitted, Memory
+from hetgp_core.series.gaps import Filler, is_patchy
+from hetgp_core.series.history import History, Settings
+from hetgp_core.series.noise import Noise, fit_noise
+from hetgp_core.series.opening import openings_of
+from hetgp_core.series.regressors import Regressor, regressors_of
+from hetgp_core.series.seasons import candidates
+from hetgp_core.series.shocks import Shocks, find_shocks, lasting_rows, tamed
+from hetgp_core.series.solver import filtered
+from hetgp_core.series.spectrum import EXACT_CELLS, MOST_CELLS, Grid
+from hetgp_core.series.structure import Points, Structure
+from hetgp_core.series.swing import Swing
+from hetgp_core.series.target import bounds_of, pile_of, scaling_of, warps_of
+from hetgp_core.series.tuning import Tuner
 
 DISTRUST = 25.0  # times its squared distance: the noise variance of a spike
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none

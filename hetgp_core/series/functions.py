@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.arrays import as_numbers
-from ..data.bounds import Bounds, GivenBounds
-from ..data.rows import TrainingRows
-from ..errors import InputError
-from ..progress import Progress, ProgressCallback
-from ..storage.container import File
-from . import file as series_file
-from .clock import Calendar
-from .collection import Layout
-from .history import Settings
-from .model import SeriesModel
-from .updating import fit_all
+from hetgp_core.data.arrays import as_numbers
+from hetgp_core.data.bounds import Bounds, GivenBounds
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
+from hetgp_core.progress import Progress, ProgressCallback
+from hetgp_core.series import file as series_file
+from hetgp_core.series.clock import Calendar
+from hetgp_core.series.collection import Layout
+from hetgp_core.series.history import Settings
+from hetgp_core.series.model import SeriesModel
+from hetgp_core.series.updating import fit_all
+from hetgp_core.storage.container import File
 
 _MOST_SEASONS = 6
 

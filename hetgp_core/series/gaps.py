@@ -6,11 +6,11 @@ short gaps are filled as in a step of stochastic EM: by the posterior mean, plus
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices
-from .history import History
-from .smoother import Smoother
-from .spectrum import EXACT_CELLS, Grid
-from .structure import Points, Structure
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.series.history import History
+from hetgp_core.series.smoother import Smoother
+from hetgp_core.series.spectrum import EXACT_CELLS, Grid
+from hetgp_core.series.structure import Points, Structure
 
 _SHORT_GAP = 12  # steps
 _PATCHY, _UNEVEN = 0.01, 0.1  # the share of rows before a short gap; the mean distance from a step

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..data.bounds import Bounds, Sides
-from ..numerics.linalg import Array, Indices, Mask
-from .clock import Calendar
+from hetgp_core.data.bounds import Bounds, Sides
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.series.clock import Calendar
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from ..numerics.linalg import Array
-from ..predictive.response import Response
-from .collection import Collection, Key
-from .fitted import Fitted
-from .predictive import SeriesPredictive
-from .structure import Points
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.response import Response
+from hetgp_core.series.collection import Collection, Key
+from hetgp_core.series.fitted import Fitted
+from hetgp_core.series.predictive import SeriesPredictive
+from hetgp_core.series.structure import Points
 
 _PROBITS = np.linspace(-5.0, 5.0, 41)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.linalg import Array, Indices
-from .solver import Terms
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.series.solver import Terms
 
 LEVEL_VARIANCE = 4.0
 # A memory is rough, exp(-u), or smooth, 2 exp(-u) - exp(-2 u), with u the lag over its length.

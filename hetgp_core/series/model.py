@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.diagnostics import Features
-from ..data.rows import TrainingRows
-from ..model import Model, Where
-from ..numerics.linalg import Array
-from ..prediction import Prediction
-from ..progress import Progress
-from ..storage.container import File
-from . import checks, description, joint, schedule, suggestions, updating
-from . import file as series_file
-from .collection import Collection
-from .components import components
-from .predictive import Stitched
+from hetgp_core.analysis.diagnostics import Features
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.model import Model, Where
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.prediction import Prediction
+from hetgp_core.progress import Progress
+from hetgp_core.series import checks, description, joint, schedule, suggestions, updating
+from hetgp_core.series import file as series_file
+from hetgp_core.series.collection import Collection
+from hetgp_core.series.components import components
+from hetgp_core.series.predictive import Stitched
+from hetgp_core.storage.container import File
 
 _NUDGE = 1e-3  # of a step, or of a regressor's spread, for a slope
 

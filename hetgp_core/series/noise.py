@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..ep.likelihood import Likelihood
-from ..ep.sites import THETA, F, Moments
-from ..numerics.linalg import Array, Indices, row_dots
-from .kernel import harmonics
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.sites import THETA, F, Moments
+from hetgp_core.numerics.linalg import Array, Indices, row_dots
+from hetgp_core.series.kernel import harmonics
 
 BIN = 8  # rows
 FINEST = 1e-3  # of the usual noise variance: a run of equal values drives it no lower

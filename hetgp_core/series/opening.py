@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices, Mask
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 _LEAST_CYCLES, _MOST_PHASES = 3, 2016
 _OPEN = 0.5  # of the usual share of rows off the bound: with this many a phase is wholly open

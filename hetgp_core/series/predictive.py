@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtr, ndtri
 
-from ..data.arrays import as_column, as_probability
-from ..data.bounds import Sides
-from ..ep.likelihood import LOG_2PI
-from ..numerics.linalg import Array, Indices, row_blocks
-from ..prediction import Prediction
-from ..predictive.mixture import Mixture
-from .calibration import NODES, shape, shape_variance
+from hetgp_core.data.arrays import as_column, as_probability
+from hetgp_core.data.bounds import Sides
+from hetgp_core.ep.likelihood import LOG_2PI
+from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.prediction import Prediction
+from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.series.calibration import NODES, shape, shape_variance
 
 _LEAST_RATIO = 0.1  # of a mean to its standard deviation: a rare event never becomes impossible
 

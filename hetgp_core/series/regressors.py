@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices, row_blocks
-from .kernel import harmonics
+from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.series.kernel import harmonics
 
 _MOST_LEVELS, _LEVELS_BY_PHASE = 40, 4
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..numerics.linalg import Array, Mask
-from .clock import DAY, MONTH, WEEK, Calendar, Clock, month_start
-from .collection import Collection
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.series.clock import DAY, MONTH, WEEK, Calendar, Clock, month_start
+from hetgp_core.series.collection import Collection
 
 _RECENT_WEEKS = 26
 _KEPT_HOURS = 0.6  # of the slots that are ever open, the share with a row, if hours are kept

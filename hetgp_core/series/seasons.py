@@ -10,10 +10,10 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.special import gammaincc
 
-from ..numerics.linalg import Array
-from .clock import DAY, HOUR, WEEK, YEAR
-from .spectrum import taper
-from .tuning import own_orders
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.clock import DAY, HOUR, WEEK, YEAR
+from hetgp_core.series.spectrum import taper
+from hetgp_core.series.tuning import own_orders
 
 _LEAST_CYCLES, _LEAST_CYCLES_SEARCHED = 1.7, 3.5
 _WORTH_A_TRIAL, _BEYOND_DOUBT = 4.5, 30.0  # minus the log of a p-value

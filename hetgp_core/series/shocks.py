@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import ndtri
 
-from ..numerics.linalg import Array, Indices, Mask
-from .clock import HOUR
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.series.clock import HOUR
 
 _SPIKE, _ABRUPT, _SHIFT = 5.0, 3.0, 7.0  # robust standard deviations
 _UNSURE_ROWS = 20.0  # with this few, a robust standard deviation may be half the true one

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.warp import Warp
-from ..errors import ImproperError
-from ..numerics.linalg import Array
-from .calibration import Calibration
-from .clock import Clock
-from .fitted import Account, Fitted, Memory
-from .fitting import fit_one
-from .history import History, Settings
-from .kernel import Kernel
-from .noise import Noise
-from .solver import filtered
-from .structure import Points, Structure
-from .target import bounds_of, scaling_of
+from hetgp_core.data.warp import Warp
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.calibration import Calibration
+from hetgp_core.series.clock import Clock
+from hetgp_core.series.fitted import Account, Fitted, Memory
+from hetgp_core.series.fitting import fit_one
+from hetgp_core.series.history import History, Settings
+from hetgp_core.series.kernel import Kernel
+from hetgp_core.series.noise import Noise
+from hetgp_core.series.solver import filtered
+from hetgp_core.series.structure import Points, Structure
+from hetgp_core.series.target import bounds_of, scaling_of
 
 _ALONE = 0.25  # of its size: the spread of a value that has no other to compare with
 _POOLED_ROWS = 512

@@ -4,8 +4,17 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from ..numerics.linalg import Array, Indices, row_blocks
-from .solver import SEGMENT, Hindsight, Observed, Smoothed, State, Step, Terms, steps
+from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.series.solver import (
+    SEGMENT,
+    Hindsight,
+    Observed,
+    Smoothed,
+    State,
+    Step,
+    Terms,
+    steps,
+)
 
 Marks = dict[int, tuple[State | None, Hindsight]]
 

@@ -17,9 +17,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from ..caching import cached_property
-from ..errors import ImproperError
-from ..numerics.linalg import Array, Indices, product, row_dots
+from hetgp_core.caching import cached_property
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array, Indices, product, row_dots
 
 CHUNK = 89  # rows; a prime, so that chunks end at every phase of a season
 LEVEL = 0  # the coefficient that a level shift moves. Its h is 1 and its rate 0

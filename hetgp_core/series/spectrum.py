@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import lapack
 
-from ..numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices
 
 MOST_CELLS = 8192  # of one view, counted back from the newest
 _MOST_OFFSETS = 32

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..caching import cached_property
-from ..data.scaling import Scaling
-from ..numerics.linalg import Array, Mask
-from .clock import DAY, SUNDAY, WEEK, Calendar, Clock
-from .delay import Delay
-from .history import History
-from .kernel import Kernel, harmonics
-from .noise import Noise
-from .opening import Opening, amplitude
-from .regressors import Regressor
-from .solver import Observed, Terms
-from .swing import Swing
+from hetgp_core.caching import cached_property
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.series.clock import DAY, SUNDAY, WEEK, Calendar, Clock
+from hetgp_core.series.delay import Delay
+from hetgp_core.series.history import History
+from hetgp_core.series.kernel import Kernel, harmonics
+from hetgp_core.series.noise import Noise
+from hetgp_core.series.opening import Opening, amplitude
+from hetgp_core.series.regressors import Regressor
+from hetgp_core.series.solver import Observed, Terms
+from hetgp_core.series.swing import Swing
 
 _LIKE_SUNDAY = 0.75  # how far a holiday follows Sunday's pattern before any has been seen
 _PASSING, _PATIENCE = 0.9, (6.0, 1440.0)  # the share of new shifts that pass; within how many steps

@@ -4,13 +4,13 @@ from numbers import Real
 
 import numpy as np
 
-from ..analysis.arguments import whole_number
-from ..analysis.region import Region
-from ..data.arrays import LARGEST, as_inputs
-from ..errors import InputError
-from ..model import Model, Where
-from ..numerics.linalg import Array, Indices, row_dots
-from .collection import Collection
+from hetgp_core.analysis.arguments import whole_number
+from hetgp_core.analysis.region import Region
+from hetgp_core.data.arrays import LARGEST, as_inputs
+from hetgp_core.errors import InputError
+from hetgp_core.model import Model, Where
+from hetgp_core.numerics.linalg import Array, Indices, row_dots
+from hetgp_core.series.collection import Collection
 
 _SIGNS = {"maximize": 1.0, "minimize": -1.0}
 _SURVEY, _POOL, _DRAWS = 2048, 512, 1024

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..numerics.linalg import Array
-from .kernel import harmonics
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.kernel import harmonics
 
 _ORDERS = np.array([1.0, 2.0])
 _LEAST_CYCLES, _LEAST_PERIOD = 4, 5.0

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ..data.bounds import Bounds
-from ..data.scaling import Scaling
-from ..data.warp import Warp
-from ..numerics.linalg import Array
-from .history import Settings
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.warp import Warp
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.history import Settings
 
 _PILE = 0.15  # of the rows
 _LEAST_VISITS = 4  # comings and goings: a series that once lay idle has no pile

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.linalg import Array
-from .kernel import SMOOTH, Kernel, Waves, distinct_phases, harmonics_at
-from .spectrum import EXACT_CELLS, Grid, View
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.series.kernel import SMOOTH, Kernel, Waves, distinct_phases, harmonics_at
+from hetgp_core.series.spectrum import EXACT_CELLS, Grid, View
 
 _MOST_ORDERS = 168  # of one season
 _MOST_KEPT = 150  # harmonics of all seasons together

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data.bounds import Bounds
-from ..data.rows import TrainingRows
-from ..data.warp import Warp
-from ..errors import InputError
-from ..numerics.linalg import Array, Indices, Mask
-from ..progress import Progress
-from .advance import advanced, refiltered
-from .clock import DAY, Clock
-from .collection import Collection, Key, Layout
-from .fitted import Fitted
-from .history import Settings
-from .simple import fit_or_simplify
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.warp import Warp
+from hetgp_core.errors import InputError
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.progress import Progress
+from hetgp_core.series.advance import advanced, refiltered
+from hetgp_core.series.clock import DAY, Clock
+from hetgp_core.series.collection import Collection, Key, Layout
+from hetgp_core.series.fitted import Fitted
+from hetgp_core.series.history import Settings
+from hetgp_core.series.simple import fit_or_simplify
 
 _QUICK_ROWS = 2000  # a series this short is tuned again by any update that may tune
 _UNTUNED = 0.05  # and a longer one once this share of its rows is new

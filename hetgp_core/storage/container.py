@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..errors import ModelFileError
+from hetgp_core.errors import ModelFileError
 
 File = str | os.PathLike[str] | IO[bytes]
 

@@ -15,12 +15,12 @@ posterior given the `used` rows, with phi and theta at their means.
 
 import numpy as np
 
-from ..ep.hyperparameters import Hyperparameters
-from ..ep.sites import PHI, THETA
-from ..numerics.linalg import Array
-from ..predictive.draws import Draws, Observations
-from ..sampler_limits import MOST_CENTRES, MOST_DISTINCT_ROWS, MOST_DRAWS
-from .container import Container
+from hetgp_core.ep.hyperparameters import Hyperparameters
+from hetgp_core.ep.sites import PHI, THETA
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.draws import Draws, Observations
+from hetgp_core.sampler_limits import MOST_CENTRES, MOST_DISTINCT_ROWS, MOST_DRAWS
+from hetgp_core.storage.container import Container
 
 _NAMES = {PHI: "draws.log_signal", THETA: "draws.log_noise"}
 _SANE = (-1e70, 1e70)

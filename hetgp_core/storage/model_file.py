@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.rows import TrainingRows
-from ..data.scaling import Scaling
-from ..ep.hyperparameters import Hyperparameters, Structure
-from ..ep.latents import Latents
-from ..ep.sites import PHI, THETA, F, Moments
-from ..errors import ModelFileError
-from ..fit_result import FitResult, Report
-from ..gp.conditioned import Conditioned
-from ..options import Options
-from ..predictive.calibration import TAIL_WEIGHTS, Calibration
-from ..predictive.draws import Observations
-from ..sampler_limits import SAMPLERS
-from .container import Container, File, write_container
-from .draws import draw_arrays, read_draws
-from .tables import (
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.ep.latents import Latents
+from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.errors import ModelFileError
+from hetgp_core.fit_result import FitResult, Report
+from hetgp_core.gp.conditioned import Conditioned
+from hetgp_core.options import Options
+from hetgp_core.predictive.calibration import TAIL_WEIGHTS, Calibration
+from hetgp_core.predictive.draws import Observations
+from hetgp_core.sampler_limits import SAMPLERS
+from hetgp_core.storage.container import Container, File, write_container
+from hetgp_core.storage.draws import draw_arrays, read_draws
+from hetgp_core.storage.tables import (
     check_levels,
     read_columns,
     read_options,

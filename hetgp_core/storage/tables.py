@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data.bounds import Bounds
-from ..data.imputation import Imputation
-from ..data.inputs import TableInputs
-from ..data.scaling import Scaling
-from ..data.warp import HIGHEST_POWER, KINDS, Warp
-from ..fit_result import FitResult
-from ..gp.columns import FAMILIES, LEVEL, PAIR, SHARED, Columns
-from ..gp.conditioned import Conditioned, LevelEffects
-from ..gp.pair import Pair
-from ..gp.table_kernel import TableKernel
-from ..table_options import TableOptions
-from .container import Container
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.imputation import Imputation
+from hetgp_core.data.inputs import TableInputs
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.warp import HIGHEST_POWER, KINDS, Warp
+from hetgp_core.fit_result import FitResult
+from hetgp_core.gp.columns import FAMILIES, LEVEL, PAIR, SHARED, Columns
+from hetgp_core.gp.conditioned import Conditioned, LevelEffects
+from hetgp_core.gp.pair import Pair
+from hetgp_core.gp.table_kernel import TableKernel
+from hetgp_core.storage.container import Container
+from hetgp_core.table_options import TableOptions
 
 _SANE = (-1e70, 1e70)
 

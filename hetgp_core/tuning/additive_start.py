@@ -6,11 +6,11 @@ price of a few small factorisations. The stationary part is then left what they 
 
 import numpy as np
 
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
-from ..ep.prior import Design
-from ..ep.sites import F
-from ..gp.columns import SHARED
-from ..numerics.linalg import Array, cholesky, invert_lower, product, row_dots
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import F
+from hetgp_core.gp.columns import SHARED
+from hetgp_core.numerics.linalg import Array, cholesky, invert_lower, product, row_dots
 
 _STEPS = 8
 _MOST_ROWS, _MOST_FEATURES = 2000, 1500

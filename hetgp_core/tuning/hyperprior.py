@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, ndtri, stdtrit
 
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
-from ..ep.prior import Design
-from ..ep.sites import PHI, THETA, F
-from ..gp.columns import SHARED, Columns
-from ..numerics.linalg import Array, Mask
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
+from hetgp_core.ep.prior import Design
+from hetgp_core.ep.sites import PHI, THETA, F
+from hetgp_core.gp.columns import SHARED, Columns
+from hetgp_core.numerics.linalg import Array, Mask
 
 # For f, phi and theta: the sd of the log variance, of the mean log length-scale, and of the
 # scatter of log length-scales about that mean.

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..ep.algorithm import converge
-from ..ep.checkpoint import Checkpoint
-from ..ep.hyperparameters import Hyperparameters, Structure
-from ..ep.sites import Moments
-from ..errors import ImproperError
-from ..numerics.linalg import Array
-from ..numerics.newton import bounded_step, corrected, positive_part
-from .hyperprior import Hyperprior
+from hetgp_core.ep.algorithm import converge
+from hetgp_core.ep.checkpoint import Checkpoint
+from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.ep.sites import Moments
+from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.newton import bounded_step, corrected, positive_part
+from hetgp_core.tuning.hyperprior import Hyperprior
 
 _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 0.01

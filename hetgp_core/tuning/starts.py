@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..ep.algorithm import guarded, matched_sites
-from ..ep.checkpoint import Checkpoint
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
-from ..ep.likelihood import Likelihood
-from ..ep.prior import Layout
-from ..ep.sites import PHI, THETA, F, Moments, Sites
-from ..gp.basis import build_basis
-from ..gp.low_rank import LowRankProcess
-from .additive_start import additive_start
-from .hyperprior import Hyperprior
-from .optimize import Optimum
+from hetgp_core.ep.algorithm import guarded, matched_sites
+from hetgp_core.ep.checkpoint import Checkpoint
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters, Structure
+from hetgp_core.ep.likelihood import Likelihood
+from hetgp_core.ep.prior import Layout
+from hetgp_core.ep.sites import PHI, THETA, F, Moments, Sites
+from hetgp_core.gp.basis import build_basis
+from hetgp_core.gp.low_rank import LowRankProcess
+from hetgp_core.tuning.additive_start import additive_start
+from hetgp_core.tuning.hyperprior import Hyperprior
+from hetgp_core.tuning.optimize import Optimum
 
 # The mean and variance of the log of a chi-squared variable with one degree of freedom.
 _LOG_CHI2_MEAN, _LOG_CHI2_VARIANCE = -1.27, 4.93

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.scaling import Scaling
-from ..ep.hyperparameters import NOISE_MEAN, Hyperparameters
-from ..ep.sites import PHI, THETA, F
-from ..errors import InputError
-from ..gp.columns import FAMILIES, PAIR, SHARED, Columns
-from ..numerics.linalg import Array
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.ep.hyperparameters import NOISE_MEAN, Hyperparameters
+from hetgp_core.ep.sites import PHI, THETA, F
+from hetgp_core.errors import InputError
+from hetgp_core.gp.columns import FAMILIES, PAIR, SHARED, Columns
+from hetgp_core.numerics.linalg import Array
 
 GivenHyperparameters = Mapping[str, Any]
 Parsed = dict[str, dict[str, Array]]

@@ -5,6 +5,7 @@ import pytest
 
 from hetgp.tables import Limits
 from hetgp.watching import Forecast, Pace, Points, Watch, choose_lesson, study
+from hetgp.watching.state_file import dump_state, load_state
 
 PACE = Pace(step_seconds=300, history=3 * 288)
 START = 5_900_000
@@ -31,7 +32,7 @@ def watch():
 def test_a_judged_point_keeps_its_value_and_its_band(watch):
     watch = watch.with_points(points(START + 1, a=[5, -5], b=[1, np.inf]), START + 2)
     watch = banded(watch, width=10).with_points(points(START + 1, a=[0, 0, 5]), START + 3)
-    watch = Watch.from_bytes(PACE, watch.to_bytes())
+    watch = load_state(PACE, dump_state(watch))
     assert watch.anomalies[:, -3:].tolist() == [[1, -1, 0], [0, 0, 0]]
     np.testing.assert_equal(watch.latest(since=START + 2)[0], [5, np.nan])
     assert watch.bands_at(START + 2.5)[2].tolist() == [5.5, 5.5]
@@ -85,9 +86,7 @@ def test_a_nightly_job_is_expected_from_its_third_night_and_only_at_its_hour(wat
         values[100 + late] = 9 - night
         for part in range(0, 288, 12):
             new = points(first + part, a=values[part : part + 12], b=[0] * 12)
-            watch = banded(
-                Watch.from_bytes(PACE, watch.to_bytes()).with_points(new, first + part + 11)
-            )
+            watch = banded(load_state(PACE, dump_state(watch)).with_points(new, first + part + 11))
         flags.append(np.count_nonzero(watch.anomalies))
     assert flags == [1, 1, 0]
     upper_a, upper_b = watch.bands[2, :, :288]

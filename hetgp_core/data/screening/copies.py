@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...numerics.linalg import Array, Indices
-from .neighbours import Neighbours
-from .resolution import recording_step
+from hetgp_core.data.screening.neighbours import Neighbours
+from hetgp_core.data.screening.resolution import recording_step
+from hetgp_core.numerics.linalg import Array, Indices
 
 _SAME = 1e-6  # standard deviations within which two values are one
 _FEWEST_TWINS, _MOST_TWINS = 10, 5000

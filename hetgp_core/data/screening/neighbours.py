@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices
 
 _NEIGHBOURS = 20
 _SAMPLE = 500

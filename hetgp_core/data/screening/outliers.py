@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...numerics.linalg import Array, Mask
-from .neighbours import Neighbours
+from hetgp_core.data.screening.neighbours import Neighbours
+from hetgp_core.numerics.linalg import Array, Mask
 
 _MOST_OUTLIERS = 0.05
 _GAUSSIAN_TAIL = 1.5  # scatters within which Gaussian noise keeps all but that share of the rows

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...numerics.linalg import Array, Indices
-from .neighbours import Neighbours
+from hetgp_core.data.screening.neighbours import Neighbours
+from hetgp_core.numerics.linalg import Array, Indices
 
 FINEST_NOISE = 1e-10  # of y's variance: below it the linear algebra runs out of digits
 
