@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hetgp.tables.errors import list_names, quote
 from hetgp_core import InputError
-from hetgp_core.series.clock import YEAR
+from hetgp_core.forecast.calendar.clock import YEAR
 
 _YEARS_AHEAD = 30  # a model keeps the dates, so that a newer package cannot change its answers
 _EPOCH = dt.date(1970, 1, 1)

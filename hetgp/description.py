@@ -8,7 +8,7 @@ from typing import Any
 from hetgp import spans
 from hetgp.tables import Encoding, TrainingData
 from hetgp_core import Model, ModelFileError
-from hetgp_core.series import SeriesModel
+from hetgp_core.forecast import SeriesModel
 
 # What holds of the paper's model. A description that the first release stored has none of these.
 WITHOUT_ADDITIONS: dict[str, Any] = {

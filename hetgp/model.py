@@ -31,7 +31,7 @@ from hetgp.tables import Inputs, KnownNoise, ReadOptions
 from hetgp.threads import one_thread
 from hetgp.validation import checked
 from hetgp_core.caching import cached_property
-from hetgp_core.series import SeriesModel
+from hetgp_core.forecast import SeriesModel
 
 File = str | os.PathLike[str] | IO[bytes]
 

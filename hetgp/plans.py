@@ -26,8 +26,8 @@ from hetgp.tables.errors import quote
 from hetgp.tables.values.cells import Floats
 from hetgp.threads import ONE_THREAD_BELOW_ROWS, one_thread
 from hetgp_core.data.bounds import Bounds
-from hetgp_core.series import SeriesModel, fit_series
-from hetgp_core.table_fit import check_table, fit_table
+from hetgp_core.forecast import SeriesModel, fit_series
+from hetgp_core.regression.fit import check_table, fit_table
 
 _CORE_OPTIONS = {option.name for option in dataclasses.fields(hetgp_core.Options)}
 _KINDS = {"category": "category", "timestamp": "time"}

@@ -4,7 +4,7 @@ import re
 
 from hetgp.tables.errors import quote
 from hetgp_core import InputError
-from hetgp_core.series.clock import DAY, YEAR
+from hetgp_core.forecast.calendar.clock import DAY, YEAR
 
 _UNITS = {"y": YEAR, "M": YEAR / 12, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0, "ms": 1e-3}
 _WORDS = {

@@ -5,17 +5,17 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from hetgp_core import series
+from hetgp_core import forecast
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.fitting.first_fit import fit_rows
 from hetgp_core.model import Model
-from hetgp_core.options import Options
 from hetgp_core.progress import Progress, ProgressCallback
-from hetgp_core.regression import RegressionModel
-from hetgp_core.sampling.run import infer
-from hetgp_core.storage import model_file
+from hetgp_core.regression.fitting.first_fit import fit_rows
+from hetgp_core.regression.model import RegressionModel
+from hetgp_core.regression.options import Options
+from hetgp_core.regression.sampling.run import infer
+from hetgp_core.regression.storage import model_file
+from hetgp_core.regression.tuning.user_hyperparameters import GivenHyperparameters
 from hetgp_core.storage.container import Container
-from hetgp_core.tuning.user_hyperparameters import GivenHyperparameters
 
 
 def fit(
@@ -79,7 +79,7 @@ def fit(
 def load(file: model_file.File, *, max_bytes: int | None = None) -> Model:
     """Open what `Model.save` wrote. Raises ModelFileError for a damaged or oversized file."""
     with Container(file, max_bytes) as container:
-        is_series = series.is_series_file(container.header())
+        is_series = forecast.is_series_file(container.header())
     if is_series:
-        return series.read(file, max_bytes)
+        return forecast.read(file, max_bytes)
     return RegressionModel(*model_file.read(file, max_bytes))

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hetgp_core.analysis import diagnostics, suggestions
 from hetgp_core.analysis.arguments import generator, whole_number
 from hetgp_core.analysis.region import Choices
 from hetgp_core.analysis.scores import Scores, score
@@ -19,7 +18,8 @@ from hetgp_core.errors import InputError
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 from hetgp_core.progress import Progress, ProgressCallback
-from hetgp_core.storage import model_file
+from hetgp_core.regression.analysis import diagnostics, suggestions
+from hetgp_core.regression.storage import model_file
 
 Where = tuple[ArrayLike | None, Choices | None, ArrayLike | None]  # bounds, choices, candidates
 

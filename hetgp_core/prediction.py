@@ -9,8 +9,8 @@ from hetgp_core.caching import cached_property
 from hetgp_core.data.arrays import as_column, as_probability
 from hetgp_core.data.bounds import Sides
 from hetgp_core.data.scaling import Scaling
+from hetgp_core.likelihoods.gaussian import Predictive, noise_quantile
 from hetgp_core.numerics.linalg import Array, Indices
-from hetgp_core.predictive.gaussian import Predictive, noise_quantile
 from hetgp_core.predictive.mixture import Mixture
 from hetgp_core.predictive.response import Response
 

@@ -16,9 +16,9 @@ except ImportError as error:
 
 from hetgp_core.functions import fit
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.options import Options
 from hetgp_core.prediction import Prediction
-from hetgp_core.tuning.user_hyperparameters import GivenHyperparameters
+from hetgp_core.regression.options import Options
+from hetgp_core.regression.tuning.user_hyperparameters import GivenHyperparameters
 
 __all__ = ["HetGPRegressor"]
 

@@ -15,12 +15,12 @@ from dbos import DBOS
 
 from app import logs
 from app.errors import NotFound, Unavailable
-from app.jobs.chores import CHECK, LESSON, ROUND, Chores
+from app.jobs.monitor_queues import CHECK, LESSON, ROUND, Chores
 from app.jobs.supervisor import supervise
 from app.jobs.tasks import Died, Failed, Progress
 from app.monitors.checking import check
-from app.monitors.homework import Homework, Studied
-from app.monitors.learning import Teacher
+from app.monitors.refit_task import Homework, Studied
+from app.monitors.refitting import Teacher
 from app.monitors.registry import Monitor
 from app.settings import Settings
 from app.store import health, monitors

@@ -9,7 +9,7 @@ from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from app import logs
 from app.errors import Invalid, QueueFull
-from app.jobs.chores import Chores
+from app.jobs.monitor_queues import Chores
 from app.jobs.orders import Order
 from app.settings import Settings
 from app.store import blobs, jobs, room

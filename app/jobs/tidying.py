@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from app import logs
-from app.jobs import chores
+from app.jobs import monitor_queues as chores
 from app.jobs.queue import JobQueue
 from app.settings import Settings
 from app.store import monitors, retention, room

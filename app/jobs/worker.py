@@ -11,8 +11,8 @@ from filelock import FileLock, Timeout
 
 from app import logs, processes
 from app.errors import Unavailable
-from app.jobs.chores import ROUND_SECONDS
 from app.jobs.leases import BEATS_PER_LEASE, Leases
+from app.jobs.monitor_queues import ROUND_SECONDS
 from app.jobs.monitoring import Monitoring
 from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUES, WORKFLOW, JobQueue
 from app.jobs.run import Runner

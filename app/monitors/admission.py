@@ -10,7 +10,7 @@ from app.monitors.definition import Definition
 from app.monitors.labels import METRIC, labels_of
 from app.monitors.prometheus import FEWER_SERIES, Prometheus, Reading
 from app.settings import Settings
-from hetgp.watching.pace import SHORTEST_HISTORY
+from hetgp.watching.schedule import SHORTEST_HISTORY
 
 _SAMPLED_STEPS = 50
 _SHORTER = "Use a longer `step` or a shorter `history`, or raise HETGP_MAX_ROWS."

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 import hetgp_core
-from hetgp_core.ep import algorithm
-from hetgp_core.ep.prior import Design, Layout, Ranks
-from hetgp_core.ep.sites import PHI, THETA, F, Sites
-from hetgp_core.fitting.problem import Problem
+from hetgp_core.regression.ep import algorithm
+from hetgp_core.regression.ep.prior import Design, Layout, Ranks
+from hetgp_core.regression.fitting.problem import Problem
+from hetgp_core.sites import PHI, THETA, F, Sites
 
 from .experiments import EXPERIMENTS, METHODS, PAPER_KERNEL
 

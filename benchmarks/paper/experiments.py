@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 import hetgp_core
-from hetgp_core.sampling.run import SCHEDULES
+from hetgp_core.regression.sampling.run import SCHEDULES
 
 from . import datasets, scores
 

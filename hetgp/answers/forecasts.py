@@ -12,7 +12,7 @@ from hetgp.answers.sweep import Sweep, held_values, of_its_series
 from hetgp.tables import Encoding
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
-from hetgp_core.series import SeriesModel
+from hetgp_core.forecast import SeriesModel
 
 DEFAULT_HORIZON = 24
 

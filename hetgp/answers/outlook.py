@@ -17,7 +17,7 @@ from hetgp.answers import chart, forecasts, sweep
 from hetgp.answers.flat import Floats
 from hetgp.tables import Encoding, Feature
 from hetgp_core import InputError, Model
-from hetgp_core.series import SeriesModel
+from hetgp_core.forecast import SeriesModel
 
 RARE = 0.001  # a row is an anomaly if its p-value is below this
 

@@ -5,10 +5,10 @@ learn, `study` gives the next model and its forecast, and the watch takes that f
 Time is counted in steps since 1970.
 """
 
-from hetgp.watching.lessons import Lesson, choose_lesson
-from hetgp.watching.pace import Pace
+from hetgp.watching.batches import Lesson, choose_lesson
 from hetgp.watching.points import Points
-from hetgp.watching.studying import study
-from hetgp.watching.watch import Forecast, Watch
+from hetgp.watching.refitting import study
+from hetgp.watching.schedule import Pace
+from hetgp.watching.state import Forecast, Watch
 
 __all__ = ["Forecast", "Lesson", "Pace", "Points", "Watch", "choose_lesson", "study"]

@@ -8,8 +8,8 @@ import json
 
 import numpy as np
 
-from hetgp.watching.pace import Pace
-from hetgp.watching.watch import Watch
+from hetgp.watching.schedule import Pace
+from hetgp.watching.state import Watch
 from hetgp_core import ModelFileError
 
 VERSION = 1  # also of a state that names none

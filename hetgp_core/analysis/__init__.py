@@ -1,1 +1,1 @@
-"""What can be read from a fitted posterior beyond one row's prediction. `Model` is its face."""
+"""Scores, checks and search regions that serve every kind of model."""

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import bdtr, chdtrc, ndtri
 
 from hetgp_core.data.inputs import spread
-from hetgp_core.fit_result import FitResult
 from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.regression.result import FitResult
 
 _FEW_ROWS = 30
 _CHANCE = 0.002  # for each comparison

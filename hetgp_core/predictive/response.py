@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from hetgp_core.caching import cached_property
 from hetgp_core.data.scaling import Scaling
+from hetgp_core.likelihoods.gaussian import Predictive, noise_quantile
 from hetgp_core.numerics.linalg import Array, Indices, Mask, row_blocks
 from hetgp_core.numerics.quadrature import hermite_rule
-from hetgp_core.predictive.gaussian import Predictive, noise_quantile
 
 _NODES, _SDS = 28, 6.5  # of the rule between the bounds, and its half-width in sds
 _CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost

@@ -1,1 +1,1 @@
-"""The model file."""
+"""What the file formats share: the zip container, and schemas for its header."""

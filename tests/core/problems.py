@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from hetgp_core.ep.algorithm import converge, gaussian_sites
-from hetgp_core.ep.checkpoint import Checkpoint
-from hetgp_core.ep.hyperparameters import Hyperparameters
-from hetgp_core.ep.likelihood import Likelihood
-from hetgp_core.ep.prior import Design, Layout, Ranks
-from hetgp_core.ep.sites import THETA
+from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.regression.ep.algorithm import converge, gaussian_sites
+from hetgp_core.regression.ep.checkpoint import Checkpoint
+from hetgp_core.regression.ep.hyperparameters import Hyperparameters
+from hetgp_core.regression.ep.prior import Design, Layout, Ranks
+from hetgp_core.sites import THETA
 
 PLAIN = {"noise": "constant", "signal": "constant"}
 EP_N = {"noise": "varying", "signal": "constant", "kernel": "squared_exponential"}

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from hetgp_core.table_fit import fit_table
+from hetgp_core.regression.fit import fit_table
 
 KINDS = ["number", "number", "category", "category"]
 

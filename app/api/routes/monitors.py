@@ -14,7 +14,7 @@ from app.api.http.replies import json_reply
 from app.api.requests.dependencies import ServiceDep
 from app.api.requests.schemas import Name, Page, Paging, moment
 from app.errors import Invalid
-from app.jobs.chores import CHECK
+from app.jobs.monitor_queues import CHECK
 from app.monitors import admission, registry
 from app.monitors.definition import Definition
 from app.monitors.exposition import exposition

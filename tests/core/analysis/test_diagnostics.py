@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import hetgp_core
-from hetgp_core.analysis import diagnostics
 from hetgp_core.analysis.crps import crps
 from hetgp_core.numerics.quadrature import hermite_rule
 from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.regression.analysis import diagnostics
 from tests.core.fitted_models import NOISY, PLAIN, every_inference, held, model_in, rows
 
 

@@ -7,14 +7,14 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.optimize import approx_fprime
 
-from hetgp_core.ep.algorithm import Pace, converge
-from hetgp_core.ep.hyperparameters import Structure
-from hetgp_core.ep.posterior import Posterior
-from hetgp_core.ep.sites import PHI, THETA, F, Sites
 from hetgp_core.errors import ImproperError
-from hetgp_core.gp.basis import build_basis
-from hetgp_core.gp.kernels import SHAPES, Kernel
-from hetgp_core.tuning.hyperprior import Hyperprior
+from hetgp_core.regression.ep.algorithm import Pace, converge
+from hetgp_core.regression.ep.hyperparameters import Structure
+from hetgp_core.regression.ep.posterior import Posterior
+from hetgp_core.regression.gp.basis import build_basis
+from hetgp_core.regression.gp.kernels import SHAPES, Kernel
+from hetgp_core.regression.tuning.hyperprior import Hyperprior
+from hetgp_core.sites import PHI, THETA, F, Sites
 from tests.core.problems import CAPPED, EXACT, FULL_RANK, fixed_point, small_point
 
 FORMS = pytest.mark.parametrize("ranks", [EXACT, FULL_RANK], ids=["features", "full-rank"])

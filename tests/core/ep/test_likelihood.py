@@ -5,8 +5,8 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
-from hetgp_core.ep.likelihood import Likelihood
-from hetgp_core.ep.sites import PHI, THETA, F, Moments
+from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.sites import PHI, THETA, F, Moments
 
 
 def tilt(y, mean, variance, cross=0.0, known=0.0, resolution=0.0):

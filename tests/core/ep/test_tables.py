@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from hetgp_core.analysis.joint import Joint
 from hetgp_core.data.inputs import TableInputs
-from hetgp_core.ep.algorithm import converge
-from hetgp_core.ep.censored import CensoredLikelihood
-from hetgp_core.ep.checkpoint import Checkpoint
-from hetgp_core.ep.hyperparameters import Hyperparameters, Structure
-from hetgp_core.ep.prior import Design, Layout, Ranks
-from hetgp_core.ep.sites import F, Moments
-from hetgp_core.gp.columns import FAMILIES, Columns
-from hetgp_core.predictive.calibration import Calibration
-from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.likelihoods.censored import CensoredLikelihood
+from hetgp_core.likelihoods.gaussian import GaussianPredictive
+from hetgp_core.regression.analysis.joint import Joint
+from hetgp_core.regression.ep.algorithm import converge
+from hetgp_core.regression.ep.checkpoint import Checkpoint
+from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.regression.ep.prior import Design, Layout, Ranks
+from hetgp_core.regression.gp.columns import FAMILIES, Columns
+from hetgp_core.regression.predictive.calibration import Calibration
+from hetgp_core.sites import F, Moments
 from tests.core.tables import KINDS, mixed_inputs
 
 ROWS = 150

@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import norm
 
 import hetgp_core
-from hetgp_core.ep.prior import Ranks
 from hetgp_core.errors import ImproperError
-from hetgp_core.fitting import budget, first_fit
+from hetgp_core.regression.ep.prior import Ranks
+from hetgp_core.regression.fitting import budget, first_fit
 from tests.core.problems import EP_MN, EP_N, PLAIN, base_case, true_sd
 
 X, Y, ERRORS = base_case()

@@ -8,7 +8,7 @@ import pytest
 
 import hetgp_core
 from hetgp_core import InputError
-from hetgp_core.table_fit import check_table, fit_table
+from hetgp_core.regression.fit import check_table, fit_table
 from tests.core.tables import fit
 
 RANDOM = np.random.default_rng(5)

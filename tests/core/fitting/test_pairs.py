@@ -5,8 +5,8 @@ import pytest
 
 import hetgp_core
 from hetgp_core.data.inputs import TableInputs
-from hetgp_core.fitting.pairing import find_pair
-from hetgp_core.gp.columns import Columns
+from hetgp_core.regression.fitting.pairing import find_pair
+from hetgp_core.regression.gp.columns import Columns
 from tests.core.tables import fit
 
 WEATHER = np.random.default_rng(0).normal(size=(9, 20))

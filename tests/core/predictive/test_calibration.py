@@ -8,8 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import hetgp_core
-from hetgp_core.predictive.calibration import Calibration
-from hetgp_core.regression import RegressionModel
+from hetgp_core.regression.model import RegressionModel
+from hetgp_core.regression.predictive.calibration import Calibration
 from tests.core.problems import EP_MN, PLAIN, base_case
 
 NONE = {"widening": 1.0, "tail_weight": 0.0}

@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 import hetgp_core
 from hetgp_core.data.scaling import Scaling
-from hetgp_core.ep.sites import Moments
-from hetgp_core.predictive.gaussian import GaussianPredictive
+from hetgp_core.likelihoods.gaussian import GaussianPredictive
+from hetgp_core.sites import Moments
 from tests.core.problems import EP_MN, EP_N, PLAIN, standard_motorcycle
 
 DRAWS = 1_000_000

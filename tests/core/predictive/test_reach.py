@@ -10,7 +10,7 @@ from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
 from hetgp_core.predictive.response import normal_moments
-from hetgp_core.regression import RegressionModel
+from hetgp_core.regression.model import RegressionModel
 from tests.core.tables import TARGETS, fit, fitted
 
 

@@ -5,9 +5,9 @@ from unittest.mock import patch
 import numpy as np
 
 import hetgp_core
-from hetgp_core.fitting.problem import Problem
-from hetgp_core.sampling import run
-from hetgp_core.sampling.guidance import build_target
+from hetgp_core.regression.fitting.problem import Problem
+from hetgp_core.regression.sampling import run
+from hetgp_core.regression.sampling.guidance import build_target
 
 VARYING = {"noise": "varying", "signal": "varying", "kernel": "squared_exponential"}
 

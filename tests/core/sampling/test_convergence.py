@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hetgp_core.sampling.convergence import Convergence
+from hetgp_core.regression.sampling.convergence import Convergence
 
 
 def white(length=1000, quantities=1):

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import hetgp_core
 from benchmarks.paper.datasets import motorcycle, standardised
-from hetgp_core.tuning.hyperprior import Hyperprior
+from hetgp_core.regression.tuning.hyperprior import Hyperprior
 from tests.core.sampling.brief import VARYING
 
 HYPERPARAMETERS = {

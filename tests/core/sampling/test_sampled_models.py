@@ -8,8 +8,8 @@ from scipy.integrate import trapezoid
 
 import hetgp_core
 from hetgp_core import InputError, Options
-from hetgp_core.predictive import draws
-from hetgp_core.predictive import sampled as predictive
+from hetgp_core.regression.predictive import draws
+from hetgp_core.regression.predictive import sampled as predictive
 from tests.core.sampling.brief import VARYING, briefly, fan, fit_briefly
 
 X, Y = fan()

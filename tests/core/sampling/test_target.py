@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 import hetgp_core
-from hetgp_core.ep.hyperparameters import Hyperparameters
-from hetgp_core.ep.sites import PHI, THETA, F
-from hetgp_core.predictive.draws import Draws, Observations
+from hetgp_core.regression.ep.hyperparameters import Hyperparameters
+from hetgp_core.regression.predictive.draws import Draws, Observations
+from hetgp_core.sites import PHI, THETA, F
 from tests.core.sampling.brief import VARYING, fan, target_of
 
 CASES = {

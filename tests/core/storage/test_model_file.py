@@ -10,7 +10,7 @@ import pytest
 
 import hetgp_core
 from hetgp_core import ModelFileError
-from hetgp_core.table_fit import fit_table
+from hetgp_core.regression.fit import fit_table
 from tests.core.sampling.brief import VARYING, fan, fit_briefly
 
 X, Y = fan(24, inputs=2)

@@ -1,0 +1,1 @@
+"""Clocks, steps and holidays."""

@@ -1,0 +1,133 @@
+"""The times at which a series' next rows are due."""
+
+import numpy as np
+
+from hetgp_core.errors import InputError
+from hetgp_core.forecast.calendar.clock import DAY, MONTH, WEEK, Calendar, Clock, month_start
+from hetgp_core.forecast.panel.panel import Collection
+from hetgp_core.numerics.linalg import Array, Mask
+
+_RECENT_WEEKS = 26
+_KEPT_HOURS = 0.6  # of the slots that are ever open, the share with a row, if hours are kept
+_FINEST_SLOT = 60.0
+
+
+def future_rows(
+    found: Collection, count: int | None, span: float | None, held: dict[int, float], most: int
+) -> Array:
+    layout = found.layout
+    if (count is None) == (span is None) or not (count if span is None else span) > 0:  # type: ignore[operator]
+        raise InputError("horizon must be a count of steps or a span of time, and above zero.")
+    pairs = [(key, key) for key in found.picked(held)]
+    if not pairs:  # a series never seen follows the times of the latest one
+        latest = max(found.series, key=lambda key: found.series[key].last_time)
+        pairs = [((-1,) * len(layout.by), latest)]
+    clocks = [found.series[source].structure.clock for _, source in pairs]
+    wanted = count * len(pairs) if count else sum((span or 0.0) / clock.step for clock in clocks)
+    if wanted > most:
+        raise InputError(
+            f"That horizon makes {min(wanted, 1e300):,.0f} rows of {len(pairs):,} series, and the "
+            f"limit is {most:,}. Ask for a shorter horizon, or for fewer series."
+        )
+    parts = []
+    for (key, source), clock in zip(pairs, clocks, strict=True):
+        time = found.rows.x[found.members[source], layout.time]
+        due = next_times(found.settings.calendar, clock, time, count, span)
+        part = np.full((len(due), len(layout.kinds)), np.nan)
+        part[:, list(layout.by)] = key
+        part[:, list(held)] = list(held.values())
+        part[:, layout.time] = due
+        parts.append(part)
+    return np.vstack(parts)
+
+
+def next_times(
+    calendar: Calendar, clock: Clock, time: Array, count: int | None, span: float | None
+) -> Array:
+    """A span gives at least one time."""
+    hours, last = _Hours(calendar, clock, time), float(time[-1])
+    steps = count or int((span or 0.0) / clock.step) + 2
+    while True:
+        due = _regular(calendar, clock, last, steps)
+        due = due[hours.are_open(due)]
+        if len(due) >= (count or 1):
+            break
+        steps = 2 * steps + 8
+    if calendar.dated and due[(count or 1) - 1] > _LAST_DATE:
+        raise InputError("That horizon ends after the year 9000. Ask for a shorter one.")
+    if count:
+        return due[:count]
+    # Months and days differ in length, so a span may end a little short of its last step.
+    slack = 0.11 * MONTH if clock.months else min(0.05 * clock.step, 3600.0)
+    return due[: max(int(np.searchsorted(due, last + (span or 0.0) + slack)), 1)]
+
+
+_LAST_DATE = 2.2e11
+
+
+def _regular(calendar: Calendar, clock: Clock, last: float, count: int) -> Array:
+    ahead = np.arange(1, count + 1)
+    if not calendar.dated:
+        return last + clock.step * ahead
+    if clock.months:
+        month = round(float(clock.position(calendar, np.array([last]))[0]) / MONTH)
+        months = np.minimum(month + clock.months * ahead, 100_000)
+        start, day = month_start(months), clock.day_of_month
+        days = (month_start(months + 1) - start) / DAY
+        return calendar.universal(start + day - DAY * np.maximum(day // DAY + 1 - days, 0))
+    if clock.step <= 3600.0 or not _keeps_the_wall_clock(calendar, clock, last):
+        return last + clock.step * ahead
+    return calendar.universal(calendar.local(np.array([last])) + clock.step * ahead)
+
+
+def _keeps_the_wall_clock(calendar: Calendar, clock: Clock, last: float) -> bool:
+    """Whether rows some hours or days apart follow clock changes. They do unless shown not to."""
+    ends = np.array([clock.origin, last])
+    by_wall, by_elapsed = (np.diff(t)[0] % clock.step for t in (calendar.local(ends), ends))
+    return bool(by_wall == 0 or by_elapsed != 0)
+
+
+class _Hours:
+    """The slots of the week or the day in which rows come, if there are some in which none do."""
+
+    def __init__(self, calendar: Calendar, clock: Clock, time: Array) -> None:
+        self._calendar, self._slot = calendar, max(clock.step, _FINEST_SLOT)
+        self._open, self._skips_holidays = np.ones(1, dtype=bool), False
+        if not calendar.dated or clock.step > DAY or DAY % self._slot:
+            return
+        local = calendar.local(time[np.searchsorted(time, time[-1] - _RECENT_WEEKS * WEEK) :])
+        self._anchor = float(local[-1])
+        slots = np.unique(self._slots(local))
+        for period, cycles in ((WEEK, 1.5), (DAY, 2.2)):
+            size = round(period / self._slot)
+            if -slots[0] >= cycles * size and size > 1:
+                self._open = _open_slots(slots, size, round(DAY / self._slot))
+                break
+        every = np.arange(slots[0], 1) if len(calendar.holidays) else slots[:0]
+        every = every[self._open[every % len(self._open)]]
+        on_holidays = every[calendar.on_holiday(self._anchor + self._slot * every)]
+        self._skips_holidays = bool(len(on_holidays)) and np.isin(on_holidays, slots).mean() < 0.2
+
+    def are_open(self, time: Array) -> Mask:
+        if self._open.all() and not self._skips_holidays:
+            return np.ones(len(time), dtype=bool)
+        local = self._calendar.local(time)
+        closed = self._calendar.on_holiday(local) & self._skips_holidays
+        result: Mask = self._open[self._slots(local) % len(self._open)] & ~closed
+        return result
+
+    def _slots(self, local: Array) -> np.ndarray:
+        return np.round((local - self._anchor) / self._slot).astype(np.int64)
+
+
+def _open_slots(slots: np.ndarray, size: int, in_a_day: int) -> Mask:
+    """A slot that was always empty is closed, unless rows go missing often enough to explain it."""
+    seen = np.bincount(slots % size, minlength=size)
+    chances = np.bincount(np.arange(slots[0], 1) % size, minlength=size)
+    used: Mask = seen > 0.15 * chances
+    filled = seen[used].sum() / max(chances[used].sum(), 1)
+    missing = 1.0 - seen.sum() / chances.sum()
+    by_chance = missing ** chances.min() * size
+    closed = size - int(used.sum())
+    real = filled >= _KEPT_HOURS and closed > min(1.3 * by_chance, by_chance + 4 * by_chance**0.5)
+    return used if real and closed >= 0.02 * in_a_day else np.ones(size, dtype=bool)

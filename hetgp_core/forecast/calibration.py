@@ -1,0 +1,160 @@
+"""The width and the shape of the bands, set by the errors of forecasts made within the history.
+
+A standardised error is skew (k - E k) + k e, with e standard normal and log k^2 normal with the
+standard deviation `tail`. Scale, tail and skew each depend on the horizon.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from hetgp_core.forecast.components.noise import features
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.predictive.mixture import Mixture
+
+NODES = 11
+_PROBABILITIES = np.array(
+    [0.005, 0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.995]
+)
+# Where no shape fits every quantile, those of the usual bands come first.
+_IMPORTANCE = np.array([1, 4, 4, 3, 1, 0.5, 0.5, 0.5, 1, 3, 4, 4, 1])
+_TAILS = (0.0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 1.9, 2.2)
+_SKEWS = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
+_PRIOR_TAIL, _PRIOR_ERRORS = (
+    0.7,
+    15.0,
+)  # the shape without evidence, and how many errors it is worth
+_TUNED = 7.0  # hyperparameters: errors within the rows that tuned them are too small
+_PRIOR_PILED = 300.0  # of errors of which few are large, many are needed
+_PILED_TAIL = 1.3
+_NARROWEST = -2.5  # the log scale
+_KNOT_RATIO = 4.0
+_LOG_LIMIT = 3.0
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Of forecasts, each over its predicted standard deviation."""
+
+    value: Array
+    horizon: Array  # in steps
+    worth: Array  # the share of an independent error that each is
+    columns: Array  # what else the width may depend on; see `columns`
+
+
+@dataclass(frozen=True)
+class Calibration:
+    horizons: Array
+    table: Array  # (3, horizons): the log scale, the tail and the skew
+    weights: Array  # of `columns`, in the log scale
+
+    @classmethod
+    def of(cls, errors: Errors, rows: int, piled: bool) -> "Calibration":
+        """Where rows are `piled` on a bound, the variance must be right; the bound adds skew."""
+        farthest = max(float(errors.horizon.max(initial=1.0)), 1.0)
+        count = int(np.log(farthest) / np.log(_KNOT_RATIO) + 1.3)
+        horizons = np.geomspace(1.0, max(farthest / 1.5, 1.0), count)
+        place = np.log(np.maximum(errors.horizon, 1.0))
+        near = np.column_stack([np.interp(place, np.log(horizons), row) for row in np.eye(count)])
+        weights = _log_scale_weights(errors, near) * (not piled)
+        value = errors.value * np.exp(-_bounded(errors.columns @ weights))
+        order = np.argsort(value)
+        table = np.empty((3, count))
+        for knot in range(count):
+            share = near[order, knot] + 0.03 * (errors.horizon[order] > 1.5) * (knot > 0)
+            table[:, knot] = (_variance if piled else _shape)(
+                value[order], share * errors.worth[order]
+            )
+        table[0] = np.maximum(table[0], _NARROWEST)
+        table[0] += _TUNED / (rows + _TUNED) * (1.0 + 0.25 * np.log(horizons))
+        return cls(horizons, table, weights)
+
+    def at(self, horizon: Array, columns: Array) -> tuple[Array, Array, Array]:
+        """The scale, the tail and the skew."""
+        place, knots = np.log(np.maximum(horizon, 1.0)), np.log(self.horizons)
+        log_scale, tail, skew = (np.interp(place, knots, row) for row in self.table)
+        return np.exp(log_scale + _bounded(columns @ self.weights)), tail, skew
+
+    @property
+    def outlier_limit(self) -> float:
+        """In standard deviations of the kernel: about one one-step error in 1,000 is larger."""
+        log_scale, tail, skew = self.table[:, :1]
+        lower, upper = shape(np.zeros(1), np.exp(log_scale), tail, skew).interval(5e-4)
+        return max(4.0, -float(lower[0]), float(upper[0]))
+
+
+def columns(position: Array, periods: Array, level: Array, slow_share: Array) -> Array:
+    """The noise process scales only the short terms. The long ones may follow it, or the season."""
+    waves, _, share = features(position, periods)
+    both: Array = np.column_stack([level, (waves * np.sqrt(share))[:, 1:]])
+    return both * slow_share[:, None]
+
+
+def shape(
+    mean: Array, scale: Array, tail: Array, skew: Array, known: Array | None = None
+) -> Mixture:
+    nodes, weights = hermite_rule(NODES)
+    factor = np.exp(0.5 * tail[:, None] * nodes)
+    lean = skew[:, None] * (factor - (factor * weights).sum(axis=1, keepdims=True))
+    variance = np.square(scale[:, None] * factor) + (0.0 if known is None else known[:, None])
+    return Mixture(weights, mean[:, None] + scale[:, None] * lean, np.sqrt(variance + 1e-200))
+
+
+def shape_variance(tail: Array, skew: Array) -> Array:
+    second = np.exp(0.5 * tail * tail)
+    result: Array = second + skew * skew * (second - np.sqrt(second))
+    return result
+
+
+def _log_scale_weights(errors: Errors, near: Array) -> Array:
+    """A ridge regression of the log scale, under Student's t with 4 degrees of freedom."""
+    design = np.hstack([near, errors.columns])
+    ridge = np.append(np.full(near.shape[1], 1.0), np.full(errors.columns.shape[1], 30.0))
+    information = 1.15 * (design.T * errors.worth) @ design + np.diag(ridge)
+    weights, inverse = np.zeros(len(ridge)), np.linalg.inv(information)
+    for _ in range(6):
+        square = np.square(errors.value * np.exp(-_bounded(design @ weights)))
+        slope = (5.0 * square / (4.0 + square) - 1.0) * errors.worth
+        weights += inverse @ (slope @ design - ridge * weights)
+    return weights[near.shape[1] :]
+
+
+def _variance(ordered: Array, worth: Array) -> tuple[float, float, float]:
+    mean_square = (worth @ np.square(ordered) + _PRIOR_PILED) / (worth.sum() + _PRIOR_PILED)
+    tail = min(_shape(ordered, worth)[1], _PILED_TAIL)
+    return 0.5 * float(np.log(mean_square)) - 0.25 * tail * tail, tail, 0.0
+
+
+def _shape(ordered: Array, worth: Array) -> tuple[float, float, float]:
+    """The log scale, tail and skew whose quantiles are nearest to those of the errors."""
+    tails, skews, quantiles, prior = _shapes()
+    found, count = prior, float(worth.sum())
+    if count > 0:
+        seen = np.interp(_PROBABILITIES, (np.cumsum(worth) - 0.5 * worth) / count, ordered)
+        # Far quantiles need more errors. Without them they follow the prior, at the errors' scale.
+        width = max((seen[-4] - seen[3]) / (prior[-4] - prior[3]), 1e-3)
+        size = width ** (count / (count + 0.5 * _PRIOR_ERRORS))
+        beyond = 4.0 * count * np.minimum(_PROBABILITIES, 1.0 - _PROBABILITIES)
+        trust = beyond / (beyond + _PRIOR_ERRORS)
+        found = size * (prior + trust * (np.clip(seen / width, -100.0, 100.0) - prior))
+    weights = _IMPORTANCE / np.square(np.abs(found) + 0.5 * (found[-4] - found[3]))
+    scales = np.maximum(quantiles @ (weights * found) / (np.square(quantiles) @ weights), 1e-3)
+    best = int((np.square(scales[:, None] * quantiles - found) @ weights).argmin())
+    return float(np.log(scales[best])), float(tails[best]), float(skews[best])
+
+
+@cache
+def _shapes() -> tuple[Array, Array, Array, Array]:
+    pairs = [(tail, skew) for tail in _TAILS for skew in (_SKEWS if tail else [0.0])]
+    tails, skews = np.array(pairs).T
+    mixture = shape(np.zeros(len(pairs)), np.ones(len(pairs)), tails, skews)
+    quantiles = np.column_stack([mixture.quantile(p) for p in _PROBABILITIES.tolist()])
+    prior = quantiles[pairs.index((_PRIOR_TAIL, 0.0))]
+    return tails, skews, quantiles, prior * (ndtri(0.9) / prior[-4])
+
+
+def _bounded(log_scale: Array) -> Array:
+    return np.clip(log_scale, -_LOG_LIMIT, _LOG_LIMIT)

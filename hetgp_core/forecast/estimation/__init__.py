@@ -1,0 +1,1 @@
+"""The estimators that the stages of `forecast.fit` call."""

@@ -1,0 +1,40 @@
+"""The rows of one series in order of time, and what a fit is told besides them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hetgp_core.data.bounds import Bounds, Sides
+from hetgp_core.forecast.calendar.clock import Calendar
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+
+
+@dataclass(frozen=True)
+class Settings:
+    calendar: Calendar
+    categories: tuple[bool, ...]  # for each regressor, whether it is one
+    seasons: tuple[float, ...] | None  # in the time's units; None to find them
+    transform: str
+    bounds: Bounds | None  # None to find them
+
+
+@dataclass(frozen=True)
+class History:
+    time: Array
+    x: Array  # the regressors
+    y: Array
+    known_sd: Array
+    sides: Sides
+    sites: Array  # (2, rows): what to add to a row's standardised value, and to its noise variance
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: slice | Indices | Mask) -> "History":
+        parts = self.time, self.x, self.y, self.known_sd, self.sides
+        return History(*(part[rows] for part in parts), self.sites[:, rows])  # type: ignore[call-arg,arg-type]
+
+    def with_sites(self, offset: Array, variance: Array) -> "History":
+        """Rounded as they are stored, so that a loaded model gives the same numbers."""
+        sites = np.clip([offset, variance], -1e30, 1e30)
+        return replace(self, sites=sites.astype(np.float32).astype(np.float64))

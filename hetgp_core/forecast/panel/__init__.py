@@ -1,0 +1,1 @@
+"""The many series of one model."""

@@ -1,0 +1,212 @@
+"""Can these forecasts be trusted? Backtests from many origins, beside the seasonal naive one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hetgp_core.analysis import verdict
+from hetgp_core.forecast.backtest import Backtest, backtest
+from hetgp_core.forecast.calibration import Calibration
+from hetgp_core.forecast.history import History
+from hetgp_core.forecast.panel.panel import Collection, Key
+from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.forecast.predictive import SeriesPredictive
+from hetgp_core.forecast.prior import Points
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.prediction import Prediction
+from hetgp_core.regression.analysis import diagnostics
+
+_MOST_SERIES, _MOST_ROWS = 50, 200_000
+_LEVELS = (0.5, 0.8, 0.95, 0.99)
+_QUANTILES = np.arange(0.05, 1.0, 0.1)
+_ONE_STEP_FORECASTS, _FOLD_BLOCKS = 400, 6
+_LISTED, _SUSPECTS, _SWAPPED_ROWS = 10, 30, 256
+_FIELDS = ("steps", "y", "mean", "median", "naive", "pit", "log_density", "crps", "worth")
+
+
+def diagnose(
+    found: Collection, features: diagnostics.Features | None, mean: Callable[[Array], Array]
+) -> dict[str, Any]:
+    features = diagnostics._checked_features(found.rows.input_names, features)
+    random, keys = np.random.default_rng(0), _sample(found)
+    tested = [part for key in keys for part in _tested(found, key, random)]
+    if not tested:  # too short for any forecast
+        tested = [_left_out(found, key) for key in keys]
+    every = dict(zip(_FIELDS, np.hstack(tested), strict=True))
+    # Forecasts overlap. The figures rest on as many of them as are about independent.
+    drawn = random.random(len(every["y"])) < every["worth"]
+    own = {name: values[drawn | (not drawn.any())] for name, values in every.items()}
+    unit = float(np.abs(own["y"]).max()) or 1.0
+    squared = float(np.square((own["y"] - own["mean"]) / unit).mean())
+    spread, horizons = float((own["y"] / unit).var()), _by_horizon(every)
+    status, text = verdict._judge(own["pit"], {"the horizon": own["steps"][:, None]})
+    surprising = [entry for key in keys for entry in _surprising(found, key)]
+    return {
+        "status": status,
+        "verdict": _sentences(text, horizons, len(keys), len(found.series)),
+        "rows": len(found.rows),
+        "left_out_rows": 0,
+        "checked_rows": len(own["y"]),
+        "log_density": float(own["log_density"].mean()),
+        "rmse": unit * squared**0.5,
+        "crps": float(own["crps"].mean()),
+        "r2": 1.0 - squared / spread if spread > 0 else None,
+        "coverage": [verdict.coverage(own["pit"], level) for level in _LEVELS],
+        "pit": diagnostics._histogram(own["pit"]),
+        "surprising": sorted(surprising, key=lambda row: (row["p_value"], row["log_density"]))[
+            :_LISTED
+        ],
+        "gain_over_constant": 0.0,
+        "relevance": _relevance(found, keys, features, mean),
+        "backtest": horizons,
+    }
+
+
+def _sample(found: Collection) -> list[Key]:
+    keys = sorted(found.series)
+    keys = [keys[place] for place in np.random.default_rng(0).permutation(len(keys))[:_MOST_SERIES]]
+    rows = np.cumsum([found.series[key].account.rows for key in keys])
+    return keys[: int(np.searchsorted(rows, _MOST_ROWS)) + 1]
+
+
+def _tested(found: Collection, key: Key, random: np.random.Generator) -> list[Array]:
+    """Each half of the forecasts gets the bands that the other half's errors call for."""
+    fitted, history = found.series[key], found.history(key)
+    points = fitted.points(found.settings.calendar, history.time, history.x)
+    test = backtest(fitted.structure, history, points)
+    if not len(test.row):
+        return []
+    errors, single = test.errors(fitted.structure, points), test.row - test.origin == 1
+    shown = ~single | (random.random(len(single)) * single.sum() < _ONE_STEP_FORECASTS)
+    fold = (test.row - test.row.min()) * _FOLD_BLOCKS // (np.ptp(test.row) + 1) % 2
+    naive, parts = _naive(fitted, history, points, test), []
+    for side in (0, 1):
+        if not (these := shown & (fold == side)).any():
+            continue
+        others = replace(errors, worth=errors.worth * (fold != side))
+        blind = replace(fitted, calibration=Calibration.of(others, len(history), bool(fitted.pile)))
+        row, origin = test.row[these], test.origin[these]
+        level = fitted.structure.noise.foreseen(points.t[row], points.t[origin])
+        predictive = blind.calibrated(
+            points[row], test.mean[these], test.latent[these], errors.horizon[these], level=level
+        )
+        scores = _scores(fitted, predictive, history[row], naive[these])
+        parts.append(np.array([row - origin, *scores, test.worth[these]]))
+    return parts
+
+
+def _left_out(found: Collection, key: Key) -> Array:
+    fitted, history = found.series[key], found.history(key)
+    scores = _scores(fitted, fitted.left_out(found.settings.calendar, history), history, history.y)
+    return np.array([np.zeros(len(history)), *scores, np.ones(len(history))])
+
+
+def _scores(
+    fitted: Fitted, predictive: SeriesPredictive, rows: History, naive: Array
+) -> list[Array]:
+    scaling, y = fitted.structure.scaling, rows.y
+    prediction = Prediction(predictive, scaling, rows.known_sd)
+    misses = y - np.array([prediction.quantile(p) for p in _QUANTILES.tolist()])
+    crps = 2.0 * (misses * (_QUANTILES[:, None] - (misses < 0))).mean(axis=0)
+    sides = scaling.bounds.sides(y, rows.sides)
+    pit, density = diagnostics._places(prediction, y, sides), prediction._log_likelihood(y, sides)
+    return [y, prediction.mean, prediction.median, naive, pit, density, crps]
+
+
+def _naive(fitted: Fitted, history: History, points: Points, test: Backtest) -> Array:
+    """The last value known at the same phase, of whichever season does best; or the last of all."""
+    position, forecasts = np.maximum.accumulate(points.position), []
+    for period in fitted.structure.kernel.periods:
+        cycles = np.maximum(
+            np.ceil((position[test.row] - position[test.origin]) / period - 1e-6), 1
+        )
+        source = np.searchsorted(position, position[test.row] - cycles * period - 0.5)
+        forecasts.append(history.y[np.minimum(source, test.origin)])
+    best: Array = min(
+        forecasts or [history.y[test.origin]], key=lambda f: np.abs(f - history.y[test.row]).mean()
+    )
+    return best
+
+
+def _by_horizon(every: dict[str, Array]) -> list[dict[str, Any]]:
+    """Horizons of 1, 2, up to 4, up to 8 steps and so on, each named by its farthest."""
+    made = every["steps"] > 0
+    band = np.where(made, np.ceil(np.log2(np.maximum(every["steps"], 1))), -1)
+    return [
+        {
+            "steps": int(every["steps"][these].max()),
+            "forecasts": int(these.sum()),
+            "error": float(np.abs(every["y"] - every["median"])[these].mean()),
+            "naive_error": float(np.abs(every["y"] - every["naive"])[these].mean()),
+            "coverage": float((np.abs(every["pit"][these] - 0.5) <= 0.475).mean()),
+        }
+        for these in (band == each for each in np.unique(band[made]))
+    ]
+
+
+def _sentences(text: str, horizons: list[dict[str, Any]], checked: int, series: int) -> str:
+    text = text.replace(" within the range of the data", "").replace("held-out rows", "forecasts")
+    text = text.partition(" If the noise")[0]
+    if horizons and (far := horizons[-1])["naive_error"] > 0:
+        text += (
+            f" Up to {far['steps']:,} steps ahead, the error was "
+            f"{far['error'] / far['naive_error']:.0%} of the seasonal naive forecast's."
+        )
+    return text + (f" The checks are of {checked} of the {series:,} series." * (checked < series))
+
+
+def _surprising(found: Collection, key: Key) -> list[dict[str, Any]]:
+    fitted, history = found.series[key], found.history(key)
+    predictive, scaling = (
+        fitted.left_out(found.settings.calendar, history),
+        fitted.structure.scaling,
+    )
+    variance = (
+        predictive.latent + predictive.noise + scaling.noise_variance(history.known_sd, history.y)
+    )
+    worst: Indices = np.argsort(
+        -np.abs(scaling.target(history.y) - predictive.mean) / np.sqrt(variance)
+    )[:_SUSPECTS]
+    prediction = Prediction(predictive[worst], scaling, history.known_sd[worst])
+    y, rows = history.y[worst], found.members[key][worst]
+    columns = {
+        "row": found.rows.numbers[rows],
+        "x": np.where(np.isnan(found.rows.x[rows]), None, found.rows.x[rows]),  # type: ignore[call-overload]
+        "y": y,
+        "mean": prediction.mean,
+        **dict(zip(("lower", "upper"), prediction.interval(0.95), strict=True)),
+        "p_value": prediction.p_value(y),
+        "log_density": prediction.log_density(y),
+        "left_out": (history.sites[1, worst] > 0) & (history.sides[worst] == 0),
+    }
+    listed = zip(*(values.tolist() for values in columns.values()), strict=True)
+    return [dict(zip(columns, entry, strict=True)) for entry in listed]
+
+
+def _relevance(
+    found: Collection,
+    keys: list[Key],
+    features: diagnostics.Features,
+    mean: Callable[[Array], Array],
+) -> list[dict[str, Any]]:
+    """As for a regression: how far the mean moves when an input comes from another row."""
+    rows = np.concatenate([found.members[key] for key in keys])
+    x = found.rows.x[np.random.default_rng(0).choice(rows, _SWAPPED_ROWS + 1)]
+    trials = np.tile(x[:-1], (len(features) + 1, 1, 1))
+    for trial, columns in zip(trials[1:], map(list, features.values()), strict=True):
+        trial[:, columns] = x[1:, columns]
+    means = mean(trials.reshape(-1, x.shape[1])).reshape(len(trials), -1)
+    unit = float(np.abs(means).max()) or 1.0
+    effects = 0.5 * np.square((means[1:] - means[0]) / unit).mean(axis=1)
+    shares, names = effects / max(effects.sum(), 1e-300), list(features)
+    return [
+        {
+            "name": names[i],
+            "share": float(shares[i]),
+            "effect": unit * float(effects[i]) ** 0.5,
+            "noise_share": None,
+        }
+        for i in np.argsort(-effects, kind="stable")
+    ]

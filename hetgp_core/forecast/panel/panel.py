@@ -1,0 +1,137 @@
+"""The rows of a model, sorted into its series, with the fit of each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetgp_core.caching import cached_property
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
+from hetgp_core.forecast.history import History, Settings
+from hetgp_core.forecast.naive import pooled
+from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.forecast.prior import Points
+from hetgp_core.numerics.linalg import Array, Indices
+
+Key = tuple[int, ...]  # a series' code in each `by` column
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What each column of x is."""
+
+    kinds: tuple[str, ...]
+    time: int
+    by: tuple[int, ...]
+    level_names: tuple[tuple[str, ...], ...]
+
+    @property
+    def regressors(self) -> list[int]:
+        return [c for c in range(len(self.kinds)) if c != self.time and c not in self.by]
+
+    def times(self, x: Array) -> Array:
+        if np.isnan(time := x[:, self.time]).any():
+            raise InputError(f"Row {np.isnan(time).argmax() + 1} has no time. A series needs one.")
+        return time
+
+    def groups(self, x: Array) -> dict[Key, Indices]:
+        """The rows of each series, in the order given."""
+        if not self.by or not len(x):
+            return {(): np.arange(len(x))} if len(x) else {}
+        codes = [
+            np.clip(np.nan_to_num(x[:, c], nan=-1), -1, 2**31 - 1).astype(np.int32) for c in self.by
+        ]
+        order = np.lexsort(codes[::-1])
+        changes = np.any([np.diff(code[order]) != 0 for code in codes], axis=0)
+        parts = np.split(order, np.flatnonzero(changes) + 1)
+        return {tuple(int(code[part[0]]) for code in codes): part for part in parts}
+
+    def name(self, keys: list[Key]) -> str:
+        """Such as "Series 'north', 'south' and 4 more"."""
+        if not self.by:
+            return "The series"
+        # The names may be listed for every column, or for the `by` columns alone.
+        places = self.by if len(self.level_names) == len(self.kinds) else range(len(self.by))
+        names = [self.level_names[p] if p < len(self.level_names) else () for p in places]
+        listed = (
+            "/".join(
+                own[c] if 0 <= c < len(own) else f"#{c}" for own, c in zip(names, key, strict=True)
+            )
+            for key in keys[:_NAMED]
+        )
+        more = f" and {len(keys) - _NAMED} more" if len(keys) > _NAMED else ""
+        return f"Series {', '.join(f'{name!r:.80}' for name in listed)}{more}"
+
+
+@dataclass(frozen=True)
+class Collection:
+    layout: Layout
+    settings: Settings
+    rows: TrainingRows
+    sites: NDArray[np.float32]  # (2, rows), as in `History`
+    series: dict[Key, Fitted]
+
+    @property
+    def keys(self) -> list[Key]:
+        return sorted(self.series)
+
+    @property
+    def fits(self) -> list[Fitted]:
+        return [self.series[key] for key in self.keys]
+
+    @cached_property
+    def members(self) -> dict[Key, Indices]:
+        """Each series' rows in order of time. Forecasts and most updates never need them."""
+        time, groups = self.layout.times(self.rows.x), self.layout.groups(self.rows.x)
+        for rows in groups.values():
+            rows[:] = rows[np.argsort(time[rows], kind="stable")]
+        return groups
+
+    def picked(self, held: dict[int, float]) -> list[Key]:
+        """The series whose `by` columns have these codes."""
+        picks = {place: held[c] for place, c in enumerate(self.layout.by) if c in held}
+        return sorted(key for key in self.series if all(key[p] == c for p, c in picks.items()))
+
+    def history(self, key: Key) -> History:
+        return self.history_of(self.members[key])
+
+    def history_of(self, chosen: Indices) -> History:
+        rows, zeros = self.rows, np.zeros(len(chosen))
+        x = rows.x[chosen]
+        return History(
+            x[:, self.layout.time],
+            x[:, self.layout.regressors],
+            rows.y[chosen],
+            zeros if rows.known_noise_sd is None else rows.known_noise_sd[chosen],
+            zeros.astype(np.int8) if rows.censored is None else rows.censored[chosen],
+            self.sites[:, chosen].astype(np.float64),
+        )
+
+    def asked(self, x: Array) -> Iterator[tuple[Key, Indices, Fitted, Points]]:
+        """Rows to predict, series by series."""
+        time, regressors = self.layout.times(x), x[:, self.layout.regressors]
+        for key, rows in self.layout.groups(x).items():
+            fitted = self.series.get(key) or self._unseen
+            yield (
+                key,
+                rows,
+                fitted,
+                fitted.points(self.settings.calendar, time[rows], regressors[rows]),
+            )
+
+    @cached_property
+    def step(self) -> float:
+        """The middle one of the series' steps."""
+        steps = sorted(fitted.structure.clock.step for fitted in self.series.values())
+        return steps[len(steps) // 2]
+
+    @cached_property
+    def _unseen(self) -> Fitted:
+        settings = self.settings
+        if settings.bounds is None and self.rows.y.min() < 0:  # the sample may miss that row
+            settings = replace(settings, bounds=Bounds())
+        return pooled(self.rows.y, settings)

@@ -1,0 +1,1 @@
+"""One file a likelihood, with its tilted moments and its predictive distribution."""

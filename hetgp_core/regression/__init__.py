@@ -1,0 +1,1 @@
+"""A target given its inputs: the paper's model, and what a table adds to it."""

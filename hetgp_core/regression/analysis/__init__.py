@@ -1,0 +1,1 @@
+"""Checks, samples, slopes and suggestions from a regression's posterior."""

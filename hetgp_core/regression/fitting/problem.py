@@ -1,0 +1,135 @@
+"""The training rows made ready for the engine: screened, standardised and sorted."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from hetgp_core.data.bounds import Sides
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.warp import Warp
+from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.likelihoods.censored import CensoredLikelihood
+from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.regression.ep.prior import Design
+from hetgp_core.regression.gp.columns import Columns
+from hetgp_core.regression.screening.copies import find_originals, merge_twins
+from hetgp_core.regression.screening.neighbours import Neighbours
+from hetgp_core.regression.screening.outliers import find_outliers
+from hetgp_core.regression.screening.resolution import FINEST_NOISE, find_resolution
+from hetgp_core.sites import Rows
+
+_LARGEST_COUNT = 100
+_COARSEST = 0.25  # of the target's variance
+
+
+@dataclass(frozen=True)
+class Problem:
+    scaling: Scaling
+    x: Array  # the rows in use, sorted so that equal inputs are adjacent
+    likelihood: Likelihood
+    source: Indices  # for each row in use, its place among the training rows
+    stand_in: Indices  # for each training row, the row in use that speaks for it; -1 for none
+    screened: bool
+    warnings: tuple[str, ...]
+    step: Array  # for each row in use, how finely y is recorded, as an sd in the user's units
+    columns: Columns | None = None
+
+    @classmethod
+    def of(
+        cls, rows: TrainingRows, *, screen: bool, like: Scaling | None = None, piles: bool = True
+    ) -> Self:
+        """Unscreened, the model is exactly the one that the options describe, on every row.
+
+        `like` gives the transform, the bounds and a table's inputs. With `piles`, the rows that
+        are piled at a bound are censored. Censored rows are neither outliers nor copies.
+        """
+        like = like or Scaling.of(rows.x, rows.y)
+        sides = like.bounds.censoring(rows.y, rows.censored) if piles else None
+        exact = np.arange(len(rows)) if sides is None else np.flatnonzero(sides == 0)
+        scaling = like.renewed(rows.x, rows.y, sides)
+        x, originals, step = scaling.inputs(rows.x), np.arange(len(rows)), np.zeros(len(rows))
+        if screen and len(exact) > 1:
+            neighbours = Neighbours(scaling.positions(x[exact]))
+            known_sd = (rows.noise_sd() * like.warp.slope(rows.y))[exact]
+            outliers = find_outliers(neighbours, like.warp.forward(rows.y[exact]), known_sd)
+            if outliers.any():
+                originals[exact[outliers]], exact = -1, exact[~outliers]
+                kept = originals >= 0
+                scaling = like.renewed(
+                    rows.x[kept], rows.y[kept], None if sides is None else sides[kept]
+                )
+                x = scaling.inputs(rows.x)
+                neighbours = Neighbours(scaling.positions(x[exact]))
+            plain = scaling.for_target(rows.y[exact], Warp(), like.bounds)  # ties are as recorded
+            y = plain.target(rows.y[exact])
+            if not (like.bounds and _are_counts(rows.y[exact])):
+                copies = find_originals(scaling.positions(x[exact]), y)
+                originals[exact] = exact[merge_twins(neighbours, y, copies)]
+            resolution = find_resolution(neighbours, y)
+            step[exact] = plain.y_scale * np.sqrt(resolution) * (resolution > FINEST_NOISE)
+        used = np.flatnonzero(originals == np.arange(len(rows)))
+        source = used[np.lexsort((rows.y[used], *x[used].T[::-1]))]
+        place = np.full(len(rows) + 1, -1)
+        place[source] = np.arange(len(source))
+        sides, step = None if sides is None else sides[source], step[source]
+        likelihood = _likelihood(rows.taken(source), scaling, sides, step, screen)
+        warnings = _warnings(rows, originals < 0, (originals >= 0) & (place[:-1] < 0))
+        return cls(scaling, x[source], likelihood, source, place[originals], screen, warnings, step)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.scaling.x_scale)
+
+    def design(self, rows: Rows = slice(None)) -> Design:
+        return Design.of(self.x[rows], self.columns)
+
+    def recast(self, rows: TrainingRows, like: Scaling) -> Self:
+        """The same rows under other transforms."""
+        used, own = rows.taken(self.source), self.likelihood
+        sides = own.sides if isinstance(own, CensoredLikelihood) else None
+        scaling = like.renewed(used.x, used.y, sides)
+        likelihood = _likelihood(used, scaling, sides, self.step, self.screened)
+        return replace(self, scaling=scaling, x=scaling.inputs(used.x), likelihood=likelihood)
+
+    def log_jacobian(self, likelihood: Likelihood) -> float:
+        """What the log density of some of these rows gains in the user's units."""
+        z = likelihood.y[likelihood.measured()]
+        return float(self.scaling.log_slope(self.scaling.restore_target(z)).sum())
+
+
+def _likelihood(
+    rows: TrainingRows, scaling: Scaling, sides: Sides | None, step: Array, screened: bool
+) -> Likelihood:
+    y, known = scaling.target(rows.y), scaling.noise_variance(rows.noise_sd(), rows.y)
+    finest = FINEST_NOISE if screened else FINEST_NOISE * 1e-2
+    resolution = np.maximum(scaling.noise_variance(step, rows.y), finest)
+    if scaling.warp:  # near its origin, the slope makes far more of a step than the warp does
+        resolution = np.minimum(resolution, _COARSEST)
+    if sides is None:
+        return Likelihood(y, known, resolution)
+    return CensoredLikelihood(y, known, resolution, sides)
+
+
+def _are_counts(y: Array) -> bool:
+    """Whole numbers so small that two rows with the same inputs often agree by chance."""
+    return bool((y == np.round(y)).all() and np.median(np.abs(y)) <= _LARGEST_COUNT)
+
+
+def _warnings(rows: TrainingRows, outliers: Mask, copies: Mask) -> tuple[str, ...]:
+    warnings = []
+    if outliers.any():
+        warnings.append(
+            f"Outlier left out of the fit: the target in {rows.name(outliers)} is far from that "
+            "of all neighbouring rows. The intervals do not cover such values."
+        )
+    if copies.any():
+        warnings.append(
+            f"Rows that are duplicates of others were counted once ({rows.name(copies)}): "
+            "taken as independent measurements, they would imply that there is no noise."
+        )
+    return tuple(warnings)

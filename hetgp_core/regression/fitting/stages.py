@@ -1,0 +1,180 @@
+"""The course of a fit: compare candidates on few rows, tune the winner on all, then converge."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hetgp_core.errors import ImproperError
+from hetgp_core.progress import Progress
+from hetgp_core.regression.ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
+from hetgp_core.regression.ep.checkpoint import Checkpoint
+from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.regression.ep.prior import Design, Layout
+from hetgp_core.regression.fitting import budget
+from hetgp_core.regression.fitting.budget import CONVERGED_GAP
+from hetgp_core.regression.fitting.preparation import TRANSFORM_MARGIN
+from hetgp_core.regression.fitting.problem import Problem
+from hetgp_core.regression.fitting.selection import Search
+from hetgp_core.regression.options import Options
+from hetgp_core.regression.predictive.calibration import tail_gain
+from hetgp_core.regression.tuning.optimize import Optimum, optimize
+from hetgp_core.regression.tuning.starts import from_cavities, plain_start, without_variation
+from hetgp_core.regression.tuning.user_hyperparameters import parse_given, standardise_given
+from hetgp_core.sites import F, Moments, Rows, Sites
+
+_FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
+_ALL_WAYS_ROWS = 400
+_FAR_MORE = 5  # times its sample: the rows from which a brisk search is worth repeating
+_WORTH_SAMPLING = 1.5  # with fewer times the tuning rows, a sample would save too little
+
+
+def compare(
+    problems: Sequence[Problem], options: Options, progress: Progress
+) -> tuple[Problem, Search, Optimum]:
+    """Search on a sample of the rows, and again on a larger one where that is cheap.
+
+    Of several ways to put many rows, only the one that opens best is searched further.
+    """
+    rows, given = len(problems[0]), parse_given(options.hyperparameters)
+    brisk = budget.is_brisk(problems[0].design(slice(1)), rows)
+
+    def opening(
+        problem: Problem, count: int, kernel: str, previous: Hyperparameters | None
+    ) -> tuple[Problem, Search, Optimum]:
+        chosen = sample(rows, count, options.seed)
+        layout = Layout(problem.design(chosen), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
+        structure = Structure(
+            kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
+        )
+        vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
+        search = Search(options, vector, progress, brisk=brisk)
+        start = plain_start(structure, layout, problem.likelihood[chosen], previous)
+        return problem, search, search.open(start)
+
+    kernel = options.kernel if options.kernel != "auto" else "matern32" if brisk else "matern52"
+    count = budget.search_rows(rows, brisk=brisk)
+    opened = [opening(problem, count, kernel, None) for problem in problems]
+    if len(opened) > 1 and rows > _ALL_WAYS_ROWS:
+        opened = [max(opened, key=_merit)]
+    refined = [(problem, search, search.refine(best)) for problem, search, best in opened]
+    problem, search, best = max(refined, key=_merit) if len(refined) > 1 else refined[0]
+    if count < rows and best.rank <= budget.CHEAP_RANK and (not brisk or rows > _FAR_MORE * count):
+        previous = without_variation(best)
+        _, search, best = opening(problem, budget.WIDE_SEARCH_ROWS, best.structure.kernel, previous)
+        best = search.refine(best)
+    return problem, search, best
+
+
+def _merit(found: tuple[Problem, Search, Optimum]) -> float:
+    """The evidence in the user's units, with what the calibration's tails will add to it."""
+    problem, _, best = found
+    likelihood = best.checkpoint.likelihood
+    total = best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
+    return total - TRANSFORM_MARGIN * bool(problem.scaling.warp)
+
+
+def spread_to_all(
+    problem: Problem, optimum: Optimum, seed: int, progress: Progress, trust: float = 1.0
+) -> Checkpoint:
+    """Carry an optimum found on a sample over to all rows, tuned on as many as are affordable."""
+    checkpoint = optimum.checkpoint
+    if len(checkpoint.likelihood) == len(problem):
+        return checkpoint
+    costly = (
+        optimum.rank > budget.CHEAP_RANK and len(problem) > _WORTH_SAMPLING * budget.TUNING_ROWS
+    )
+    count = budget.TUNING_ROWS if costly else len(problem)
+    if count > len(checkpoint.likelihood):
+        progress.begin(f"tuning on {count:,} rows", 0.5)
+        chosen = sample(len(problem), count, seed)
+        checkpoint = tune(carry(checkpoint, problem, chosen, trust), progress)
+    return carry(checkpoint, problem, slice(None), trust) if costly else checkpoint
+
+
+def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows, trust: float = 1.0) -> Checkpoint:
+    """Start on other rows from what the posterior at `checkpoint` predicts for them.
+
+    Each row's site is then found as if it were the only new one, and together they can overshoot.
+    With less `trust` the sites start weaker.
+    """
+    x, likelihood = problem.x[rows], problem.likelihood[rows]
+    cavities = checkpoint.approximate().posterior.latents().moments(x)
+    layout = _tuning_layout(problem.design(rows))
+    start = from_cavities(
+        checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard
+    )
+    if trust == 1.0 or start.sites is None:
+        return start
+    return replace(start, sites=Sites.flat(len(likelihood)).toward(start.sites, trust))
+
+
+def start_on_all(
+    problem: Problem, hyperparameters: Hyperparameters, cavities: Moments
+) -> Checkpoint:
+    return from_cavities(
+        hyperparameters, _tuning_layout(problem.design()), problem.likelihood, cavities
+    )
+
+
+def retune(
+    problem: Problem, start: Hyperparameters, cavities: Moments, seed: int, progress: Progress
+) -> Checkpoint:
+    """Tune a changed model on a sample, and start it on all rows from their old `cavities`."""
+    rows = sample(len(problem), budget.TUNING_ROWS, seed)
+    layout = _tuning_layout(problem.design(rows))
+    tuned = tune(from_cavities(start, layout, problem.likelihood[rows], cavities[rows]), progress)
+    if len(tuned.likelihood) == len(problem):
+        return tuned
+    return start_on_all(problem, tuned.hyperparameters, cavities)
+
+
+def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
+    brisk = budget.is_brisk(start.layout.design, len(start.likelihood))
+    return optimize(start, progress.tick, steps=15 if brisk else 10, brisk=brisk).checkpoint
+
+
+def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) -> Outcome:
+    """Run EP to convergence at the final rank, tightening its guard if that is what it takes.
+
+    `strict` asks for all the digits that come cheap.
+    """
+    progress.begin("converging", 0.8)
+    design = checkpoint.layout.design
+    brisk = budget.is_brisk(design, len(checkpoint.likelihood))
+    ranks = budget.loosened(budget.final_ranks(len(design.x)), brisk=brisk)
+    layout = replace(checkpoint.layout, ranks=ranks)
+    state = replace(checkpoint, layout=layout).approximate()
+    work = len(design.x) * state.prior.rank**2 + 2000 * len(checkpoint.likelihood)  # of one sweep
+    tolerance, sweeps = budget.convergence(work, strict=strict)
+    pace = checkpoint.pace
+    while True:
+        try:
+            outcome = converge(state, tolerance, sweeps, pace, lambda _: progress.tick())
+        except ImproperError:
+            if state.guard == 1.0:
+                raise
+        else:
+            state = outcome.state
+            if outcome.gap <= CONVERGED_GAP or state.guard == 1.0:
+                return outcome
+        state, pace = _steadied(state), None
+
+
+def _steadied(state: Approximation) -> Approximation:
+    """With a tighter guard, and no noise so fine that rounding errors keep the sites moving."""
+    likelihood, finest = state.likelihood, _FINEST_SHARE * state.prior.variances[F]
+    if state.structure.noise != "constant" and finest > likelihood.resolution.min():
+        likelihood = replace(likelihood, resolution=np.maximum(likelihood.resolution, finest))
+    return approximate(state.prior, likelihood, state.sites, state.guard + GUARD)
+
+
+def _tuning_layout(design: Design) -> Layout:
+    brisk = budget.is_brisk(design, len(design.x if design.place is None else design.place))
+    return Layout(design, budget.loosened(budget.tuning_ranks(len(design.x)), brisk=brisk))
+
+
+def sample(rows: int, count: int, seed: int) -> Rows:
+    if count >= rows:
+        return slice(None)
+    return np.sort(np.random.default_rng(int(seed) % 2**64).permutation(rows)[:count])

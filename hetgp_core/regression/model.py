@@ -1,0 +1,135 @@
+"""The model of a target given its inputs, whose rows are independent given the function."""
+
+import copy
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hetgp_core.data.rows import TrainingRows
+from hetgp_core.model import Model, Where
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.prediction import Prediction
+from hetgp_core.progress import Progress
+from hetgp_core.regression.analysis import diagnostics, gradient, joint, suggestions
+from hetgp_core.regression.fitting.update import update_rows
+from hetgp_core.regression.result import FitResult
+from hetgp_core.regression.sampling.run import infer
+from hetgp_core.regression.storage import model_file
+from hetgp_core.regression.tuning.user_hyperparameters import describe, describe_terms
+
+_MARGIN = 0.1  # of an input's range: how far outside it a row may lie without a warning
+
+
+class RegressionModel(Model):
+    def __init__(self, fitted: FitResult, metadata: str = "{}") -> None:
+        super().__init__(fitted.rows, metadata)
+        self._fitted = fitted
+        low, high = np.fmin.reduce(fitted.rows.x), np.fmax.reduce(fitted.rows.x)
+        margin = _MARGIN * (high - low)
+        if fitted.scaling.table:
+            margin[fitted.scaling.table.levels > 0] = np.inf
+        self._covered = low - margin, high + margin
+
+    def __repr__(self) -> str:
+        rows, inputs = self.x.shape
+        return (
+            f"<Model of {rows} rows, {inputs} input(s): {self._fitted.hyperparameters.structure}>"
+        )
+
+    def leave_one_out(self) -> Prediction:
+        fitted = self._fitted
+        return Prediction(fitted.leave_one_out(), fitted.scaling, fitted.rows.noise_sd())
+
+    def diagnostics(self, *, features: diagnostics.Features | None = None) -> dict[str, Any]:
+        return diagnostics.diagnose(self._fitted, features)
+
+    def save(self, file: model_file.File) -> None:
+        model_file.write(file, self._fitted, self._metadata)
+
+    def describe(self) -> dict[str, Any]:
+        fitted = self._fitted
+        structure, report, table = (
+            fitted.hyperparameters.structure,
+            fitted.report,
+            fitted.scaling.table,
+        )
+        return {
+            "rows": len(fitted.rows),
+            "noise": structure.noise,
+            "signal": structure.signal,
+            "kernel": structure.kernel,
+            "ard": structure.ard,
+            "transform": fitted.scaling.warp.name,
+            "target_bounds": fitted.scaling.bounds.describe(),
+            "input_scales": table.scale_names if table else ["linear"] * self.x.shape[1],
+            "terms": describe_terms(fitted.hyperparameters, fitted.scaling, self.input_names),
+            "inference": fitted.options.inference,
+            "hyperparameters": describe(fitted.hyperparameters, fitted.scaling),
+            "calibration": asdict(fitted.calibration),
+            "log_marginal_likelihood": report.log_marginal_likelihood,
+            "converged": report.converged,
+            "warnings": list(report.warnings),
+            "candidates": copy.deepcopy(list(report.candidates)),
+            "rank": len(fitted.latents.function.centres),
+            "sampling": copy.deepcopy(report.sampling),
+        }
+
+    @property
+    def fell_back(self) -> bool:
+        return self._fitted.report.fell_back
+
+    @property
+    def nbytes(self) -> int:
+        return model_file.footprint(self._fitted)
+
+    @property
+    def _takes_gaps(self) -> bool:
+        return self._fitted.scaling.table is not None
+
+    def _predict(self, x: Array, known_noise_sd: Array) -> Prediction:
+        fitted = self._fitted
+        predictive = fitted.predictive(fitted.scaling.inputs(x))
+        return Prediction(predictive, fitted.scaling, known_noise_sd, self._extrapolation(x))
+
+    def _covariance(self, x: Array) -> Array:
+        return joint.covariance(self._fitted, x)
+
+    def _gradient(self, x: Array) -> Array:
+        return gradient.mean_gradient(self._fitted, x)
+
+    def _sample(
+        self, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+    ) -> Array:
+        return joint.sample(self._fitted, x, draws, random, known_noise_sd)
+
+    def _suggest(
+        self,
+        goal: str,
+        count: int,
+        risk_aversion: float,
+        known_noise_sd: float,
+        random: np.random.Generator,
+        where: Where,
+    ) -> tuple[Array, Array, tuple[str, ...]]:
+        search = suggestions.Search(
+            self._fitted, goal, count, risk_aversion, known_noise_sd, random
+        )
+        return *search.run(*where), search.warnings
+
+    def _update(
+        self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
+    ) -> "RegressionModel":
+        by_ep = partial(update_rows, self._fitted, new, keep_last, optimize)
+        return RegressionModel(infer(self._fitted.options, by_ep, progress), self._metadata)
+
+    def _extrapolation(self, x: Array) -> tuple[str, ...]:
+        outside = (x < self._covered[0]) | (x > self._covered[1])
+        if not outside.any():
+            return ()
+        names = ", ".join(np.array(self.input_names)[outside.any(axis=0)])
+        return (
+            f"Extrapolation: {outside.any(axis=1).sum()} of {len(x)} rows lie outside the training "
+            f"range of {names}. There the model returns to its prior, which no data can check.",
+        )

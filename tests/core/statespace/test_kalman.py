@@ -1,0 +1,90 @@
+"""The linear-time solver against a dense inverse."""
+
+import numpy as np
+import pytest
+
+from hetgp_core.statespace import kalman as solver
+from hetgp_core.statespace import smoother
+from hetgp_core.statespace.kalman import Observed, Terms, steps
+from hetgp_core.statespace.smoother import Smoother
+
+TERMS = Terms(
+    np.array([1.0, 0.5, 2.0, -1.0, 0.3, 0.3, 0.2]),
+    np.array([0.0, 5.0, 0.01, 0.02, 0.003, 0.003, 0.0]),
+)
+JUMP_ROW, JUMP = 333, 4.0
+
+
+def loadings(t):
+    one = np.ones(len(t))
+    return np.column_stack([one, 1.5 + np.sin(t), one, one, np.cos(t / 4), np.sin(t / 4), t / 900])
+
+
+@pytest.fixture
+def case(monkeypatch):
+    """Uneven times with repeats and a long gap, a level shift, and several segments."""
+    monkeypatch.setattr(solver, "SEGMENT", 2)
+    monkeypatch.setattr(smoother, "SEGMENT", 2)
+    random = np.random.default_rng(0)
+    gaps = random.exponential(size=600) * (random.random(600) > 0.1)
+    gaps[[200, JUMP_ROW]] = 400.0, 1.0
+    t = np.cumsum(gaps)
+    y, noise = random.normal(size=600) + np.sin(t / 4), random.uniform(0.01, 1.0, 600)
+    rows = Observed(t, lambda part: loadings(t[part]), y, noise, {JUMP_ROW: JUMP})
+
+    def kernel(a, b):
+        fading = np.exp(-np.abs(a[:, None] - b)[:, :, None] * TERMS.rate)
+        plain = np.einsum("ir,jr,r,ijr->ij", loadings(a), loadings(b), TERMS.weight, fading)
+        return plain + JUMP * np.outer(a > t[JUMP_ROW - 1], b > t[JUMP_ROW - 1])
+
+    def posterior(at):
+        weights = np.linalg.solve(kernel(t, t) + np.diag(noise), kernel(t, at))
+        return y @ weights, kernel(at, at) - kernel(at, t) @ weights
+
+    return rows, kernel(t, t) + np.diag(noise), posterior
+
+
+def test_one_step_errors_are_those_of_the_dense_factor(case):
+    rows, matrix, _ = case
+    factor, found = np.linalg.cholesky(matrix), list(steps(TERMS, rows, rows.chunks()))
+    surprise = np.concatenate([step.surprise for step in found])
+    assert surprise == pytest.approx(np.linalg.solve(factor, rows.y), abs=1e-9)
+    assert np.concatenate([step.variance for step in found]) == pytest.approx(np.diag(factor) ** 2)
+
+
+def test_other_columns_are_whitened_by_the_same_factor(case):
+    rows, matrix, _ = case
+    columns = np.column_stack([np.sin(rows.t), rows.t])
+    found = np.column_stack(solver.whitened(TERMS, rows, columns))
+    dense = np.linalg.solve(np.linalg.cholesky(matrix), np.column_stack([rows.y, columns]))
+    assert found == pytest.approx(dense, abs=1e-7)
+
+
+def test_forecasts_are_exact(case):
+    rows, _, posterior = case
+    at = rows.t[-1] + np.array([0.0, 0.5, 30.0, 1e5])
+    state = list(steps(TERMS, rows, rows.chunks()))[-1].after
+    mean, variance = state.forecast(TERMS, at, loadings(at))
+    assert mean == pytest.approx(posterior(at)[0], abs=1e-8)
+    assert variance == pytest.approx(np.diag(posterior(at)[1]))
+
+
+def test_the_past_is_exact_and_again_from_the_kept_marks(case):
+    rows, _, posterior = case
+    at = np.append(np.random.default_rng(1).uniform(-200, rows.t[-1], 300), rows.t[::7])
+    smoothing = Smoother(TERMS, rows)
+    for asked in (at, at[:5]):
+        mean, variance = smoothing.at(asked, loadings(asked))
+        assert mean == pytest.approx(posterior(asked)[0], abs=1e-8)
+        assert smoothing.mean(asked, loadings(asked)) == pytest.approx(mean, abs=1e-8)
+        assert variance == pytest.approx(np.diag(posterior(asked)[1]), abs=1e-8)
+
+
+def test_left_out_rows_and_covariance_are_exact(case):
+    rows, matrix, posterior = case
+    inverse, (error, variance) = np.linalg.inv(matrix), Smoother(TERMS, rows).left_out()
+    assert error == pytest.approx(inverse @ rows.y / np.diag(inverse), abs=1e-8)
+    assert variance == pytest.approx(1 / np.diag(inverse))
+    at = np.linspace(-50, rows.t[-1] + 50, 40)
+    found = Smoother(TERMS, rows).covariance(at, loadings(at))
+    assert found == pytest.approx(posterior(at)[1], abs=1e-8)
