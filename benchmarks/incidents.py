@@ -23,7 +23,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
 from hetgp.tables import Limits
-from hetgp.watching import Pace, Points, Watch, choose_lesson, study
+from hetgp.watching import MonitorState, Points, Schedule, next_batch, refit
 
 DAY, LEVEL, ONE_ALARM = 86_400, 0.99, 12
 BUDGETS = (25, 50, 100, 200, 400)
@@ -49,23 +49,25 @@ def warm_up(values):
 
 
 def monitor(step, first, values):
-    """(3, points): the band that judged each point. Lessons come when the service gives them."""
-    pace, steps = Pace(step, 28 * DAY // step), first + np.arange(len(values))
+    """(3, points): the band that judged each point. Refits come when the service gives them."""
+    schedule, steps = Schedule(step, 28 * DAY // step), first + np.arange(len(values))
     everything, bands = Points.of({"series": (steps, values)}), np.full((3, len(values)), np.nan)
     start = first + warm_up(values) - 1
-    watch, model = Watch.empty(pace, start), None
-    for now in range(start, steps[-1], pace.lesson):
-        seen = everything.where((everything.steps <= now) & (everything.steps > now - pace.history))
-        watch = watch.with_points(seen, now)
-        lesson = choose_lesson(watch, seen if now - watch.fitted >= pace.refit else None)
-        if lesson.names:
-            # The next lesson replaces the bands beyond it, so they need not be worked out.
-            lesson = replace(lesson, steps=lesson.steps[lesson.steps <= now + pace.lesson])
-            base = None if lesson.is_fit else model
-            model, forecast = study(lesson, base, level=LEVEL, limits=Limits())
-            watch = lesson.applied_to(watch, forecast)
-            coming = bands[:, now + 1 - first :][:, : pace.lesson]
-            coming[:] = watch.bands[:, 0, pace.past :][:, : coming.shape[1]]
+    state, model = MonitorState.empty(schedule, start), None
+    for now in range(start, steps[-1], schedule.update_every):
+        seen = everything.where(
+            (everything.steps <= now) & (everything.steps > now - schedule.history)
+        )
+        state = state.with_points(seen, now)
+        batch = next_batch(state, seen if now - state.fitted >= schedule.full_fit_every else None)
+        if batch.names:
+            # The next refit replaces the bands beyond it, so they need not be worked out.
+            batch = replace(batch, steps=batch.steps[batch.steps <= now + schedule.update_every])
+            base = None if batch.is_fit else model
+            model, forecast = refit(batch, base, level=LEVEL, limits=Limits())
+            state = batch.applied_to(state, forecast)
+            coming = bands[:, now + 1 - first :][:, : schedule.update_every]
+            coming[:] = state.bands[:, 0, schedule.past :][:, : coming.shape[1]]
     return bands
 
 

@@ -3,8 +3,8 @@
     python -m benchmarks.many_series [--series 1000] [--days 3] [--monitors 2]
 
 A real Prometheus holds the history. So as not to wait for the clock, the monitor's next reading and
-lesson are marked as due. The lesson has an hour of points, which a first fit leaves out.
-A day's cost is one full fit, 24 lessons, 288 readings, a scrape each 15 seconds and the idle
+refit are marked as due. The refit has an hour of points, which a first fit leaves out.
+A day's cost is one full fit, 24 refits, 288 readings, a scrape each 15 seconds and the idle
 service, all as processor time of the service and its children.
 """
 
@@ -65,7 +65,7 @@ class Meter:
 
 
 def wait_for(site, column):
-    """Until no monitor's reading or lesson is due."""
+    """Until no monitor's reading or refit is due."""
     while not site.sql(f"SELECT min({column}) FROM monitors")[0][0]:
         time.sleep(0.1)
     assert set(site.sql("SELECT read_error, lesson_error FROM monitors")) == {(None, None)}

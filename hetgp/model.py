@@ -81,7 +81,9 @@ class Model:
                 self.core, self.encoding, inputs, levels, quantiles, gradient
             )
 
-        return self._ask(rows, answer, lambda found: found.outputs(), known_noise_sd, keep, reading)
+        return self._ask(
+            rows, answer, lambda result: result.outputs(), known_noise_sd, keep, reading
+        )
 
     def forecast(
         self,
@@ -116,7 +118,7 @@ class Model:
         def answer(inputs: Inputs) -> scores.Scored:
             return scores.score(self.core, self.encoding, inputs, level)
 
-        return self._ask(rows, answer, lambda found: found.outputs, known_noise_sd, keep, reading)
+        return self._ask(rows, answer, lambda result: result.outputs, known_noise_sd, keep, reading)
 
     def sample(
         self,
@@ -133,8 +135,8 @@ class Model:
         def answer(inputs: Inputs) -> samples.Sampled:
             return samples.sample(self.core, inputs, draws, of, seed)
 
-        def columns(found: samples.Sampled) -> dict[str, flat.Column]:
-            return {f"draw_{number}": draw for number, draw in enumerate(found.values)}
+        def columns(result: samples.Sampled) -> dict[str, flat.Column]:
+            return {f"draw_{number}": draw for number, draw in enumerate(result.values)}
 
         return self._ask(rows, answer, columns, known_noise_sd, (), reading)
 
@@ -160,7 +162,7 @@ class Model:
         `bounds` gives, by input, a (lowest, highest) pair, a list of categories or a value to hold.
         """
         given = None if candidates is None else Rows(candidates, self._library)
-        found = self.suggested(
+        result = self.suggested(
             None if given is None else self._encoded(given, None, (), {}),
             goal=goal,
             count=count,
@@ -169,8 +171,8 @@ class Model:
             known_noise_sd=known_noise_sd,
             seed=seed,
         )
-        frames.warn(found.warnings)
-        return self._frame(found.columns, given.library if given else None)
+        frames.warn(result.warnings)
+        return self._frame(result.columns, given.library if given else None)
 
     def update(
         self,
@@ -272,9 +274,9 @@ class Model:
         kept = given.kept(keep)
         inputs = self._encoded(given, known_noise_sd, [n for n in keep if n not in kept], reading)
         with one_thread(self._is_series):
-            found = answer(inputs)
-            given.warn(found.warnings)
-        return given.frame(flat.beside(kept | inputs.kept, columns_of(found)))
+            result = answer(inputs)
+            given.warn(result.warnings)
+        return given.frame(flat.beside(kept | inputs.kept, columns_of(result)))
 
     def _encoded(
         self, given: Rows, known_noise_sd: Any, keep: Sequence[str], reading: Mapping[str, Any]

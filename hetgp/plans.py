@@ -27,13 +27,13 @@ from hetgp.tables.values.cells import Floats
 from hetgp.threads import ONE_THREAD_BELOW_ROWS, one_thread
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.forecast import SeriesModel, fit_series
-from hetgp_core.regression.fit import check_table, fit_table
+from hetgp_core.regression.fit import check_table, fit_regression
 
 _CORE_OPTIONS = {option.name for option in dataclasses.fields(hetgp_core.Options)}
 _KINDS = {"category": "category", "timestamp": "time"}
 _FITS: dict[str, Callable[..., hetgp_core.Model]] = {
     "paper": hetgp_core.fit,
-    "table": fit_table,
+    "table": fit_regression,
     "series": fit_series,
 }
 

@@ -63,7 +63,7 @@ def _column(core: Model, feature: Feature, timezone: str | None) -> pl.Series:
 
 
 def _target(core: Model) -> pl.Series:
-    sides = core._rows.sides()
+    sides = core.observations.sides
     if not sides.any():
         return pl.Series(core.y)
     cells = zip(sides.tolist(), core.y.tolist(), strict=True)

@@ -12,11 +12,11 @@ change in any release.
 """
 
 from hetgp_core.analysis.scores import Scores
+from hetgp_core.analysis.suggestions import Suggestions
 from hetgp_core.errors import FitError, InputError, ModelFileError
 from hetgp_core.functions import fit, load
 from hetgp_core.model import Model
 from hetgp_core.prediction import Prediction
-from hetgp_core.regression.analysis.suggestions import Suggestions
 from hetgp_core.regression.options import Options
 
 __all__ = [

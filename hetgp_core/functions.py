@@ -1,18 +1,15 @@
 """The two ways to get a model."""
 
 from collections.abc import Sequence
-from functools import partial
+from typing import Any
 
 from numpy.typing import ArrayLike
 
 from hetgp_core import forecast
-from hetgp_core.data.rows import TrainingRows
 from hetgp_core.model import Model
-from hetgp_core.progress import Progress, ProgressCallback
-from hetgp_core.regression.fitting.first_fit import fit_rows
+from hetgp_core.progress import ProgressCallback
+from hetgp_core.regression.fit import fit_regression
 from hetgp_core.regression.model import RegressionModel
-from hetgp_core.regression.options import Options
-from hetgp_core.regression.sampling.run import infer
 from hetgp_core.regression.storage import model_file
 from hetgp_core.regression.tuning.user_hyperparameters import GivenHyperparameters
 from hetgp_core.storage.container import Container
@@ -59,21 +56,11 @@ def fit(
         InputError: The data or an option cannot be used.
         FitError: The given hyperparameters allow no valid posterior.
     """
-    options = Options(
-        noise=noise,
-        signal=signal,
-        kernel=kernel,
-        ard=ard,
-        inference=inference,
-        hyperparameters=hyperparameters,
-        optimize=optimize,
-        seed=seed,
-    )
-    rows = TrainingRows.of(x, y, known_noise_sd, row_numbers, input_names)
-    tracker = Progress(progress)
-    model = RegressionModel(infer(options, partial(fit_rows, rows, options), tracker))
-    tracker.finish()
-    return model
+    options: dict[str, Any] = {"noise": noise, "signal": signal, "kernel": kernel, "ard": ard}
+    options |= {"inference": inference, "hyperparameters": hyperparameters, "optimize": optimize}
+    options |= {"known_noise_sd": known_noise_sd, "input_names": input_names, "seed": seed}
+    options |= {"row_numbers": row_numbers, "progress": progress}
+    return fit_regression(x, y, kinds=None, transform="none", target_bounds="none", **options)
 
 
 def load(file: model_file.File, *, max_bytes: int | None = None) -> Model:

@@ -10,18 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hetgp_core.analysis.arguments import generator, whole_number
+from hetgp_core.analysis.checks import Features
 from hetgp_core.analysis.region import Choices
 from hetgp_core.analysis.scores import Scores, score
+from hetgp_core.analysis.suggestions import Request, Suggestions
 from hetgp_core.data.arrays import as_inputs, as_noise_sd, column_names, default_names, in_order
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import InputError
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 from hetgp_core.progress import Progress, ProgressCallback
-from hetgp_core.regression.analysis import diagnostics, suggestions
-from hetgp_core.regression.storage import model_file
-
-Where = tuple[ArrayLike | None, Choices | None, ArrayLike | None]  # bounds, choices, candidates
+from hetgp_core.storage.container import File
 
 
 class Model(ABC):
@@ -33,14 +33,14 @@ class Model(ABC):
     def predict(self, x: ArrayLike, known_noise_sd: ArrayLike | None = None) -> Prediction:
         """`x` is (rows, inputs), or flat for one input. `known_noise_sd` adds to the noise."""
         inputs = self._inputs(x)
-        return self._predict(inputs, _noise_sd(known_noise_sd, len(inputs)))
+        return self._predict(inputs, Observations.of(len(inputs), None, known_noise_sd))
 
     @abstractmethod
     def leave_one_out(self) -> Prediction:
         """For each training row, the prediction made without it, at the same hyperparameters."""
 
     @abstractmethod
-    def diagnostics(self, *, features: diagnostics.Features | None = None) -> dict[str, Any]:
+    def diagnostics(self, *, features: Features | None = None) -> dict[str, Any]:
         """Leave-one-out checks of the bands and a verdict on them, ready for JSON.
 
         `features` names groups of columns to treat as one input, such as those of a category.
@@ -49,7 +49,7 @@ class Model(ABC):
     def score(
         self,
         x: ArrayLike,
-        y: ArrayLike,
+        y: ArrayLike | Observations,
         *,
         level: float = 0.95,
         known_noise_sd: ArrayLike | None = None,
@@ -78,8 +78,8 @@ class Model(ABC):
         if of not in ("function", "observation"):
             raise InputError(f"of must be function or observation, not {of!r:.60}.")
         inputs, draws = self._inputs(x), whole_number("draws", draws, least=1)
-        sd = _noise_sd(known_noise_sd, len(inputs)) if of == "observation" else None
-        return self._sample(inputs, draws, generator(seed), sd)
+        new = Observations.of(len(inputs), None, known_noise_sd) if of == "observation" else None
+        return self._sample(inputs, draws, generator(seed), new)
 
     def suggest(
         self,
@@ -92,7 +92,7 @@ class Model(ABC):
         risk_aversion: float = 0.0,
         known_noise_sd: float = 0.0,
         seed: int = 0,
-    ) -> suggestions.Suggestions:
+    ) -> Suggestions:
         """Where to measure next, to `learn`, `maximize` or `minimize` the function.
 
         `bounds` is a (lowest, highest) pair an input, by default the training range. `choices`
@@ -102,9 +102,11 @@ class Model(ABC):
         """
         sd = float(as_noise_sd(known_noise_sd, 1)[0])
         where = bounds, choices, in_order(candidates, self.input_names)
-        x, gain, warnings = self._suggest(goal, count, risk_aversion, sd, generator(seed), where)
-        found = self.predict(x, sd)
-        return suggestions.Suggestions(x, gain, found, warnings + found.warnings)
+        x, gain, warnings = self._suggest(
+            Request(goal, count, risk_aversion, sd, generator(seed), *where)
+        )
+        prediction = self.predict(x, sd)
+        return Suggestions(x, gain, prediction, warnings + prediction.warnings)
 
     def update(
         self,
@@ -149,7 +151,7 @@ class Model(ABC):
         return model
 
     @abstractmethod
-    def save(self, file: model_file.File) -> None:
+    def save(self, file: File) -> None:
         """Write to a path or a binary file. The training rows are part of the model."""
 
     @abstractmethod
@@ -212,8 +214,13 @@ class Model(ABC):
         return self._rows.y
 
     @property
+    def observations(self) -> Observations:
+        """For hetgp's own layers; not part of the public interface."""
+        return self._rows.observed
+
+    @property
     def known_noise_sd(self) -> Array | None:
-        return self._rows.known_noise_sd
+        return self._rows.observed.known_noise_sd
 
     @property
     def row_numbers(self) -> NDArray[np.int64]:
@@ -237,7 +244,7 @@ class Model(ABC):
         return as_inputs(in_order(x, self.input_names), self.x.shape[1], gaps=self._takes_gaps)
 
     @abstractmethod
-    def _predict(self, x: Array, known_noise_sd: Array) -> Prediction: ...
+    def _predict(self, x: Array, new: Observations) -> Prediction: ...
 
     @abstractmethod
     def _covariance(self, x: Array) -> Array: ...
@@ -247,27 +254,15 @@ class Model(ABC):
 
     @abstractmethod
     def _sample(
-        self, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+        self, x: Array, draws: int, random: np.random.Generator, new: Observations | None
     ) -> Array:
-        """Of new observations, or of the function where `known_noise_sd` is None."""
+        """Of the `new` observations, or of the function for None."""
 
     @abstractmethod
-    def _suggest(
-        self,
-        goal: str,
-        count: int,
-        risk_aversion: float,
-        known_noise_sd: float,
-        random: np.random.Generator,
-        where: Where,
-    ) -> tuple[Array, Array, tuple[str, ...]]:
+    def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
         """The rows, their gains and warnings."""
 
     @abstractmethod
     def _update(
         self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
     ) -> "Model": ...
-
-
-def _noise_sd(given: ArrayLike | None, rows: int) -> Array:
-    return as_noise_sd(0.0 if given is None else given, rows)

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from hetgp_core.caching import cached_property
 from hetgp_core.data.arrays import as_column, as_probability
-from hetgp_core.data.bounds import Sides
+from hetgp_core.data.observations import Observations, as_observations
 from hetgp_core.data.scaling import Scaling
-from hetgp_core.likelihoods.gaussian import Predictive, noise_quantile
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.predictive.protocol import Predictive, noise_quantile
 from hetgp_core.predictive.response import Response
 
 _BEYOND_BOUND = float(np.log(1e-6))  # the chance that a bound is wrong, so that scores stay finite
@@ -38,11 +38,11 @@ class Prediction:
         self,
         predictive: Predictive,
         scaling: Scaling,
-        known_noise_sd: Array,
+        observations: Observations,
         warnings: tuple[str, ...] = (),
     ) -> None:
         self._predictive, self._scaling = predictive, scaling
-        self._response = Response(predictive, scaling, known_noise_sd)
+        self._response = Response(predictive, scaling, observations)
         self._known_noise, self._shift = self._response.known_noise, self._response.shift
         self.mean, self.latent_variance, self.noise_variance = self._response.moments()
         self.variance = self.latent_variance + self.noise_variance
@@ -66,20 +66,33 @@ class Prediction:
 
     def quantile(self, probability: float) -> Array:
         probability = as_probability("A quantile", probability)
-        found = self._by_row(lambda _, mixture: mixture.quantile(probability))
-        return self._scaling.restore_target(found + self._shift)
+        latent = self._by_row(lambda _, mixture: mixture.quantile(probability))
+        return self._scaling.restore_target(latent + self._shift)
 
     def cdf(self, y: ArrayLike) -> Array:
         """The chance of an observation at or below `y`."""
         return self._at_most(*self._observed(y))
 
-    def p_value(self, y: ArrayLike) -> Array:
+    def p_value(self, y: ArrayLike | Observations) -> Array:
         """Twice the chance of an observation at or beyond `y`, on its side of the median."""
-        return self._p_value(y, np.zeros(len(self.mean), np.int8))
+        given = as_observations(y, len(self.mean))
+        sides, observed = given.sides, self._observed(given.y)
+        below = np.where(sides > 0, 1.0, self._at_most(*observed))
+        above = np.where(sides < 0, 1.0, self._at_least(*observed))
+        return np.minimum(2.0 * np.minimum(below, above), 1.0)
 
-    def log_density(self, y: ArrayLike) -> Array:
+    def log_density(self, y: ArrayLike | Observations) -> Array:
         """On a bound, the log of the chance of that very value."""
-        return self._log_likelihood(y, np.zeros(len(self.mean), np.int8))
+        given = as_observations(y, len(self.mean))
+        (values, z), sides, bounds = self._observed(given.y), given.sides, self._scaling.bounds
+        result = self._predictive.log_density(z, self._known_noise)
+        result += self._scaling.log_slope(values)
+        if (below := (values == bounds.low) | (sides < 0)).any():
+            result[below] = self._by_row(lambda rows, m: m.log_cdf(z[rows]))[below]
+        if (above := (values == bounds.high) | (sides > 0)).any():
+            result[above] = self._by_row(lambda rows, m: m.mirrored().log_cdf(-z[rows]))[above]
+        result[bounds.excludes(values)] += _BEYOND_BOUND
+        return result
 
     @property
     def noise_sd(self) -> Array:
@@ -97,33 +110,14 @@ class Prediction:
     def signal_sd_interval(self, level: float = 0.95) -> tuple[Array, Array]:
         return self._signal_sd(_tail(level)), self._signal_sd(1.0 - _tail(level))
 
-    def _p_value(self, y: ArrayLike, sides: Sides) -> Array:
-        """As `p_value`, for values of which some are censored."""
-        observed = self._observed(y)
-        below = np.where(sides > 0, 1.0, self._at_most(*observed))
-        above = np.where(sides < 0, 1.0, self._at_least(*observed))
-        return np.minimum(2.0 * np.minimum(below, above), 1.0)
-
-    def _log_likelihood(self, y: ArrayLike, sides: Sides) -> Array:
-        """As `log_density`, for values of which some are censored."""
-        (values, z), bounds = self._observed(y), self._scaling.bounds
-        result = self._predictive.log_density(z, self._known_noise)
-        result += self._scaling.log_slope(values)
-        if (below := (values == bounds.low) | (sides < 0)).any():
-            result[below] = self._by_row(lambda rows, m: m.log_cdf(z[rows]))[below]
-        if (above := (values == bounds.high) | (sides > 0)).any():
-            result[above] = self._by_row(lambda rows, m: m.mirrored().log_cdf(-z[rows]))[above]
-        result[bounds.excludes(values)] += _BEYOND_BOUND
-        return result
-
     def _at_most(self, y: Array, z: Array) -> Array:
-        bounds, found = self._scaling.bounds, self._by_row(lambda rows, m: m.cdf(z[rows]))
-        return np.where(y >= bounds.high, 1.0, found * (y >= bounds.low))
+        bounds, chance = self._scaling.bounds, self._by_row(lambda rows, m: m.cdf(z[rows]))
+        return np.where(y >= bounds.high, 1.0, chance * (y >= bounds.low))
 
     def _at_least(self, y: Array, z: Array) -> Array:
-        found = self._by_row(lambda rows, m: m.mirrored().cdf(-z[rows]))
+        chance = self._by_row(lambda rows, m: m.mirrored().cdf(-z[rows]))
         return np.where(
-            y <= self._scaling.bounds.low, 1.0, found * (y <= self._scaling.bounds.high)
+            y <= self._scaling.bounds.low, 1.0, chance * (y <= self._scaling.bounds.high)
         )
 
     def _noise_sd(self, probability: float) -> Array:

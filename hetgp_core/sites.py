@@ -10,10 +10,9 @@ from typing import Self
 import numpy as np
 
 from hetgp_core.errors import ImproperError
-from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.numerics.linalg import Array, Rows
 
 F, PHI, THETA = 0, 1, 2
-Rows = slice | Indices | Mask
 
 # A cavity wider than this many prior variances counts as improper; mending narrows it to that.
 _WIDEST_CAVITY = 4.0

@@ -8,15 +8,15 @@ from dbos import DBOSClient, EnqueueOptions
 from app.store.database import outages_as_unavailable
 from app.store.monitors import MonitorRecord
 
-WORKFLOWS = ROUND, CHECK, LESSON = "monitor_round", "monitor_check", "monitor_lesson"
+WORKFLOWS = ROUND, CHECK, REFIT = "monitor_round", "monitor_check", "monitor_lesson"
 ROUND_SECONDS = 5
 
-# Each has a queue of its name. With two lessons at a time, a long fit leaves room for updates.
-_SLOTS = {CHECK: 4, LESSON: 2}
+# Each has a queue of its name. With two refits at a time, a long fit leaves room for updates.
+_SLOTS = {CHECK: 4, REFIT: 2}
 _POLL_SECONDS = 1.0
 
 
-class Chores:
+class MonitorQueues:
     def __init__(self, client: DBOSClient, version: str) -> None:
         self._client, self._version = client, version
 
@@ -39,7 +39,7 @@ class Chores:
                 self._client.delete_schedule(ROUND)
 
     def ask(self, workflow: str, monitor: MonitorRecord) -> None:
-        """Queue a check or a lesson, unless the monitor has one waiting or running."""
+        """Queue a check or a refit, unless the monitor has one waiting or running."""
         options: EnqueueOptions = {
             "workflow_name": workflow,
             "queue_name": workflow,

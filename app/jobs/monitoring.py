@@ -1,5 +1,5 @@
 """Running the monitors on time. DBOS fires one round every few seconds, however many workers
-there are, and the round queues what is due. A monitor has one check and one lesson at a time.
+there are, and the round queues what is due. A monitor has one check and one refit at a time.
 """
 
 import threading
@@ -15,12 +15,12 @@ from dbos import DBOS
 
 from app import logs
 from app.errors import NotFound, Unavailable
-from app.jobs.monitor_queues import CHECK, LESSON, ROUND, Chores
+from app.jobs.monitor_queues import CHECK, REFIT, ROUND, MonitorQueues
 from app.jobs.supervisor import supervise
 from app.jobs.tasks import Died, Failed, Progress
 from app.monitors.checking import check
-from app.monitors.refit_task import Homework, Studied
-from app.monitors.refitting import Teacher
+from app.monitors.refit_task import RefitResult, RefitTask
+from app.monitors.refitting import Refitter
 from app.monitors.registry import Monitor
 from app.settings import Settings
 from app.store import health, monitors
@@ -30,13 +30,13 @@ _LATE_ROUND_SECONDS = 30  # after an outage, the rounds that were missed need no
 
 
 class _Stopping(Exception):
-    """This worker is shutting down. The lesson is still due, so another will teach it."""
+    """This worker is shutting down. The refit is still due, so another will run it."""
 
 
 @dataclass(frozen=True)
 class Monitoring:
     database: Database
-    chores: Chores
+    monitor_queues: MonitorQueues
     settings: Settings
     stopping: threading.Event
     running: set[str] = field(default_factory=set)  # the ids of the workflows at work here
@@ -45,13 +45,15 @@ class Monitoring:
         """Before DBOS is launched."""
         self._register(ROUND, self._round)
         self._register(CHECK, self._check)
-        self._register(LESSON, self._lesson)
+        self._register(REFIT, self._refit)
 
     def cancel_orphans(self, own_id: str) -> None:
         """Those of dead workers, and our own whose end a full disk kept DBOS from recording."""
         with self.database.read() as connection:
             others = set(health.live_workers(connection, self.settings.lease_seconds)) - {own_id}
-        self.chores.cancel_orphans(lambda worker, run: worker in others or run in self.running)
+        self.monitor_queues.cancel_orphans(
+            lambda worker, run: worker in others or run in self.running
+        )
 
     def _round(self, scheduled: datetime | str, _context: None) -> None:
         now = time.time()
@@ -61,22 +63,22 @@ class Monitoring:
             records = monitors.everyone(connection)
         for record in records:
             if record.next_read_at <= now:
-                self.chores.ask(CHECK, record)
-            if record.next_lesson_at <= now and record.read_until is not None:
-                self.chores.ask(LESSON, record)
+                self.monitor_queues.ask(CHECK, record)
+            if record.next_refit_at <= now and record.read_until is not None:
+                self.monitor_queues.ask(REFIT, record)
 
     def _check(self, name: str) -> None:
         monitor = self._find(name)
         check(self.database, self.settings, monitor)
         if monitor.record.read_until is None:  # the first fit need not wait for a round
-            self.chores.ask(LESSON, monitor.record)
+            self.monitor_queues.ask(REFIT, monitor.record)
 
-    def _lesson(self, name: str) -> None:
+    def _refit(self, name: str) -> None:
         monitor = self._find(name)
-        if monitor.record.next_lesson_at <= time.time() and monitor.record.read_until is not None:
-            Teacher(self.database, self.settings, monitor).teach(lambda h: self._run(monitor, h))
+        if monitor.record.next_refit_at <= time.time() and monitor.record.read_until is not None:
+            Refitter(self.database, self.settings, monitor).refit(lambda h: self._run(monitor, h))
 
-    def _run(self, monitor: Monitor, homework: Homework) -> Studied | str:
+    def _run(self, monitor: Monitor, refit_task: RefitTask) -> RefitResult | str:
         def tick(_progress: Progress) -> None:
             if self.stopping.is_set():
                 raise _Stopping
@@ -84,15 +86,15 @@ class Monitoring:
                 if self._find(monitor.record.name).record.id != monitor.record.id:
                     raise NotFound("The monitor was replaced.")
 
-        match supervise(homework, self.settings, tick, threads=1):
+        match supervise(refit_task, self.settings, tick, threads=1):
             case Died(reason):
                 return f"The fit stopped: {reason}."
             case Failed(reason, traceback):
                 if traceback:
                     logs.warning("fit crashed", exception=traceback)
                 return reason
-            case studied:
-                return studied
+            case result:
+                return result
 
     def _find(self, name: str) -> Monitor:
         with self.database.read() as connection:

@@ -24,7 +24,7 @@ from hetgp.tables import Encoding, KnownNoise, Limits, Table
 @dataclass(frozen=True)
 class Order:
     kind: Kind
-    series: str | None
+    lineage: str | None
     spec: dict[str, Any]
     rows: bytes
     values: float  # rows times encoded features: a cheap measure of how long the job may take
@@ -69,15 +69,15 @@ def update_order(
         )
     size = (base.description["rows"] + len(plan.y)) * plan.x.shape[1]
     values = _values(size, base.description["inference"])
-    return Order("update", base.series, spec, rows, values, warnings)
+    return Order("update", base.lineage, spec, rows, values, warnings)
 
 
 def base_of(connection: sa.Connection, job: JobRecord) -> ModelRecord | None:
     """The version that an update must start from at this moment. None for a fit."""
-    if job.kind == "fit" or job.series is None:
+    if job.kind == "fit" or job.lineage is None:
         return None
     if job.spec["follows_newest"]:
-        base = models.newest_of(connection, job.series)
+        base = models.newest_of(connection, job.lineage)
     else:
         base = models.by_id(connection, job.spec["base_id"])
     if base is None or base.version < job.spec["base_version"]:

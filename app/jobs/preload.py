@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from app.jobs import child  # noqa: F401
 from app.jobs.tasks import Task
-from app.monitors import refit_task as homework  # noqa: F401
+from app.monitors import refit_task  # noqa: F401
 from hetgp.plans import Plan
 
 

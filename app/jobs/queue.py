@@ -9,7 +9,7 @@ from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from app import logs
 from app.errors import Invalid, QueueFull
-from app.jobs.monitor_queues import Chores
+from app.jobs.monitor_queues import MonitorQueues
 from app.jobs.orders import Order
 from app.settings import Settings
 from app.store import blobs, jobs, room
@@ -50,7 +50,7 @@ class JobQueue:
             retry_connection_errors=False,
             lazy=True,
         )
-        self.chores = Chores(self._client, APPLICATION_VERSION)
+        self.monitor_queues = MonitorQueues(self._client, APPLICATION_VERSION)
 
     def migrate(self) -> None:
         with outages_as_unavailable():
@@ -62,7 +62,7 @@ class JobQueue:
             self._client.register_queue(
                 name, worker_concurrency=slots, polling_interval_sec=_POLL_SECONDS
             )
-        self.chores.open_slots()
+        self.monitor_queues.open_slots()
 
     def replay_or_admit(self, idempotency: Idempotency | None) -> JobRecord | None:
         """The job that this request already made, if any. Cheap, so call it before parsing."""
@@ -72,7 +72,7 @@ class JobQueue:
     def submit(self, order: Order, idempotency: Idempotency | None) -> JobRecord:
         job = JobRecord(
             kind=order.kind,
-            series=order.series,
+            lineage=order.lineage,
             spec=order.spec,
             queue=_SMALL if order.values <= self._settings.small_fit_values else _LARGE,
             warnings=order.warnings,

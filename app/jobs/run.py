@@ -130,8 +130,8 @@ class Runner:
 
     def _store(self, job: JobRecord, task: Task, base: ModelRecord | None, fitted: Fitted) -> bool:
         with self.database.write() as connection:
-            if job.series:
-                models.lock_series(connection, job.series)
+            if job.lineage:
+                models.lock_lineage(connection, job.lineage)
             # The row lock taken here keeps the job ours until the model is committed with it.
             if not jobs.change(connection, job, stage="saving"):
                 raise _Lost
@@ -139,7 +139,7 @@ class Runner:
                 return False
             model = models.add(
                 connection,
-                job.series,
+                job.lineage,
                 fitted.file,
                 description=fitted.description,
                 encoding=task.plan.metadata["encoding"],
@@ -153,7 +153,7 @@ class Runner:
                 "warnings": list(dict.fromkeys(job.warnings + fitted.description["warnings"])),
             }
             jobs.finish(connection, job, "succeeded", **ending)
-            retention.prune_versions(connection, model.series, self.settings.keep_versions)
+            retention.prune_versions(connection, model.lineage, self.settings.keep_versions)
         logs.info("job succeeded", model_id=model.id)
         return True
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from app import logs
-from app.jobs import monitor_queues as chores
+from app.jobs import monitor_queues as monitor_queues
 from app.jobs.queue import JobQueue
 from app.settings import Settings
 from app.store import monitors, retention, room
@@ -33,9 +33,9 @@ class Tidier:
             self._repeat(lambda: self.queue.forget_runs(oldest))
         with self.database.read() as connection:
             has_monitors = bool(monitors.everyone(connection))
-        self.queue.chores.keep_rounds(has_monitors)
+        self.queue.monitor_queues.keep_rounds(has_monitors)
         done = time.time() - _KEEP_CHORES_SECONDS
-        self._repeat(lambda: self.queue.forget_runs(done, chores.WORKFLOWS))
+        self._repeat(lambda: self.queue.forget_runs(done, monitor_queues.WORKFLOWS))
         self._repeat(lambda: room.give_back(self.database))
 
     def _prune_versions(self, keep: int) -> None:

@@ -39,7 +39,9 @@ class Worker:
         self._seat: FileLock | None = None
         self.id = self._choose_id()
         self._leases = Leases(self._database, self._queue, self.id)
-        self._monitoring = Monitoring(self._database, self._queue.chores, settings, self._stopping)
+        self._monitoring = Monitoring(
+            self._database, self._queue.monitor_queues, settings, self._stopping
+        )
         self._keepers: list[threading.Thread] = []
 
     def start(self) -> None:
@@ -54,12 +56,12 @@ class Worker:
             DBOS.destroy(destroy_registry=True)
             raise
         tidier = Tidier(self._database, self._queue, self._settings, self._stopping)
-        chores = {
+        monitor_queues = {
             "heartbeat": self._renew_leases,
             "tidying": tidier.tidy,
             "freeing monitors": lambda: self._monitoring.cancel_orphans(self.id),
         }
-        for name, chore in chores.items():
+        for name, chore in monitor_queues.items():
             keeper = threading.Thread(target=self._keep, args=(name, chore), name=name, daemon=True)
             keeper.start()
             self._keepers.append(keeper)

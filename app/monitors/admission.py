@@ -22,24 +22,24 @@ _RAW_COUNTER = (
 
 def admit(definition: Definition, settings: Settings) -> list[str]:
     """The warnings. Raises if the query cannot be watched."""
-    prometheus, pace = Prometheus(settings), definition.pace
-    if pace.history < SHORTEST_HISTORY:
+    prometheus, schedule = Prometheus(settings), definition.schedule
+    if schedule.history < SHORTEST_HISTORY:
         raise Invalid(f"`history` must be at least {SHORTEST_HISTORY} times `step`.")
     now = definition.step_at(time.time())
 
     def read(span: int, stride: int = 1) -> Reading:
         steps = range(now, now - span, -stride)[::-1]
-        return prometheus.read(definition.query, pace.step_seconds, steps)
+        return prometheus.read(definition.query, schedule.step_seconds, steps)
 
     check_series(read(1).points.names, settings)
-    stride = max(pace.history // _SAMPLED_STEPS, 1)
-    recent, sampled = read(min(_SAMPLED_STEPS, pace.history)), read(pace.history, stride)
+    stride = max(schedule.history // _SAMPLED_STEPS, 1)
+    recent, sampled = read(min(_SAMPLED_STEPS, schedule.history)), read(schedule.history, stride)
     if not (len(recent.points) or len(sampled.points)):
         raise Invalid(" ".join([_nothing_found(definition, recent, sampled), *recent.warnings]))
-    lately = sampled.points.where(sampled.points.steps > now - pace.past)
+    lately = sampled.points.where(sampled.points.steps > now - schedule.past)
     names = sorted({*recent.points.present(), *lately.present()})
     check_series(names, settings)
-    points = max(stride * int(np.sum(sampled.points.places_in(names) >= 0)), pace.history)
+    points = max(stride * int(np.sum(sampled.points.places_in(names) >= 0)), schedule.history)
     if points > settings.max_rows:
         raise Invalid(
             f"The history has about {points:,} points, and the limit is {settings.max_rows:,}. "

@@ -18,28 +18,28 @@ _NO_SERIES = "The query gives no series at present."
 
 
 def check(database: Database, settings: Settings, monitor: Monitor) -> None:
-    definition, pace = monitor.definition, monitor.definition.pace
+    definition, schedule = monitor.definition, monitor.definition.schedule
     now = definition.step_at(time.time() - _SETTLE_SECONDS)
     read = definition.step_at(monitor.record.read_until or 0)
-    steps = range(max(read - _LATE_STEPS, now - pace.past) + 1, now + 1)
+    steps = range(max(read - _LATE_STEPS, now - schedule.past) + 1, now + 1)
     try:
         prometheus = Prometheus(settings)
         series = monitor.record.series or settings.max_monitor_series
-        reading = prometheus.read(definition.query, pace.step_seconds, steps, series=series)
+        reading = prometheus.read(definition.query, schedule.step_seconds, steps, series=series)
         check_series(reading.points.present(), settings)
     except Problem as error:
         _note_failure(database, monitor, str(error))
         return
     with database.write() as connection:
         monitor = monitor.locked(connection)
-        watch = monitor.watch(connection).with_points(reading.points, now)
-        watch = watch.of_the_latest(settings.max_monitor_series)
+        state = monitor.load_state(connection).with_points(reading.points, now)
+        state = state.of_the_latest(settings.max_monitor_series)
         warnings = reading.warnings + ([] if len(reading.points) else [_NO_SERIES])
         monitor.save(
             connection,
-            watch,
-            read_until=watch.read * pace.step_seconds,
-            next_read_at=(now + 1) * pace.step_seconds + _SETTLE_SECONDS,
+            state,
+            read_until=state.read * schedule.step_seconds,
+            next_read_at=(now + 1) * schedule.step_seconds + _SETTLE_SECONDS,
             read_error=None,
             warnings=monitor.record.warnings | {"reading": warnings},
         )

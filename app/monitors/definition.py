@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from hetgp.watching import Pace
+from hetgp.watching import Schedule
 from hetgp_core.caching import cached_property
 
 _SECONDS = {"y": 365 * 86_400, "w": 7 * 86_400, "d": 86_400, "h": 3600, "m": 60, "s": 1}
@@ -45,9 +45,9 @@ class Definition(BaseModel):
     )
 
     @cached_property
-    def pace(self) -> Pace:
+    def schedule(self) -> Schedule:
         step = seconds_of(self.step)
-        return Pace(step, seconds_of(self.history) // step)
+        return Schedule(step, seconds_of(self.history) // step)
 
     def step_at(self, moment: float) -> int:
-        return int(moment // self.pace.step_seconds)
+        return int(moment // self.schedule.step_seconds)

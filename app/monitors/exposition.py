@@ -34,12 +34,12 @@ class _Gauges(CollectorRegistry):
 def exposition(connection: sa.Connection) -> bytes:
     gauges = _Gauges()
     for monitor in map(Monitor, monitors.everyone(connection)):
-        watch = monitor.watch(connection)
-        bands = watch.bands_at(time.time() / watch.pace.step_seconds)
-        observed, flags = watch.latest(monitor.fresh_step)
+        state = monitor.load_state(connection)
+        bands = state.bands_at(time.time() / state.schedule.step_seconds)
+        observed, flags = state.latest(monitor.fresh_step)
         if monitor.record.read_error:
             flags = np.zeros_like(flags)
-        series = list(map(labels_of, watch.names))
+        series = list(map(labels_of, state.names))
         several = len({labels.get(METRIC) for labels in series}) > 1
         for labels, *values in zip(series, *bands, observed, flags, strict=True):
             shown = exposed(monitor.record.name, labels, with_metric=several)

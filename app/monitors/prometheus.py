@@ -79,10 +79,10 @@ class Prometheus:
                 steps, part = steps[:-size], steps[-size:]
                 times = {"start": part[0], "end": part[-1], "step": part.step}
                 asked = {name: value * step_seconds for name, value in times.items()}
-                found = self._ask(client, {"query": query, "timeout": self._timeout, **asked})
-                series = max(series, len(found.series))
-                warnings += found.warnings
-                for name, pairs in found.series.items():
+                matrix = self._ask(client, {"query": query, "timeout": self._timeout, **asked})
+                series = max(series, len(matrix.series))
+                warnings += matrix.warnings
+                for name, pairs in matrix.series.items():
                     if only is None or name in only:
                         parts[name].append(pairs)
                         count += len(pairs)
@@ -132,12 +132,12 @@ class Prometheus:
     def _matrix(self, reply: dict[str, Any]) -> "_Matrix":
         notes = [*reply.get("warnings", ()), *reply.get("infos", ())]
         warnings, series = [f"Prometheus warns: {self._said(note)}" for note in notes], {}
-        for found in reply["data"]["result"]:
-            if "histograms" in found:
+        for result in reply["data"]["result"]:
+            if "histograms" in result:
                 warnings.append("Native histograms are left out. Use histogram_quantile().")
             # Values come as text, since JSON has no NaN or infinity.
-            pairs = [(moment, float(value)) for moment, value in found.get("values", ())]
-            series[name_of(found["metric"])] = np.array(pairs, dtype=float).reshape(-1, 2)
+            pairs = [(moment, float(value)) for moment, value in result.get("values", ())]
+            series[name_of(result["metric"])] = np.array(pairs, dtype=float).reshape(-1, 2)
         return _Matrix(series, warnings)
 
     def _said(self, words: object) -> str:

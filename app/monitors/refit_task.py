@@ -7,7 +7,7 @@ from typing import Any
 from hetgp.model import load
 from hetgp.progress import Report
 from hetgp.tables import Limits
-from hetgp.watching import Forecast, Lesson, study
+from hetgp.watching import Batch, Forecast, refit
 
 
 @dataclass(frozen=True)
@@ -18,23 +18,23 @@ class Version:
 
 
 @dataclass(frozen=True)
-class Studied:
+class RefitResult:
     forecast: Forecast
     version: Version | None  # None if there was nothing new to learn
 
 
 @dataclass(frozen=True)
-class Homework:
-    lesson: Lesson
+class RefitTask:
+    batch: Batch
     base: bytes | None  # the model file to update
     level: float
     timezone: str | None
     limits: Limits
 
-    def run(self, progress: Report) -> Studied:
+    def run(self, progress: Report) -> RefitResult:
         base = None if self.base is None else load(io.BytesIO(self.base))
-        model, forecast = study(
-            self.lesson,
+        model, forecast = refit(
+            self.batch,
             base,
             level=self.level,
             limits=self.limits,
@@ -42,7 +42,7 @@ class Homework:
             progress=progress,
         )
         if model is base:
-            return Studied(forecast, None)
+            return RefitResult(forecast, None)
         model.save(file := io.BytesIO())
         version = Version(file.getvalue(), model.describe(), model.encoding.to_json())
-        return Studied(forecast, version)
+        return RefitResult(forecast, version)

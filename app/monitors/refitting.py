@@ -10,12 +10,12 @@ import sqlalchemy as sa
 from app import logs
 from app.errors import Problem
 from app.monitors.prometheus import FEWER_SERIES, Prometheus
-from app.monitors.refit_task import Homework, Studied, Version
+from app.monitors.refit_task import RefitResult, RefitTask, Version
 from app.monitors.registry import Monitor
 from app.settings import Settings
 from app.store import blobs, models, monitors, retention
 from app.store.database import Database
-from hetgp.watching import Lesson, Points, Watch, choose_lesson
+from hetgp.watching import Batch, MonitorState, Points, next_batch
 from hetgp.watching.schedule import FEWEST_POINTS
 
 VERSIONS_KEPT = 3
@@ -27,53 +27,55 @@ _TOO_YOUNG = f"A series gets its band once it has {FEWEST_POINTS} points."
 
 
 @dataclass(frozen=True)
-class Teacher:
-    """For one lesson of one monitor."""
+class Refitter:
+    """One fit or update of one monitor's model."""
 
     database: Database
     settings: Settings
     monitor: Monitor
 
-    def teach(self, run: Callable[[Homework], Studied | str]) -> None:
+    def refit(self, run: Callable[[RefitTask], RefitResult | str]) -> None:
         """`run` does the work in another process, and gives its result or why there is none."""
         started, definition = time.time(), self.monitor.definition
         with self.database.read() as connection:
-            watch = self.monitor.watch(connection).moved_to(definition.step_at(started))
+            state = self.monitor.load_state(connection).moved_to(definition.step_at(started))
             base = blobs.get(connection, self._base_id or "")
         history = None
         warnings: list[str] = []
-        if watch.names and (base is None or watch.end - watch.fitted >= definition.pace.refit):
+        if state.names and (
+            base is None or state.end - state.fitted >= definition.schedule.full_fit_every
+        ):
             try:
-                history, warnings = self._history(watch)
+                history, warnings = self._history(state)
             except Problem as error:  # the old model's bands go on
                 if base is None:
                     self._put_off(_RETRY_SECONDS, read_error=str(error))
                     return
-        lesson = choose_lesson(watch, history)
-        if not lesson.names:
+        batch = next_batch(state, history)
+        if not batch.names:
             self._put_off(_RETRY_SECONDS, [_TOO_YOUNG])
             return
         asked = definition.level, definition.timezone, self.settings.limits
-        outcome = run(Homework(lesson, None if lesson.is_fit else base, *asked))
+        outcome = run(RefitTask(batch, None if batch.is_fit else base, *asked))
         if isinstance(outcome, str):
-            self._fail(lesson, outcome, time.time() - started)
+            self._fail(batch, outcome, time.time() - started)
         else:
-            self._store(lesson, outcome, warnings)
+            self._store(batch, outcome, warnings)
 
     @property
     def _base_id(self) -> str | None:
         return next(reversed(self.monitor.record.model_ids), None)
 
-    def _history(self, watch: Watch) -> tuple[Points, list[str]]:
+    def _history(self, state: MonitorState) -> tuple[Points, list[str]]:
         if error := self.monitor.record.read_error:
             raise Problem(error)
-        pace, most = watch.pace, self.settings.max_rows
+        schedule, most = state.schedule, self.settings.max_rows
         reading = Prometheus(self.settings).read(
             self.monitor.definition.query,
-            pace.step_seconds,
-            range(watch.read - pace.history + 1, watch.read + 1),
-            series=len(watch.names),
-            only=set(watch.names),
+            schedule.step_seconds,
+            range(state.read - schedule.history + 1, state.read + 1),
+            series=len(state.names),
+            only=set(state.names),
             most_points=most + 1,
         )
         points, warnings = reading.points, reading.warnings
@@ -82,26 +84,26 @@ class Teacher:
             warnings.append(f"The history was cut to {most:,} points. {FEWER_SERIES}")
         return points, warnings
 
-    def _store(self, lesson: Lesson, studied: Studied, warnings: list[str]) -> None:
-        now, pace = time.time(), lesson.pace
+    def _store(self, batch: Batch, result: RefitResult, warnings: list[str]) -> None:
+        now, schedule = time.time(), batch.schedule
         with self.database.write() as connection:
             monitor = self.monitor.locked(connection)
             if monitor.record.model_ids != self.monitor.record.model_ids:
-                return  # this worker was frozen, and another has taught the lesson
-            values: dict[str, object] = {"lesson_error": None}
-            if version := studied.version:
-                values["model_ids"] = self._add(connection, version, is_fit=lesson.is_fit)
-                if lesson.is_fit:
-                    found = (warnings + version.description["warnings"])[:_MAX_WARNINGS]
+                return  # this worker was frozen, and another has done the refit
+            values: dict[str, object] = {"refit_error": None}
+            if version := result.version:
+                values["model_ids"] = self._add(connection, version, is_fit=batch.is_fit)
+                if batch.is_fit:
+                    notes = (warnings + version.description["warnings"])[:_MAX_WARNINGS]
                     values |= {
                         "fitted_at": now,
-                        "warnings": monitor.record.warnings | {"fit": found},
+                        "warnings": monitor.record.warnings | {"fit": notes},
                     }
-            watch = lesson.applied_to(monitor.watch(connection), studied.forecast)
+            state = batch.applied_to(monitor.load_state(connection), result.forecast)
             # Half a step on, by when that step's points have been read.
-            due = (lesson.now + pace.lesson + 0.5) * pace.step_seconds
-            monitor.save(connection, watch, next_lesson_at=due, **values)
-        logs.info("monitor learned", monitor=monitor.record.name, is_fit=lesson.is_fit)
+            due = (batch.now + schedule.update_every + 0.5) * schedule.step_seconds
+            monitor.save(connection, state, next_refit_at=due, **values)
+        logs.info("monitor learned", monitor=monitor.record.name, is_fit=batch.is_fit)
 
     def _add(self, connection: sa.Connection, version: Version, *, is_fit: bool) -> list[str]:
         """The monitor's versions, once this one is stored and the oldest are deleted."""
@@ -119,19 +121,19 @@ class Teacher:
         retention.prune_versions(connection, record.name, self.settings.keep_versions)
         return [*spared, *made[-VERSIONS_KEPT:]]
 
-    def _fail(self, lesson: Lesson, reason: str, seconds: float) -> None:
+    def _fail(self, batch: Batch, reason: str, seconds: float) -> None:
         """Next time, try the other way: an update after a failed fit, and the reverse."""
         logs.warning("monitor failed to learn", monitor=self.monitor.record.name, reason=reason)
         with self.database.write() as connection:
             monitor = self.monitor.locked(connection)
-            watch = replace(monitor.watch(connection), fitted=lesson.now if lesson.is_fit else 0)
+            state = replace(monitor.load_state(connection), fitted=batch.now if batch.is_fit else 0)
             due = time.time() + max(_RETRY_SECONDS, _REST_AFTER_FAILURE * seconds)
             reason = reason.replace("\0", "")  # PostgreSQL's text cannot hold it
-            monitor.save(connection, watch, lesson_error=reason, next_lesson_at=due)
+            monitor.save(connection, state, refit_error=reason, next_refit_at=due)
 
     def _put_off(self, seconds: float, warnings: list[str] | None = None, **values: object) -> None:
         with self.database.write() as connection:
             record = self.monitor.locked(connection).record
             if warnings and record.fitted_at is None:
                 values["warnings"] = record.warnings | {"fit": warnings}
-            monitors.change(connection, record, next_lesson_at=time.time() + seconds, **values)
+            monitors.change(connection, record, next_refit_at=time.time() + seconds, **values)

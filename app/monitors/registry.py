@@ -10,7 +10,7 @@ from app.errors import Conflict, quoted
 from app.monitors.definition import Definition
 from app.store import blobs, jobs, models, monitors, retention
 from app.store.monitors import MonitorRecord
-from hetgp.watching import Watch
+from hetgp.watching import MonitorState
 from hetgp.watching.state_file import dump_state, load_state
 from hetgp_core.caching import cached_property
 
@@ -29,7 +29,7 @@ class Monitor:
 
     @property
     def fresh_since(self) -> float:
-        return time.time() - 2 * self.definition.pace.step_seconds - _LATE_SECONDS
+        return time.time() - 2 * self.definition.schedule.step_seconds - _LATE_SECONDS
 
     @property
     def fresh_step(self) -> int:
@@ -39,7 +39,7 @@ class Monitor:
     @property
     def state(self) -> State:
         record = self.record
-        if record.lesson_error:
+        if record.refit_error:
             return "failed"
         if record.read_error or (record.read_until or record.created_at) < self.fresh_since:
             return "stale"
@@ -47,24 +47,24 @@ class Monitor:
 
     @property
     def error(self) -> str | None:
-        stated = self.record.lesson_error or self.record.read_error
+        stated = self.record.refit_error or self.record.read_error
         if stated is None and self.state == "stale":
             return "No worker has read the newest points. GET /ready counts the workers."
         return stated
 
-    def watch(self, connection: sa.Connection) -> Watch:
+    def load_state(self, connection: sa.Connection) -> MonitorState:
         if stored := blobs.get(connection, self.record.id):
-            return load_state(self.definition.pace, stored)
-        return Watch.empty(
-            self.definition.pace, self.definition.step_at(self.record.created_at) - 1
+            return load_state(self.definition.schedule, stored)
+        return MonitorState.empty(
+            self.definition.schedule, self.definition.step_at(self.record.created_at) - 1
         )
 
-    def save(self, connection: sa.Connection, watch: Watch, **values: object) -> None:
+    def save(self, connection: sa.Connection, state: MonitorState, **values: object) -> None:
         """The monitor must be locked."""
         blobs.delete(connection, self.record.id)
-        blobs.put(connection, self.record.id, dump_state(watch))
-        flags = watch.latest(self.fresh_step)[1]
-        counts = {"series": len(watch.names), "anomalous": int((flags != 0).sum())}
+        blobs.put(connection, self.record.id, dump_state(state))
+        flags = state.latest(self.fresh_step)[1]
+        counts = {"series": len(state.names), "anomalous": int((flags != 0).sum())}
         monitors.change(connection, self.record, **counts, **values)
 
     def locked(self, connection: sa.Connection) -> "Monitor":
@@ -75,7 +75,7 @@ def put(
     connection: sa.Connection, name: str, definition: Definition, warnings: list[str]
 ) -> tuple[Monitor, bool]:
     """The monitor, and whether the name is new. Another definition starts it afresh."""
-    models.lock_series(connection, name)
+    models.lock_lineage(connection, name)
     old, stated = monitors.find(connection, name), definition.model_dump()
     if old and old.definition == stated:
         return Monitor(old), False
@@ -93,7 +93,7 @@ def put(
 
 def remove(connection: sa.Connection, name: str) -> None:
     """With the versions that the monitor made, but not any that a user added to its name."""
-    models.lock_series(connection, name)
+    models.lock_lineage(connection, name)
     record = monitors.get(connection, name)
     retention.delete_unneeded(connection, record.model_ids)
     monitors.delete(connection, record)

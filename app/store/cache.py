@@ -93,16 +93,16 @@ class ModelCache:
             if served.nbytes <= self._models.maxsize:
                 with self._lock:
                     self._models[record.id] = served
-            self._drop_deleted(record.series)
+            self._drop_deleted(record.lineage)
             return served
 
-    def _drop_deleted(self, series: str) -> None:
+    def _drop_deleted(self, lineage: str) -> None:
         """Or a name that is updated all day would fill the cache with pruned versions."""
         with self._database.read() as connection:
-            stored = models.ids_of(connection, series)
+            stored = models.ids_of(connection, lineage)
         with self._lock:
             # Through the base class, since reading an entry would count as using it.
             cached = [Cache.__getitem__(self._models, key).record for key in self._models]
             for record in cached:
-                if record.series == series and record.id not in stored:
+                if record.lineage == lineage and record.id not in stored:
                     del self._models[record.id]

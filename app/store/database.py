@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import orjson
 import psycopg
@@ -89,6 +90,11 @@ def upsert(connection: sa.Connection, table: sa.Table) -> postgresql.Insert | sq
     if connection.dialect.name == "postgresql":
         return postgresql.insert(table)
     return sqlite.insert(table)
+
+
+def by_key(table: sa.Table, row: sa.RowMapping) -> dict[str, Any]:
+    """A whole row, under the names that its columns have in the code."""
+    return {column.key: row[column] for column in table.c}
 
 
 def newest_first(

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from app.errors import NotFound, quoted
 from app.store import blobs
-from app.store.database import newest_first
+from app.store.database import by_key, newest_first
 from app.store.ids import is_id, new_id
 from app.store.schema import jobs
 
@@ -27,7 +27,7 @@ UNFINISHED: tuple[Status, ...] = ("queued", "running")
 class JobRecord:
     id: str = field(default_factory=lambda: new_id("job"))
     kind: Kind
-    series: str | None
+    lineage: str | None
     spec: dict[str, Any]
     queue: str
     status: Status = "queued"
@@ -70,8 +70,8 @@ def unfinished(connection: sa.Connection) -> list[JobRecord]:
     return _select(connection, jobs.c.status.in_(UNFINISHED))
 
 
-def unfinished_for(connection: sa.Connection, series: str) -> str | None:
-    query = sa.select(jobs.c.id).where(jobs.c.status.in_(UNFINISHED), jobs.c.series == series)
+def unfinished_for(connection: sa.Connection, lineage: str) -> str | None:
+    query = sa.select(jobs.c.id).where(jobs.c.status.in_(UNFINISHED), jobs.c.lineage == lineage)
     return connection.scalars(query.limit(1)).first()
 
 
@@ -85,7 +85,7 @@ def page(
 ) -> tuple[list[JobRecord], int]:
     conditions = [] if status is None else [jobs.c.status == status]
     rows, total = newest_first(connection, jobs, *conditions, limit=limit, offset=offset)
-    return [JobRecord(**row) for row in rows], total
+    return [JobRecord(**by_key(jobs, row)) for row in rows], total
 
 
 def change(connection: sa.Connection, job: JobRecord, **values: object) -> JobRecord | None:
@@ -134,9 +134,9 @@ def _change(
 ) -> JobRecord | None:
     statement = jobs.update().where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED), *conditions)
     row = connection.execute(statement.values(values).returning(jobs)).mappings().first()
-    return JobRecord(**row) if row else None
+    return JobRecord(**by_key(jobs, row)) if row else None
 
 
 def _select(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> list[JobRecord]:
     rows = connection.execute(jobs.select().where(condition)).mappings()
-    return [JobRecord(**row) for row in rows]
+    return [JobRecord(**by_key(jobs, row)) for row in rows]

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.errors import NotFittedYet, NotFound, quoted
 from app.store import blobs, jobs, schema
-from app.store.database import lock, newest_first, upsert
+from app.store.database import by_key, lock, newest_first, upsert
 from app.store.ids import is_id, new_id
 from app.store.names import name_of, split_reference
 from app.store.schema import models
@@ -17,7 +17,7 @@ from app.store.schema import models
 @dataclass(frozen=True)
 class ModelRecord:
     id: str
-    series: str
+    lineage: str
     version: int
     job_id: str | None
     parent_id: str | None
@@ -27,12 +27,12 @@ class ModelRecord:
 
     @property
     def name(self) -> str | None:
-        return name_of(self.series)
+        return name_of(self.lineage)
 
 
 def add(
     connection: sa.Connection,
-    series: str | None,
+    lineage: str | None,
     content: bytes,
     *,
     description: dict[str, Any],
@@ -40,34 +40,34 @@ def add(
     job_id: str | None = None,
     parent_id: str | None = None,
 ) -> ModelRecord:
-    """Store the next version of a series, or the first version of a new, unnamed one."""
+    """Store the next version of a lineage, or the first version of a new, unnamed one."""
     model_id = new_id("model")
-    series = series or model_id
-    version = _next_version(connection, series)
+    lineage = lineage or model_id
+    version = _next_version(connection, lineage)
     record = ModelRecord(
-        model_id, series, version, job_id, parent_id, description, encoding, time.time()
+        model_id, lineage, version, job_id, parent_id, description, encoding, time.time()
     )
     connection.execute(models.insert(), asdict(record))
     blobs.put(connection, model_id, content)
     return record
 
 
-def lock_series(connection: sa.Connection, series: str) -> None:
-    """Keep a series from gaining or losing a version until this transaction ends."""
-    lock(connection, f"series:{series}")
+def lock_lineage(connection: sa.Connection, lineage: str) -> None:
+    """Keep a lineage from gaining or losing a version until this transaction ends."""
+    lock(connection, f"series:{lineage}")
 
 
 def by_id(connection: sa.Connection, model_id: str) -> ModelRecord | None:
     return _newest(connection, models.c.id == model_id)
 
 
-def newest_of(connection: sa.Connection, series: str) -> ModelRecord | None:
-    return _newest(connection, models.c.series == series)
+def newest_of(connection: sa.Connection, lineage: str) -> ModelRecord | None:
+    return _newest(connection, models.c.lineage == lineage)
 
 
-def ids_of(connection: sa.Connection, series: str) -> list[str]:
+def ids_of(connection: sa.Connection, lineage: str) -> list[str]:
     """Newest first."""
-    query = sa.select(models.c.id).where(models.c.series == series)
+    query = sa.select(models.c.id).where(models.c.lineage == lineage)
     return list(connection.scalars(query.order_by(models.c.version.desc())))
 
 
@@ -100,14 +100,14 @@ def with_content(connection: sa.Connection, reference: str) -> tuple[ModelRecord
 def page(
     connection: sa.Connection, *, name: str | None, limit: int, offset: int
 ) -> tuple[list[ModelRecord], int]:
-    conditions = [] if name is None else [models.c.series == name]
+    conditions = [] if name is None else [models.c.lineage == name]
     rows, total = newest_first(connection, models, *conditions, limit=limit, offset=offset)
-    return [ModelRecord(**row) for row in rows], total
+    return [ModelRecord(**by_key(models, row)) for row in rows], total
 
 
 def delete(connection: sa.Connection, record: ModelRecord, *, all_versions: bool) -> None:
-    lock_series(connection, record.series)
-    doomed = models.c.series == record.series if all_versions else models.c.id == record.id
+    lock_lineage(connection, record.lineage)
+    doomed = models.c.lineage == record.lineage if all_versions else models.c.id == record.id
     for model_id in connection.scalars(models.delete().where(doomed).returning(models.c.id)).all():
         blobs.delete(connection, model_id)
 
@@ -118,7 +118,7 @@ def _by_name(connection: sa.Connection, reference: str) -> ModelRecord | None:
     except ValueError:
         return None
     if version is not None:
-        return _newest(connection, models.c.series == name, models.c.version == version)
+        return _newest(connection, models.c.lineage == name, models.c.version == version)
     if record := newest_of(connection, name):
         return record
     job_id = jobs.unfinished_for(connection, name)
@@ -133,15 +133,15 @@ def _by_name(connection: sa.Connection, reference: str) -> ModelRecord | None:
 def _newest(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> ModelRecord | None:
     query = models.select().where(*conditions).order_by(models.c.version.desc()).limit(1)
     row = connection.execute(query).mappings().first()
-    return ModelRecord(**row) if row else None
+    return ModelRecord(**by_key(models, row)) if row else None
 
 
-def _next_version(connection: sa.Connection, series: str) -> int:
-    lock_series(connection, series)
-    last = schema.series.c.last_version
+def _next_version(connection: sa.Connection, lineage: str) -> int:
+    lock_lineage(connection, lineage)
+    last = schema.lineages.c.last_version
     statement = (
-        upsert(connection, schema.series)
-        .values(key=series, last_version=1)
+        upsert(connection, schema.lineages)
+        .values(key=lineage, last_version=1)
         .on_conflict_do_update(index_elements=["key"], set_={"last_version": last + 1})
     )
     return int(connection.execute(statement.returning(last)).scalar_one())

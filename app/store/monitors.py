@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from app.errors import NotFound, quoted
 from app.store import blobs, models
-from app.store.database import newest_first
+from app.store.database import by_key, newest_first
 from app.store.ids import new_id
 from app.store.schema import monitors
 
@@ -24,16 +24,16 @@ class MonitorRecord:
     read_until: float | None = None
     fitted_at: float | None = None
     next_read_at: float = 0.0
-    next_lesson_at: float = 0.0
+    next_refit_at: float = 0.0
     read_error: str | None = None
-    lesson_error: str | None = None
+    refit_error: str | None = None
     warnings: dict[str, list[str]] = field(default_factory=dict)  # by where they came from
     created_at: float = field(default_factory=time.time)
 
 
 def find(connection: sa.Connection, name: str) -> MonitorRecord | None:
     row = connection.execute(monitors.select().where(monitors.c.name == name)).mappings().first()
-    return MonitorRecord(**row) if row else None
+    return MonitorRecord(**by_key(monitors, row)) if row else None
 
 
 def get(connection: sa.Connection, name: str) -> MonitorRecord:
@@ -44,7 +44,7 @@ def get(connection: sa.Connection, name: str) -> MonitorRecord:
 
 def locked(connection: sa.Connection, record: MonitorRecord) -> MonitorRecord:
     """As it stands now, and will until the transaction ends. NotFound if it was replaced."""
-    models.lock_series(connection, record.name)
+    models.lock_lineage(connection, record.name)
     current = get(connection, record.name)
     if current.id != record.id:
         raise NotFound(f"The monitor {quoted(record.name)} was replaced.")
@@ -53,12 +53,12 @@ def locked(connection: sa.Connection, record: MonitorRecord) -> MonitorRecord:
 
 def everyone(connection: sa.Connection) -> list[MonitorRecord]:
     rows = connection.execute(monitors.select().order_by(monitors.c.name)).mappings()
-    return [MonitorRecord(**row) for row in rows]
+    return [MonitorRecord(**by_key(monitors, row)) for row in rows]
 
 
 def page(connection: sa.Connection, *, limit: int, offset: int) -> tuple[list[MonitorRecord], int]:
     rows, total = newest_first(connection, monitors, limit=limit, offset=offset)
-    return [MonitorRecord(**row) for row in rows], total
+    return [MonitorRecord(**by_key(monitors, row)) for row in rows], total
 
 
 def add(connection: sa.Connection, record: MonitorRecord) -> None:

@@ -30,6 +30,6 @@ def split_reference(reference: str) -> tuple[str, int | None]:
     return checked_name(reference), None
 
 
-def name_of(series: str | None) -> str | None:
-    """A series without a name goes by the id of its first version."""
-    return None if series is None or is_id(series, "model") else series
+def name_of(lineage: str | None) -> str | None:
+    """A lineage without a name goes by the id of its first version."""
+    return None if lineage is None or is_id(lineage, "model") else lineage

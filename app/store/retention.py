@@ -10,12 +10,12 @@ from app.store.names import name_of
 _JOBS_AT_ONCE = 500  # so that no transaction holds SQLite's write lock for long
 
 
-def prune_versions(connection: sa.Connection, series: str, keep: int | None) -> None:
+def prune_versions(connection: sa.Connection, lineage: str, keep: int | None) -> None:
     """Keep a name's newest versions. Models with no name go by their ids, so they all stay."""
-    if keep is None or name_of(series) is None:
+    if keep is None or name_of(lineage) is None:
         return
-    models.lock_series(connection, series)
-    delete_unneeded(connection, models.ids_of(connection, series)[keep:])
+    models.lock_lineage(connection, lineage)
+    delete_unneeded(connection, models.ids_of(connection, lineage)[keep:])
 
 
 def delete_unneeded(connection: sa.Connection, model_ids: Collection[str]) -> set[str]:
@@ -31,8 +31,8 @@ def delete_unneeded(connection: sa.Connection, model_ids: Collection[str]) -> se
 
 
 def names_with_more_versions(connection: sa.Connection, than: int) -> list[str]:
-    series = schema.models.c.series
-    query = sa.select(series).group_by(series).having(sa.func.count() > than)
+    lineage = schema.models.c.lineage
+    query = sa.select(lineage).group_by(lineage).having(sa.func.count() > than)
     return [key for key in connection.scalars(query) if name_of(key)]
 
 

@@ -1,4 +1,7 @@
-"""The tables. A change here needs a migration in migrations/versions. Times are Unix seconds."""
+"""The tables. A change here needs a migration in migrations/versions. Times are Unix seconds.
+
+A column with a `key` goes by that name in the code.
+"""
 
 import sqlalchemy as sa
 
@@ -20,8 +23,8 @@ datasets = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False, index=True),
 )
 
-# The versions of one model. It outlives them, so that a version number is never used twice.
-series = sa.Table(
+# A lineage is the versions of one model. It outlives them, so no version number is used twice.
+lineages = sa.Table(
     "series",
     metadata,
     sa.Column("key", sa.Text, primary_key=True),  # the name, or else the first version's id
@@ -32,14 +35,14 @@ models = sa.Table(
     "models",
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("series", sa.Text, nullable=False),
+    sa.Column("series", sa.Text, nullable=False, key="lineage"),
     sa.Column("version", sa.Integer, nullable=False),
     sa.Column("job_id", sa.Text),
     sa.Column("parent_id", sa.Text),  # the version that an update started from
     sa.Column("description", sa.JSON, nullable=False),
     sa.Column("encoding", sa.JSON, nullable=False),  # as in the file, which is slower to open
     sa.Column("created_at", sa.Double, nullable=False, index=True),
-    sa.UniqueConstraint("series", "version", name="uq_models_version"),
+    sa.UniqueConstraint("lineage", "version", name="uq_models_version"),
     sa.UniqueConstraint("job_id", name="uq_models_job"),
 )
 
@@ -48,7 +51,7 @@ jobs = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("kind", sa.Text, nullable=False),
-    sa.Column("series", sa.Text),
+    sa.Column("series", sa.Text, key="lineage"),
     sa.Column("spec", sa.JSON, nullable=False),
     sa.Column("queue", sa.Text, nullable=False),
     sa.Column("status", sa.Text, nullable=False, index=True),
@@ -99,9 +102,9 @@ monitors = sa.Table(
     sa.Column("read_until", sa.Double),
     sa.Column("fitted_at", sa.Double),
     sa.Column("next_read_at", sa.Double, nullable=False),
-    sa.Column("next_lesson_at", sa.Double, nullable=False),
+    sa.Column("next_lesson_at", sa.Double, nullable=False, key="next_refit_at"),
     sa.Column("read_error", sa.Text),
-    sa.Column("lesson_error", sa.Text),
+    sa.Column("lesson_error", sa.Text, key="refit_error"),
     sa.Column("warnings", sa.JSON, nullable=False),
     sa.Column("created_at", sa.Double, nullable=False),
 )

@@ -48,8 +48,8 @@ def effects(core: Model, encoding: Encoding) -> list[dict[str, Any]]:
     random = np.random.default_rng(0)
     groups = _groups(core.x[random.permutation(len(core.x))[:_COMPARED_ROWS]], encoding)
     rows_a_step = int(np.clip(_PREDICTIONS // (2 * _MOST_STEPS * len(groups)), *_ROWS_A_STEP))
-    found = [_effect(core, *group, rows_a_step, random) for group in groups]
-    return sorted(found, key=lambda entry: -entry["strength"])
+    each = [_effect(core, *group, rows_a_step, random) for group in groups]
+    return sorted(each, key=lambda entry: -entry["strength"])
 
 
 def _groups(x: Floats, encoding: Encoding) -> list[tuple[Feature, list[_Follower]]]:

@@ -34,8 +34,8 @@ def find_series(core: Model, encoding: Encoding, search: str) -> dict[str, Any]:
     firsts = np.unique(core.x[:, [f.columns[0] for f in by]], axis=0, return_index=True)[1]
     keys = zip(*(feature.decode(core.x[firsts]) for feature in by), strict=True)
     words = search.casefold().split()
-    found = [key for key in keys if all(w in " ".join(map(str, key)).casefold() for w in words)]
-    return {"total": len(found), "items": found[:_MOST_LISTED]}
+    matches = [key for key in keys if all(w in " ".join(map(str, key)).casefold() for w in words)]
+    return {"total": len(matches), "items": matches[:_MOST_LISTED]}
 
 
 @dataclass(frozen=True)
@@ -96,16 +96,16 @@ class Outlook:
         cycles = {p: _evenly(np.flatnonzero(times > times[-1] - p * (1 - 1e-3))) for p in periods}
         asked = np.unique(np.concatenate([along, *cycles.values()]))
         x = self.core.x[self.rows[firsts[asked]]]
-        found = self.core.components(x)
-        added = {name: values for name, values in found["regressors"].items() if values.any()}
+        components = self.core.components(x)
+        added = {name: values for name, values in components["regressors"].items() if values.any()}
         inputs = {feature.name: feature for feature in self.encoding.features}
 
         def part(values: Floats, places: NDArray[np.intp]) -> dict[str, Floats]:
             return {"x": times[places], "y": values[np.searchsorted(asked, places)]}
 
         return {
-            "trend": part(found["trend"], along),
-            "seasons": [{"period": p} | part(found["seasons"][p], cycles[p]) for p in periods],
+            "trend": part(components["trend"], along),
+            "seasons": [{"period": p} | part(components["seasons"][p], cycles[p]) for p in periods],
             "regressors": [_by_value(inputs[n], x, added[n]) for n in added if n in inputs],
             "others": [{"name": n} | part(added[n], along) for n in added if n not in inputs],
         }

@@ -11,7 +11,7 @@ from hetgp.answers.flat import Column, Floats
 from hetgp.tables import Encoding, Inputs
 from hetgp_core import Model, Prediction
 from hetgp_core.caching import cached_property
-from hetgp_core.data.bounds import Sides
+from hetgp_core.data.observations import Observations
 
 _MOMENTS = ("mean", "variance", "latent_variance", "noise_variance")
 _SPREADS = ("noise_sd", "signal_sd", *_MOMENTS[1:])
@@ -76,7 +76,7 @@ class Predicted:
             return {}
         missing = np.isnan(y)
         y = np.where(missing, self.prediction.median, y)
-        density = log_density(self.prediction, y, self.inputs.censored)
+        density = self.prediction.log_density(Observations(y, censored=self.inputs.censored))
         return {"log_density": self.inputs.expand(np.where(missing, np.nan, density))}
 
     def _slopes(self) -> dict[str, Floats]:
@@ -93,8 +93,3 @@ def covariance(core: Model, inputs: Inputs) -> Floats:
     matrix = np.full((inputs.rows, inputs.rows), np.nan)
     matrix[np.ix_(inputs.complete, inputs.complete)] = core.covariance(inputs.x)
     return matrix
-
-
-def log_density(prediction: Prediction, y: Floats, sides: Sides | None) -> Floats:
-    """Of a cell such as <0.05, the log of the chance of any value past that limit."""
-    return prediction.log_density(y) if sides is None else prediction._log_likelihood(y, sides)

@@ -7,11 +7,10 @@ import numpy as np
 
 from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
-from hetgp.answers.predictions import log_density
 from hetgp.tables import Encoding, Inputs
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
-from hetgp_core.analysis.scores import judged
+from hetgp_core.data.observations import Observations
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,12 @@ def score(core: Model, encoding: Encoding, given: Inputs, level: float) -> Score
         target = quote(encoding.target)
         raise InputError(f"Nothing to score. Send the observations as y or as {target}.")
     inputs, y = _observed(given, given.y)
-    scores = core.score(inputs.x, y, level=level, known_noise_sd=inputs.known_noise_sd)
-    if (sides := inputs.censored) is not None:
-        density = log_density(scores.prediction, y, sides)
-        p_value = scores.prediction._p_value(y, sides)
-        scores = judged(scores.prediction, p_value, density, level)
+    scores = core.score(
+        inputs.x,
+        Observations(y, censored=inputs.censored),
+        level=level,
+        known_noise_sd=inputs.known_noise_sd,
+    )
     lower, upper = scores.prediction.interval(level)
     outputs: dict[str, Column] = {
         "p_value": inputs.expand(scores.p_value),

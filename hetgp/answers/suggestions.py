@@ -29,15 +29,15 @@ def suggest(
     if candidates is not None and bounds is not None:
         raise InputError("candidates takes the place of bounds. Give one or the other.")
     where = _region(core, encoding, bounds) if candidates is None else {"candidates": candidates.x}
-    found = core.suggest(goal, **search, **where)
+    suggested = core.suggest(goal, **search, **where)
     outputs = {
-        "mean": found.prediction.mean,
-        **flat.bands(found.prediction, 0.95),
-        "noise_sd": found.prediction.noise_sd,
-        "variance_reduction" if goal == "learn" else "expected_improvement": found.gain,
+        "mean": suggested.prediction.mean,
+        **flat.bands(suggested.prediction, 0.95),
+        "noise_sd": suggested.prediction.noise_sd,
+        "variance_reduction" if goal == "learn" else "expected_improvement": suggested.gain,
     }
-    warnings = [*(() if candidates is None else candidates.warnings), *found.warnings]
-    return Suggested(flat.beside(encoding.decode(found.x), outputs), warnings)
+    warnings = [*(() if candidates is None else candidates.warnings), *suggested.warnings]
+    return Suggested(flat.beside(encoding.decode(suggested.x), outputs), warnings)
 
 
 def _region(core: Model, encoding: Encoding, given: Any) -> dict[str, Any]:
@@ -66,10 +66,10 @@ def _by_feature(encoding: Encoding, given: Any) -> dict[str, Any]:
     if given is None:
         return {}
     if isinstance(given, dict):
-        found = {encoding.feature(name).name: value for name, value in given.items()}
-        if len(found) < len(given):
+        by_name = {encoding.feature(name).name: value for name, value in given.items()}
+        if len(by_name) < len(given):
             raise InputError("bounds names one input twice.")
-        return found
+        return by_name
     if isinstance(given, list) and len(names) == 1 and len(given) != 1:
         return {names[0]: given}
     if isinstance(given, list) and [type(entry) for entry in given] == [list] * len(names):

@@ -123,15 +123,15 @@ def _observed(core: Model, encoding: Encoding, line: Sweep) -> Floats:
     if line.axis.name != encoding.time:
         raise InputError("`observed` is for a series, along its time.")
     own, (column,) = of_its_series(core, encoding, line), line.axis.columns
-    points, found = line.x[:, column], np.full(len(line.x), np.nan)
+    points, observed = line.x[:, column], np.full(len(line.x), np.nan)
     spacing = np.ptp(points) / max(len(points) - 1, 1) or 1e-6
     places = (core.x[own, column] - points[0]) / spacing
     nearest = np.round(places)
     rows = np.flatnonzero((nearest >= 0) & (nearest < len(points)))
     rows = rows[np.argsort(np.abs(places - nearest)[rows], kind="stable")]
     taken, first = np.unique(nearest[rows], return_index=True)
-    found[taken.astype(np.intp)] = core.y[own][rows[first]]
-    return found
+    observed[taken.astype(np.intp)] = core.y[own][rows[first]]
+    return observed
 
 
 def extent_of(core: Model, encoding: Encoding) -> Extent:

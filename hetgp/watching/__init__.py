@@ -1,14 +1,14 @@
-"""Judging live series by forecasts made before each point was seen, and learning from the rest.
+"""Anomaly detection on live series, by forecasts made before each point was seen.
 
-A `Watch` holds the recent points and their bands. `choose_lesson` says which points the model may
-learn, `study` gives the next model and its forecast, and the watch takes that forecast in.
-Time is counted in steps since 1970.
+A `MonitorState` holds the recent points and their bands. `next_batch` picks the points that the
+model may learn, `refit` gives the next model and its forecast, and the state takes that forecast
+in. Time is counted in steps since 1970.
 """
 
-from hetgp.watching.batches import Lesson, choose_lesson
+from hetgp.watching.batches import Batch, next_batch
 from hetgp.watching.points import Points
-from hetgp.watching.refitting import study
-from hetgp.watching.schedule import Pace
-from hetgp.watching.state import Forecast, Watch
+from hetgp.watching.refitting import refit
+from hetgp.watching.schedule import Schedule
+from hetgp.watching.state import Forecast, MonitorState
 
-__all__ = ["Forecast", "Lesson", "Pace", "Points", "Watch", "choose_lesson", "study"]
+__all__ = ["Batch", "Forecast", "MonitorState", "Points", "Schedule", "next_batch", "refit"]

@@ -12,7 +12,7 @@ NEAR_STEPS = 3  # points this close belong to the same excursion
 
 _FEWEST_EXCURSIONS = 3
 _POINTS_AN_EXCURSION = 2
-_HABIT_DAYS, _HABIT_TIMES = 7, 2
+_RECURRENCE_DAYS, _RECURRENCES = 7, 2
 
 
 def for_bursts(excess: Floats, points: Integers, level: float, near: int) -> Floats:
@@ -32,14 +32,14 @@ def for_bursts(excess: Floats, points: Integers, level: float, near: int) -> Flo
     return margins
 
 
-def for_habits(peaks: Floats, hours: Integers) -> Floats:
+def for_recurring_hours(peaks: Floats, hours: Integers) -> Floats:
     """(series, hours): the excess that was reached twice in a week, within an hour of that time.
 
     `peaks` is (series, past hours), and `hours` count from the first of those.
     """
     distinct, which = np.unique(hours, return_inverse=True)
-    days = 24 * np.arange(1, _HABIT_DAYS + 1)
+    days = 24 * np.arange(1, _RECURRENCE_DAYS + 1)
     places = distinct[:, None, None] - days[:, None] + np.array([-1, 0, 1])
     padded = np.pad(np.fmax(peaks, 0.0), ((0, 0), (1, 1)))
     daily = padded[:, np.clip(places + 1, 0, padded.shape[1] - 1)].max(axis=3)
-    return np.sort(daily, axis=2)[:, which, -_HABIT_TIMES]
+    return np.sort(daily, axis=2)[:, which, -_RECURRENCES]

@@ -26,13 +26,13 @@ class Points:
     def of(cls, series: Mapping[str, tuple[Integers, Floats]]) -> Self:
         """From each series' steps and values. NaN and infinite values count as missing."""
         counts = [len(steps) for steps, _ in series.values()]
-        found = cls(
+        points = cls(
             tuple(series),
             np.repeat(np.arange(len(series)), counts),
             np.concatenate([np.empty(0, np.int64), *(steps for steps, _ in series.values())]),
             np.concatenate([np.empty(0), *(values for _, values in series.values())]),
         )
-        return found.where(np.isfinite(found.values))
+        return points.where(np.isfinite(points.values))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -1,4 +1,4 @@
-"""From a lesson to the next model and its forecast."""
+"""Fit or update a monitor's model on a batch, and forecast with it."""
 
 import numpy as np
 import polars as pl
@@ -9,17 +9,17 @@ from hetgp.options import FitOptions, UpdateOptions
 from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report
 from hetgp.tables import Limits, ReadOptions, Table
-from hetgp.watching.batches import Lesson
+from hetgp.watching.batches import Batch
 from hetgp.watching.points import Points, places
-from hetgp.watching.schedule import Pace
+from hetgp.watching.schedule import Schedule
 from hetgp.watching.state import Forecast
 
 _TIME, _SERIES, _VALUE = "time", "series", "value"
 _ROWS_AT_ONCE = 20_000
 
 
-def study(
-    lesson: Lesson,
+def refit(
+    batch: Batch,
     model: Model | None,
     *,
     level: float,
@@ -30,14 +30,14 @@ def study(
     """`model` is None for a full fit. With nothing to learn, it is given back as it is."""
     if model is None:
         asked = FitOptions(target=_VALUE, time=_TIME, by=[_SERIES], timezone=timezone)
-        plan = plan_fit(_table(lesson.retuned, lesson.pace, limits), asked, None, limits)
+        plan = plan_fit(_table(batch.retuned, batch.schedule, limits), asked, None, limits)
         model = Model.from_plan(plan, None, progress)
     else:
-        for points, optimize in ((lesson.retuned, True), (lesson.added, False)):
+        for points, optimize in ((batch.retuned, True), (batch.added, False)):
             if len(points := _told_apart(model, points)):
-                plan = _plan_update(model, lesson, points, optimize, limits)
+                plan = _plan_update(model, batch, points, optimize, limits)
                 model = Model.from_plan(plan, model, progress)
-    return model, _forecast(model, lesson, level)
+    return model, _forecast(model, batch, level)
 
 
 def _told_apart(model: Model, points: Points) -> Points:
@@ -49,33 +49,33 @@ def _told_apart(model: Model, points: Points) -> Points:
 
 
 def _plan_update(
-    model: Model, lesson: Lesson, points: Points, optimize: bool, limits: Limits
+    model: Model, batch: Batch, points: Points, optimize: bool, limits: Limits
 ) -> Plan:
     seconds = model.core.x[:, model.encoding.feature(_TIME).columns[0]]
-    kept = np.sum(seconds > (lesson.now - lesson.pace.history) * lesson.pace.step_seconds)
+    kept = np.sum(seconds > (batch.now - batch.schedule.history) * batch.schedule.step_seconds)
     keep_last = min(max(int(kept) + len(points), 2), limits.max_rows)
     asked = UpdateOptions(keep_last=keep_last, optimize=optimize)
-    table = _table(points, lesson.pace, limits)
+    table = _table(points, batch.schedule, limits)
     return plan_update(model.encoding, len(seconds), table, asked, None, limits)
 
 
-def _forecast(model: Model, lesson: Lesson, level: float) -> Forecast:
+def _forecast(model: Model, batch: Batch, level: float) -> Forecast:
     time, series = map(model.encoding.feature, (_TIME, _SERIES))
-    codes = places(lesson.names, series.categories)
-    bands = np.full((3, len(codes), len(lesson.steps)), np.nan)
-    known, at_once = np.flatnonzero(codes >= 0), max(_ROWS_AT_ONCE // len(lesson.steps), 1)
+    codes = places(batch.names, series.categories)
+    bands = np.full((3, len(codes), len(batch.steps)), np.nan)
+    known, at_once = np.flatnonzero(codes >= 0), max(_ROWS_AT_ONCE // len(batch.steps), 1)
     for start in range(0, len(known), at_once):
         rows = known[start : start + at_once]
-        x = np.empty((len(rows), len(lesson.steps), 2))
-        x[..., time.columns[0]] = lesson.steps * lesson.pace.step_seconds
+        x = np.empty((len(rows), len(batch.steps), 2))
+        x[..., time.columns[0]] = batch.steps * batch.schedule.step_seconds
         x[..., series.columns[0]] = codes[rows, None]
         predicted = model.core.predict(x.reshape(-1, 2))
         bands[:, rows] = np.reshape([predicted.mean, *predicted.interval(level)], (3, *x.shape[:2]))
-    return Forecast(lesson.names, lesson.steps, bands, level)
+    return Forecast(batch.names, batch.steps, bands, level)
 
 
-def _table(points: Points, pace: Pace, limits: Limits) -> Table:
-    milliseconds = pl.Series(points.steps * pace.step_seconds * 1000)
+def _table(points: Points, schedule: Schedule, limits: Limits) -> Table:
+    milliseconds = pl.Series(points.steps * schedule.step_seconds * 1000)
     columns = {
         _TIME: milliseconds.cast(pl.Datetime("ms", "UTC")),
         _SERIES: pl.Series(points.names, dtype=pl.Categorical).gather(points.series),

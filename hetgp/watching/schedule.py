@@ -1,4 +1,4 @@
-"""How often a watch learns, and how far it looks back and ahead. Spans are in steps."""
+"""How often a monitor refits, and how far it looks back and ahead. Spans are in steps."""
 
 from dataclasses import dataclass
 from typing import TypeVar
@@ -9,7 +9,7 @@ FEWEST_POINTS = 12  # before a series gets a band
 SHORTEST_HISTORY = 2 * FEWEST_POINTS
 
 _HOUR, _DAY = 3600, 86_400
-_MOST_STEPS_A_LESSON = 12
+_MOST_STEPS_AN_UPDATE = 12
 _LASTING_SECONDS, _LASTING_STEPS = 3 * _HOUR, (12, 720)
 _STEPS_SHOWN, _STEPS_AHEAD = 288, 72
 _HOURS_REMEMBERED = 14 * 24
@@ -18,18 +18,18 @@ Steps = TypeVar("Steps", int, Integers)
 
 
 @dataclass(frozen=True)
-class Pace:
+class Schedule:
     step_seconds: int
     history: int
 
     @property
-    def lesson(self) -> int:
+    def update_every(self) -> int:
         """Between updates. A model that took in every point at once would follow a slow fault."""
-        return min(max(_HOUR // self.step_seconds, 1), _MOST_STEPS_A_LESSON)
+        return min(max(_HOUR // self.step_seconds, 1), _MOST_STEPS_AN_UPDATE)
 
     @property
-    def refit(self) -> int:
-        return max(_DAY // self.step_seconds, _MOST_STEPS_A_LESSON)
+    def full_fit_every(self) -> int:
+        return max(_DAY // self.step_seconds, _MOST_STEPS_AN_UPDATE)
 
     @property
     def lasting(self) -> int:
@@ -40,7 +40,7 @@ class Pace:
 
     @property
     def past(self) -> int:
-        return min(max(_STEPS_SHOWN, self.lasting + 2 * self.lesson), self.history)
+        return min(max(_STEPS_SHOWN, self.lasting + 2 * self.update_every), self.history)
 
     @property
     def hours(self) -> int:

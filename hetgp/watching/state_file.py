@@ -1,15 +1,16 @@
-"""A monitor's stored state, version 1: a NumPy .npz. docs/architecture.md specifies it.
+"""A monitor's stored state, version 1: a NumPy .npz. docs/formats.md specifies it.
 
 The keys of `_HEAD` and `_ARRAYS` are the format. Never change them: add a version.
 """
 
 import io
 import json
+from typing import Any
 
 import numpy as np
 
-from hetgp.watching.schedule import Pace
-from hetgp.watching.state import Watch
+from hetgp.watching.schedule import Schedule
+from hetgp.watching.state import MonitorState
 from hetgp_core import ModelFileError
 
 VERSION = 1  # also of a state that names none
@@ -17,22 +18,22 @@ VERSION = 1  # also of a state that names none
 _HEAD = {"names": "names", "end": "end", "read": "read", "fitted": "fitted"}
 _ARRAYS = {
     "observed": "observed",
-    "taught": "taught",
+    "taught": "learned",
     "bands": "bands",
     "margins": "margins",
     "peaks": "peaks",
 }
 
 
-def dump_state(watch: Watch) -> bytes:
-    head = {member: getattr(watch, attribute) for member, attribute in _HEAD.items()}
-    arrays = {member: getattr(watch, attribute) for member, attribute in _ARRAYS.items()}
+def dump_state(state: MonitorState) -> bytes:
+    head = {member: getattr(state, attribute) for member, attribute in _HEAD.items()}
+    arrays = {member: getattr(state, attribute) for member, attribute in _ARRAYS.items()}
     text = json.dumps(head | {"version": VERSION}).encode()
     np.savez(file := io.BytesIO(), head=np.frombuffer(text, np.uint8), **arrays)
     return file.getvalue()
 
 
-def load_state(pace: Pace, content: bytes) -> Watch:
+def load_state(schedule: Schedule, content: bytes) -> MonitorState:
     with np.load(io.BytesIO(content), allow_pickle=False) as file:
         saved = dict(file)
     if "head" not in saved:
@@ -43,5 +44,6 @@ def load_state(pace: Pace, content: bytes) -> Watch:
     members = _HEAD | _ARRAYS
     if missing := next((member for member in members if member not in saved), None):
         raise ModelFileError(f"The monitor's state is damaged: the member {missing} is missing.")
-    values = {attribute: saved[member] for member, attribute in members.items()}
-    return Watch(pace, **values | {"names": tuple(saved["names"])})
+    values: dict[str, Any] = {attribute: saved[member] for member, attribute in members.items()}
+    values["names"] = tuple(values["names"])
+    return MonitorState(schedule, **values)

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
 from hetgp_core.data.arrays import as_probability
+from hetgp_core.data.observations import Observations
 from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.prediction import Prediction
 
@@ -32,11 +33,8 @@ class Scores:
     prediction: Prediction
 
 
-def score(prediction: Prediction, y: ArrayLike, level: float) -> Scores:
-    return judged(prediction, prediction.p_value(y), prediction.log_density(y), level)
-
-
-def judged(prediction: Prediction, p_value: Array, log_density: Array, level: float) -> Scores:
+def score(prediction: Prediction, y: ArrayLike | Observations, level: float) -> Scores:
+    p_value, log_density = prediction.p_value(y), prediction.log_density(y)
     level = as_probability("level", level)
     anomaly = p_value < 1.0 - level
     rows, outside = len(anomaly), int(anomaly.sum())

@@ -1,27 +1,21 @@
-"""Turn the leave-one-out figures into a few plain sentences.
+"""Judge bands by where held-out rows fall in them.
 
 A fault is named only if it is both beyond chance and large enough to matter: with few rows chance
 explains much, and with very many it explains nothing.
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from scipy.special import bdtr, chdtrc, ndtri
+from scipy.special import bdtr, chdtrc
 
-from hetgp_core.data.inputs import spread
 from hetgp_core.numerics.linalg import Array, Indices, Mask
-from hetgp_core.regression.result import FitResult
 
-_FEW_ROWS = 30
-_CHANCE = 0.002  # for each comparison
+FEWEST_CHECKED = 30
+CHANCE = 0.002  # for each comparison
 _MATTERS = {0.5: 0.06, 0.8: 0.04, 0.95: 0.02, 0.99: 0.01}  # gaps in coverage
 _UNEVEN_LEVEL, _UNEVEN_GAP = 0.8, 0.15
 _PARTS, _PART_ROWS = 5, 20
-_NO_SIGNAL = 0.05  # R2
-_TELLING_BIAS = 0.05  # of the target's mean size
-_NOTABLE_GAIN = 0.05  # nats a row
 
 
 def coverage(pit: Array, level: float) -> dict[str, float]:
@@ -32,44 +26,8 @@ def coverage(pit: Array, level: float) -> dict[str, float]:
     return {"level": level, "observed": observed, "low": float(low), "high": float(high)}
 
 
-def verdict(
-    found: Mapping[str, Any],
-    pit: Array,
-    along: Mapping[str, Array],
-    y: Array,
-    means: Array,
-    fitted: FitResult,
-) -> dict[str, str]:
-    """`along` holds each feature's columns. It, `y` and `means` are of the same rows as `pit`."""
-    status, text = _judge(pit, along)
-    if not fitted.report.converged:
-        status, text = "not_converged", "The fit did not converge, so do not rely on these bands."
-    sentences = [text]
-    if found["r2"] is not None and found["r2"] < _NO_SIGNAL and len(pit) >= _FEW_ROWS:
-        sentences.append("The inputs say little about the target's mean.")
-    if fitted.rows.censored is None and _is_biased(y, means):
-        sentences.append(
-            f"Do not add up the means: they average {_rounded(means.mean())} on held-out rows, "
-            f"and the rows themselves {_rounded(y.mean())}."
-        )
-    if found["gain_over_constant"] >= _NOTABLE_GAIN:
-        ratio = np.exp(min(found["gain_over_constant"], 100.0))
-        sentences.append(
-            f"A held-out row is typically {ratio:,.2f} times as likely under this model as under "
-            "a constant-noise GP."
-        )
-    if found["left_out_rows"]:
-        sentences.append(
-            f"The checks skip {found['left_out_rows']:,} row(s) that the fit left out as outliers "
-            "or duplicates."
-        )
-    if fitted.sampled:
-        sentences.append("The checks are of the EP fit from which the sampling started.")
-    return {"status": status, "verdict": " ".join(sentences)}
-
-
-def _judge(pit: Array, along: Mapping[str, Array]) -> tuple[str, str]:
-    if len(pit) < _FEW_ROWS:
+def judge_bands(pit: Array, along: Mapping[str, Array]) -> tuple[str, str]:
+    if len(pit) < FEWEST_CHECKED:
         return "few_rows", f"{len(pit)} rows are too few to check the bands. Take them as a guide."
     if uneven := _unevenness(_inside(pit, _UNEVEN_LEVEL), along):
         return "uneven", uneven
@@ -89,34 +47,21 @@ def _judge(pit: Array, along: Mapping[str, Array]) -> tuple[str, str]:
     return "good", f"The bands can be trusted within the range of the data: {_holds(pit, 0.95)}."
 
 
-def _is_biased(y: Array, means: Array) -> bool:
-    """Bands can hold while the means are off, since a skewed target's mean lies in its tail."""
-    if len(y) < _FEW_ROWS or np.ptp(y) == 0:
-        return False
-    scatter = min(spread(means - y), spread(y))  # or wild means would excuse themselves
-    chance = -ndtri(0.5 * _CHANCE) * scatter / np.sqrt(len(y))
-    return bool(abs(np.mean(means - y)) > max(_TELLING_BIAS * np.abs(y).mean(), chance))
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.3g}"
-
-
 def _faults(pit: Array) -> tuple[list[float], list[float]]:
     """The levels whose bands hold too few rows, and those whose bands hold too many."""
     narrow, wide, rows = [], [], len(pit)
     for level, matters in _MATTERS.items():
         inside = int(_inside(pit, level).sum())
-        if inside / rows < level - matters and bdtr(inside, rows, level) < _CHANCE:
+        if inside / rows < level - matters and bdtr(inside, rows, level) < CHANCE:
             narrow.append(level)
-        if inside / rows > level + matters and bdtr(rows - inside, rows, 1.0 - level) < _CHANCE:
+        if inside / rows > level + matters and bdtr(rows - inside, rows, 1.0 - level) < CHANCE:
             wide.append(level)
     return narrow, wide
 
 
 def _unevenness(inside: Mask, along: Mapping[str, Array]) -> str | None:
     """Bands can be right on average and wrong everywhere. A chi-squared test along each input."""
-    overall, least, text = inside.mean(), _CHANCE / len(along), None
+    overall, least, text = inside.mean(), CHANCE / len(along), None
     for name, columns in along.items():
         part = _parts(columns)
         counts = np.bincount(part)

@@ -55,8 +55,8 @@ def as_column(name: str, values: ArrayLike, rows: int, limit: float = np.inf) ->
     if array.ndim == 0:
         return np.full(rows, array)
     if array.shape not in ((rows,), (rows, 1)):
-        found = f"{len(array)} values" if array.ndim == 1 else f"the shape {array.shape}"
-        raise InputError(f"{name} has {found}, and x has {rows} rows. Give one value a row.")
+        shape = f"{len(array)} values" if array.ndim == 1 else f"the shape {array.shape}"
+        raise InputError(f"{name} has {shape}, and x has {rows} rows. Give one value a row.")
     return array.reshape(rows)
 
 

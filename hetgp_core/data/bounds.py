@@ -16,8 +16,8 @@ Sides = NDArray[np.int8]  # -1 where the true value lies at or below y, +1 at or
 GivenBounds = str | Sequence[float | None]
 
 _FEWEST_ROWS = 8  # fewer may all be positive by chance
-_PILE_ROWS, _PILE_SHARE = 5, 0.01
-_PILE_HEIGHT = 3.0  # times the count of the values next to it
+_MASS_ROWS, _MASS_SHARE = 5, 0.01
+_MASS_HEIGHT = 3.0  # times the count of the values next to it
 _SCALE_VALUES, _SCALE_END_ROWS, _SCALE_END_SHARE = 12, 20, 0.05  # of a rating scale, such as 1 to 5
 # The top of a share and of a percentage, and how far below it the rows may end, in units of the
 # span of their highest tenth.
@@ -84,7 +84,7 @@ class Bounds:
         return on if given is None else np.where(given != 0, given, on)
 
     def censoring(self, y: Array, given: Sides | None = None) -> Sides | None:
-        """The sides of the rows piled at a bound, and of those `given`. None if all are exact."""
+        """The sides of a point mass on a bound, and of those `given`. None if all are exact."""
         sides = np.zeros(len(y), np.int8) if given is None else given.copy()
         for side, bound in ((-1, self.low), (1, self.high)):
             at = y == bound
@@ -98,18 +98,18 @@ def _is_number(value: object) -> bool:
 
 
 def _is_many(count: int, rows: int) -> bool:
-    return count >= max(_PILE_ROWS, _PILE_SHARE * rows)
+    return count >= max(_MASS_ROWS, _MASS_SHARE * rows)
 
 
 def _floor(y: Array) -> float:
-    if _ends_in_pile(y):
+    if _ends_in_point_mass(y):
         return float(y.min())
     return 0.0 if len(y) >= _FEWEST_ROWS and y.min() >= 0 else -np.inf
 
 
 def _ceiling(y: Array) -> float:
     top = float(y.max())
-    if _ends_in_pile(-y) and (top != np.round(top) or top > _SCALE_VALUES or not _tapers(y)):
+    if _ends_in_point_mass(-y) and (top != np.round(top) or top > _SCALE_VALUES or not _tapers(y)):
         return top
     if len(y) >= _CEILING_ROWS and y.min() >= 0 and not _tapers(y):
         for ceiling, reach in _CEILINGS:
@@ -125,7 +125,7 @@ def _tapers(y: Array) -> bool:
     return from_zero and len(values) > 2 and bool(2 * counts[-1] < counts[-2])
 
 
-def _ends_in_pile(y: Array) -> bool:
+def _ends_in_point_mass(y: Array) -> bool:
     """Whether far more rows hold the least value than a tail that thins out would put there."""
     count = int((y == y.min()).sum())
     if not _is_many(count, len(y)) or count == len(y):
@@ -133,4 +133,4 @@ def _ends_in_pile(y: Array) -> bool:
     counts = np.unique(y, return_counts=True)[1]
     ends_a_scale = count >= max(_SCALE_END_ROWS, _SCALE_END_SHARE * len(y))
     is_rating = len(counts) <= _SCALE_VALUES and bool((y == np.round(y)).all())
-    return count >= _PILE_HEIGHT * counts[1:4].mean() or (is_rating and ends_a_scale)
+    return count >= _MASS_HEIGHT * counts[1:4].mean() or (is_rating and ends_a_scale)

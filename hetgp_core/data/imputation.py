@@ -35,9 +35,9 @@ class Imputation:
         guides, offsets = np.full(len(levels), -1), []
         for column in np.flatnonzero(np.isnan(x).any(axis=0) & centred.any(axis=0)):
             rows = seen[:, column]
-            if found := _best_guide(x[rows], centred[rows, column], levels):
-                guides[column], centred[rows, column] = found[:2]
-                offsets.append(found[2])
+            if best := _best_guide(x[rows], centred[rows, column], levels):
+                guides[column], centred[rows, column] = best[:2]
+                offsets.append(best[2])
         sds = np.sqrt(np.square(centred).sum(axis=0) / counts)
         unit = np.clip(centred / np.where(sds > 0, sds, 1.0), -_FARTHEST, _FARTHEST)
         correlation = unit.T @ unit / (seen.T.astype(float) @ seen + _DOUBTED_PAIRS)

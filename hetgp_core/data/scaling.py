@@ -7,6 +7,7 @@ import numpy as np
 
 from hetgp_core.data.bounds import Bounds, Sides
 from hetgp_core.data.inputs import TableInputs, locate, spread
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.warp import Warp
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.numerics.tobit import fit_tobit
@@ -92,6 +93,9 @@ class Scaling:
             if self.warp and at is not None:
                 sd = sd * self.warp.slope(at)
             return np.square(np.minimum(sd / self.y_scale, _FARTHEST))
+
+    def known_variance(self, observed: Observations) -> Array:
+        return self.noise_variance(observed.noise_sd, observed.y)
 
     def restore_target(self, y: Array) -> Array:
         restored = self.warp.inverse(self.y_centre + self.y_scale * y)

@@ -23,13 +23,10 @@ _PROBABILITIES = np.array(
 _IMPORTANCE = np.array([1, 4, 4, 3, 1, 0.5, 0.5, 0.5, 1, 3, 4, 4, 1])
 _TAILS = (0.0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 1.9, 2.2)
 _SKEWS = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
-_PRIOR_TAIL, _PRIOR_ERRORS = (
-    0.7,
-    15.0,
-)  # the shape without evidence, and how many errors it is worth
+_PRIOR_TAIL, _PRIOR_ERRORS = 0.7, 15.0  # the shape without evidence, and its weight in errors
 _TUNED = 7.0  # hyperparameters: errors within the rows that tuned them are too small
-_PRIOR_PILED = 300.0  # of errors of which few are large, many are needed
-_PILED_TAIL = 1.3
+_PRIOR_POINT_MASS = 300.0  # of errors of which few are large, many are needed
+_POINT_MASS_TAIL = 1.3
 _NARROWEST = -2.5  # the log scale
 _KNOT_RATIO = 4.0
 _LOG_LIMIT = 3.0
@@ -41,32 +38,32 @@ class Errors:
 
     value: Array
     horizon: Array  # in steps
-    worth: Array  # the share of an independent error that each is
+    effective_weight: Array  # the share of an independent error that each is
     columns: Array  # what else the width may depend on; see `columns`
 
 
 @dataclass(frozen=True)
-class Calibration:
+class HorizonCalibration:
     horizons: Array
     table: Array  # (3, horizons): the log scale, the tail and the skew
     weights: Array  # of `columns`, in the log scale
 
     @classmethod
-    def of(cls, errors: Errors, rows: int, piled: bool) -> "Calibration":
-        """Where rows are `piled` on a bound, the variance must be right; the bound adds skew."""
+    def of(cls, errors: Errors, rows: int, has_point_mass: bool) -> "HorizonCalibration":
+        """With a point mass, only the variance is matched, since the bound supplies the skew."""
         farthest = max(float(errors.horizon.max(initial=1.0)), 1.0)
         count = int(np.log(farthest) / np.log(_KNOT_RATIO) + 1.3)
         horizons = np.geomspace(1.0, max(farthest / 1.5, 1.0), count)
         place = np.log(np.maximum(errors.horizon, 1.0))
         near = np.column_stack([np.interp(place, np.log(horizons), row) for row in np.eye(count)])
-        weights = _log_scale_weights(errors, near) * (not piled)
+        weights = _log_scale_weights(errors, near) * (not has_point_mass)
         value = errors.value * np.exp(-_bounded(errors.columns @ weights))
         order = np.argsort(value)
         table = np.empty((3, count))
         for knot in range(count):
             share = near[order, knot] + 0.03 * (errors.horizon[order] > 1.5) * (knot > 0)
-            table[:, knot] = (_variance if piled else _shape)(
-                value[order], share * errors.worth[order]
+            table[:, knot] = (_variance if has_point_mass else _shape)(
+                value[order], share * errors.effective_weight[order]
             )
         table[0] = np.maximum(table[0], _NARROWEST)
         table[0] += _TUNED / (rows + _TUNED) * (1.0 + 0.25 * np.log(horizons))
@@ -113,36 +110,40 @@ def _log_scale_weights(errors: Errors, near: Array) -> Array:
     """A ridge regression of the log scale, under Student's t with 4 degrees of freedom."""
     design = np.hstack([near, errors.columns])
     ridge = np.append(np.full(near.shape[1], 1.0), np.full(errors.columns.shape[1], 30.0))
-    information = 1.15 * (design.T * errors.worth) @ design + np.diag(ridge)
+    information = 1.15 * (design.T * errors.effective_weight) @ design + np.diag(ridge)
     weights, inverse = np.zeros(len(ridge)), np.linalg.inv(information)
     for _ in range(6):
         square = np.square(errors.value * np.exp(-_bounded(design @ weights)))
-        slope = (5.0 * square / (4.0 + square) - 1.0) * errors.worth
+        slope = (5.0 * square / (4.0 + square) - 1.0) * errors.effective_weight
         weights += inverse @ (slope @ design - ridge * weights)
     return weights[near.shape[1] :]
 
 
-def _variance(ordered: Array, worth: Array) -> tuple[float, float, float]:
-    mean_square = (worth @ np.square(ordered) + _PRIOR_PILED) / (worth.sum() + _PRIOR_PILED)
-    tail = min(_shape(ordered, worth)[1], _PILED_TAIL)
+def _variance(ordered: Array, effective_weight: Array) -> tuple[float, float, float]:
+    mean_square = (effective_weight @ np.square(ordered) + _PRIOR_POINT_MASS) / (
+        effective_weight.sum() + _PRIOR_POINT_MASS
+    )
+    tail = min(_shape(ordered, effective_weight)[1], _POINT_MASS_TAIL)
     return 0.5 * float(np.log(mean_square)) - 0.25 * tail * tail, tail, 0.0
 
 
-def _shape(ordered: Array, worth: Array) -> tuple[float, float, float]:
+def _shape(ordered: Array, effective_weight: Array) -> tuple[float, float, float]:
     """The log scale, tail and skew whose quantiles are nearest to those of the errors."""
     tails, skews, quantiles, prior = _shapes()
-    found, count = prior, float(worth.sum())
+    target, count = prior, float(effective_weight.sum())
     if count > 0:
-        seen = np.interp(_PROBABILITIES, (np.cumsum(worth) - 0.5 * worth) / count, ordered)
+        seen = np.interp(
+            _PROBABILITIES, (np.cumsum(effective_weight) - 0.5 * effective_weight) / count, ordered
+        )
         # Far quantiles need more errors. Without them they follow the prior, at the errors' scale.
         width = max((seen[-4] - seen[3]) / (prior[-4] - prior[3]), 1e-3)
         size = width ** (count / (count + 0.5 * _PRIOR_ERRORS))
         beyond = 4.0 * count * np.minimum(_PROBABILITIES, 1.0 - _PROBABILITIES)
         trust = beyond / (beyond + _PRIOR_ERRORS)
-        found = size * (prior + trust * (np.clip(seen / width, -100.0, 100.0) - prior))
-    weights = _IMPORTANCE / np.square(np.abs(found) + 0.5 * (found[-4] - found[3]))
-    scales = np.maximum(quantiles @ (weights * found) / (np.square(quantiles) @ weights), 1e-3)
-    best = int((np.square(scales[:, None] * quantiles - found) @ weights).argmin())
+        target = size * (prior + trust * (np.clip(seen / width, -100.0, 100.0) - prior))
+    weights = _IMPORTANCE / np.square(np.abs(target) + 0.5 * (target[-4] - target[3]))
+    scales = np.maximum(quantiles @ (weights * target) / (np.square(quantiles) @ weights), 1e-3)
+    best = int((np.square(scales[:, None] * quantiles - target) @ weights).argmin())
     return float(np.log(scales[best])), float(tails[best]), float(skews[best])
 
 

@@ -1,232 +1,197 @@
-"""The course of one series' fit.
+"""The fit of one series, as pure stages that each take a `Draft` to the next.
 
 1. Find the seasons, spikes and level shifts, and tune the kernel on what is left.
 2. Choose the transform, and tune again.
-3. Find the regressors' delays, take their effects out and tune again. Fit the noise to the errors.
-4. Filter again with that noise, and calibrate the bands on forecasts made along the way.
+3. Find the regressors' lags, take their effects out and tune again.
+4. Fit the noise to the innovations, and calibrate the bands on a backtest.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hetgp_core.data.warp import Warp
 from hetgp_core.forecast.backtest import backtest
-from hetgp_core.forecast.calendar.clock import Clock
-from hetgp_core.forecast.calibration import Calibration
-from hetgp_core.forecast.components.lags import Delay
-from hetgp_core.forecast.components.noise import Noise, fit_noise
-from hetgp_core.forecast.components.periodic_amplitude import Swing
+from hetgp_core.forecast.calibration import HorizonCalibration
+from hetgp_core.forecast.components.noise import NoiseProcess
+from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
 from hetgp_core.forecast.components.regressors import Regressor, regressors_of
-from hetgp_core.forecast.components.structural_zeros import openings_of
+from hetgp_core.forecast.components.structural_zeros import find_structural_zeros
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.censoring import with_censoring
 from hetgp_core.forecast.estimation.effects import effect_on, find_effects
-from hetgp_core.forecast.estimation.hyperparameters import Tuner
-from hetgp_core.forecast.estimation.imputation import Filler, is_patchy
-from hetgp_core.forecast.estimation.lag_search import find_delays
-from hetgp_core.forecast.estimation.outliers import Shocks, find_shocks, lasting_rows, tamed
+from hetgp_core.forecast.estimation.hyperparameters import Tuned, Tuner
+from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
+from hetgp_core.forecast.estimation.lag_search import find_lags
+from hetgp_core.forecast.estimation.noise import fit_noise
 from hetgp_core.forecast.estimation.periods import candidates
-from hetgp_core.forecast.estimation.target import bounds_of, pile_of, scaling_of, warps_of
+from hetgp_core.forecast.estimation.target import Target
+from hetgp_core.forecast.estimation.transform import warps_of
 from hetgp_core.forecast.history import History, Settings
-from hetgp_core.forecast.posterior import Account, Fitted, Memory
-from hetgp_core.forecast.prior import Points, Structure
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
+from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.statespace.kalman import filtered
-from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS, Grid
+from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
-DISTRUST = 25.0  # times its squared distance: the noise variance of a spike
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
 _FEW_SHIFTS = 3
-_DROWNED = 2.0  # times the usual known noise: such a row is kept from the tuning
 _REGRESSOR_ROUNDS = 2
 
 
-def fit_one(history: History, settings: Settings) -> tuple[Fitted, History]:
+@dataclass(frozen=True)
+class Draft:
+    target: Target
+    tuner: Tuner
+    tuned: Tuned
+
+    def retuned(self, target: Target) -> "Draft":
+        tuner = self.tuner.on(target.tuning_grid(), target.known_variance)
+        return Draft(target, tuner, tuner.tune(self.tuned.vector))
+
+
+def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, History]:
     """Also gives the history with its sites."""
-    return _Fit(history, settings).run()
+    target = Target.of(history, settings)
+    warps = warps_of(history.y, target.point_mass, settings)
+    has_regressors = bool(target.covariates.x.shape[1])
+    draft = _choose_seasons(target, warps[0])
+    if has_regressors:  # they may hide a season, or look like a change of scale
+        draft = _choose_seasons(_with_effects(draft, _prior(draft))[0], warps[0])
+    draft = _find_lags(_free_harmonics(_impute_gaps(_choose_warp(draft, warps))))
+    prior = _prior(draft)
+    for _ in range(_REGRESSOR_ROUNDS * has_regressors):
+        target, regressors = _with_effects(draft, prior)
+        draft = draft.retuned(target.cleaned(target.scaling.warp, draft.tuner.periods))
+        prior = replace(_prior(draft), regressors=regressors)
+    return _posterior(prior, draft.target)
 
 
-class _Fit:
-    def __init__(self, history: History, settings: Settings) -> None:
-        self.history, self.settings = history, settings
-        self.clock = Clock.of(settings.calendar, history.time)
-        self.points = Points.of(settings.calendar, self.clock, history.time, history.x)
-        self.seconds = self.clock.step if settings.calendar.dated else None
-        self.bounds = bounds_of(history.y, settings)
-        self.pile = pile_of(history.y, self.bounds, settings)
-        self.has_regressors = bool(self.points.x.shape[1])
-        self.shocks = Shocks.none(len(history))
-        self.delays: tuple[Delay, ...] = ()
-        self.filler: Filler | None = None
-        self.drowned = np.zeros(len(history), dtype=bool)
-        self.unexplained = self.has_regressors
-        self.effect = np.zeros(len(history))  # of the regressors, on the warped target
+def _choose_seasons(target: Target, warp: Warp) -> Draft:
+    """A doubtful season must earn its place against a fit without it."""
+    doubtful, given = [], target.settings.seasons
+    if given is None:
+        values = warp.forward(target.history.y) - target.effect
+        # Many shifts may be the edges of a season, and spikes may be one too.
+        if len((plain := target.outliers_of(values, [])).rows) <= _FEW_SHIFTS:
+            values = plain.levelled(values)
+        values = target.winsorised(values)
+        values = (values - values.mean()) / (np.ptp(values) or 1.0)
+        proposed = candidates(target.grid(values).values, target.step_seconds)
+        periods = sorted(candidate.period for candidate in proposed)
+        doubtful = [(one.period, one.margin) for one in proposed if one.margin is not None]
+    else:
+        periods = sorted(p / target.clock.step for p in given if p / target.clock.step > 1.0)
+    target = target.cleaned(warp, periods)
+    tuner = Tuner(grid := target.tuning_grid(), target.known_variance, periods)
+    tuned = tuner.tune(tuner.start())
+    for period, margin in reversed(doubtful):
+        simpler, start = tuner.without(period, grid, tuned.vector)
+        rival = simpler.tune(start)
+        if tuner.misfit(tuned) + margin > simpler.misfit(rival):
+            tuner, tuned = simpler, rival
+    return Draft(target, tuner, tuned)
 
-    def run(self) -> tuple[Fitted, History]:
-        warps = warps_of(self.history.y, self.pile, self.settings)
-        self._choose_seasons(warps[0])
-        if self.has_regressors:  # they may hide a season, or look like a change of scale
-            self._find_effects(self._structure())
-            self._choose_seasons(warps[0])
-        warp = self._choose_warp(warps)
-        self._fill_gaps(warp)
-        self._adapt()
-        if self.history.x.shape[1]:
-            self.delays = find_delays(self._structure(), self.history, self.points)
-            self.points = self.points.with_delays(self.delays)
-        structure = self._structure()
-        for _ in range(_REGRESSOR_ROUNDS * self.has_regressors):
-            regressors = self._find_effects(structure)
-            self._retune(warp)
-            structure = replace(self._structure(), regressors=regressors)
-        self.history = with_censoring(structure, self.history, self.points)
-        structure = replace(structure, noise=self._noise(structure))
-        self.history = with_censoring(structure, self.history, self.points)
-        tested = backtest(structure, self.history, self.points)
-        count = len(self.history)
-        calibration = Calibration.of(tested.errors(structure, self.points), count, bool(self.pile))
-        likelihood = tested.log_likelihood + float(self.scaling.log_slope(self.history.y).sum())
-        spikes = int(np.count_nonzero(self.shocks.excess))
-        account = Account(count, likelihood, structure.noise.settled, spikes=spikes)
-        memory, last = Memory.of(tested.final), float(self.history.time[-1])
-        return Fitted(structure, calibration, memory, last, self.pile, account), self.history
 
-    def _choose_seasons(self, warp: Warp) -> None:
-        """A doubtful season must earn its place against a fit without it."""
-        doubtful = []
-        if self.settings.seasons is None:
-            values = warp.forward(self.history.y) - self.effect
-            # Many shifts may be the edges of a season, and spikes may be one too.
-            if len((plain := self._shocks(values, [])).rows) <= _FEW_SHIFTS:
-                values = plain.levelled(values)
-            values = self._tamed(values)
-            values = (values - values.mean()) / (np.ptp(values) or 1.0)
-            found = candidates(self._grid(values).values, self.seconds)
-            periods = [candidate.period for candidate in found]
-            doubtful = [(one.period, one.margin) for one in found if one.margin is not None]
-        else:
-            periods = [period / self.clock.step for period in self.settings.seasons]
-            periods = [period for period in periods if period > 1.0]
-        grid = self._cleaned(warp, sorted(periods))
-        self.tuner = Tuner(grid, self.known, sorted(periods))
-        self.tuned = self.tuner.tune(self.tuner.start())
-        for period, margin in reversed(doubtful):
-            simpler, start = self.tuner.without(period, grid, self.tuned.vector)
-            tuned = simpler.tune(start)
-            if self.tuner.misfit(self.tuned) + margin > simpler.misfit(tuned):
-                self.tuner, self.tuned = simpler, tuned
+def _choose_warp(draft: Draft, warps: list[Warp]) -> Draft:
+    if len(warps) == 1:
+        return draft
+    target, y, periods = draft.target, draft.target.history.y, draft.tuner.periods
+    base = warps[0].forward(y) - target.outliers.excess - target.effect
+    y = np.clip(warps[0].inverse(target.winsorised(base) + target.effect), y.min(), y.max())
+    warped = [warp.forward(y) for warp in warps]
+    effects = [effect_on(values, target.effect) for values in warped]
+    # In units that make the Jacobians equal.
+    top = target.history.y.max()
+    units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
+    grids = [target.grid((z - e) / unit) for z, e, unit in zip(warped, effects, units, strict=True)]
+    costs = draft.tuner.compare(draft.tuned.vector, grids)
+    seasonal = bool(periods) and len(y) > EXACT_CELLS
+    margin = _WARP_MARGIN + _SEASONAL_WARP_MARGIN * seasonal * min(len(y), MOST_CELLS)
+    if not (best := int(np.argmin(costs + [margin * bool(warp) for warp in warps]))):
+        return draft
+    return draft.retuned(replace(target, effect=effects[best]).cleaned(warps[best], periods))
 
-    def _choose_warp(self, warps: list[Warp]) -> Warp:
-        if len(warps) == 1:
-            return warps[0]
-        y, base = self.history.y, warps[0].forward(self.history.y) - self.shocks.excess
-        y = np.clip(
-            warps[0].inverse(self._tamed(base - self.effect) + self.effect), y.min(), y.max()
-        )
-        warped = [warp.forward(y) for warp in warps]
-        effects = [effect_on(values, self.effect) for values in warped]
-        # In units that make the Jacobians equal.
-        top = self.history.y.max()
-        units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
-        grids = [
-            self._grid((z - e) / unit) for z, e, unit in zip(warped, effects, units, strict=True)
-        ]
-        costs = self.tuner.compare(self.tuned.vector, grids)
-        seasonal = bool(self.tuner.periods) and len(y) > EXACT_CELLS
-        margin = _WARP_MARGIN + _SEASONAL_WARP_MARGIN * seasonal * min(len(y), MOST_CELLS)
-        if best := int(np.argmin(costs + [margin * bool(warp) for warp in warps])):
-            self.effect = effects[best]
-            self._retune(warps[best])
-        return warps[best]
 
-    def _retune(self, warp: Warp) -> None:
-        grid = self._cleaned(warp, self.tuner.periods)
-        self.tuner.look_at(grid, self.known)
-        self.tuned = self.tuner.tune(self.tuned.vector)
+def _impute_gaps(draft: Draft) -> Draft:
+    """With many gaps or uneven times, tune again on the posterior at whole steps."""
+    target, periods = draft.target, draft.tuner.periods
+    if not is_patchy(target.covariates.position):
+        return draft
+    imputation = GapImputation(_prior(draft), target.history, target.covariates)
+    target = replace(target, imputation=imputation).cleaned(target.scaling.warp, periods)
+    tuner = Tuner(target.tuning_grid(), target.known_variance, periods)
+    return Draft(target, tuner, tuner.tune(draft.tuned.vector))
 
-    def _fill_gaps(self, warp: Warp) -> None:
-        """With many gaps or uneven times, tune again on what the model says of whole steps."""
-        if is_patchy(self.points.position):
-            self.filler = Filler(self._structure(), self.history, self.points)
-            grid = self._cleaned(warp, self.tuner.periods)
-            self.tuner = Tuner(grid, self.known, self.tuner.periods)
-            self.tuned = self.tuner.tune(self.tuned.vector)
 
-    def _adapt(self) -> None:
-        if self.tuner.periods and len(self.history) > EXACT_CELLS:
-            self.tuner.adapt(self.tuned.vector)
-            self.tuned = self.tuner.tune(self.tuned.vector)
+def _free_harmonics(draft: Draft) -> Draft:
+    if not draft.tuner.periods or len(draft.target.history) <= EXACT_CELLS:
+        return draft
+    tuner = draft.tuner.adapted(draft.tuned.vector)
+    return Draft(draft.target, tuner, tuner.tune(draft.tuned.vector))
 
-    def _cleaned(self, warp: Warp, periods: list[float]) -> Grid:
-        """Sets the shocks, the scaling and the sites, and gives the grid to tune on."""
-        values = warp.forward(self.history.y) - self.effect
-        self.shocks = self._shocks(values, periods)
-        cleaned = self.shocks.removed(values)
-        known = self.history.known_sd * warp.slope(self.history.y)
-        self.drowned = known > _DROWNED * np.sqrt(np.square(known).mean())
-        self.scaling = scaling_of((cleaned + self.effect)[~self.drowned], warp, self.bounds)
-        excess = np.clip(self.shocks.excess / self.scaling.y_scale, -1e10, 1e10)
-        self.history = self.history.with_sites(0.0 * excess, DISTRUST * excess * excess)
-        known = self.scaling.noise_variance(self.history.known_sd, self.history.y)
-        self.known = float(known[~self.drowned].mean())
-        self.standard = standard = (cleaned - self.scaling.y_centre) / self.scaling.y_scale
-        if self.filler:
-            return self.filler.grid(np.where(self.drowned, np.nan, standard), self.shocks.rows)
-        return self._grid(standard)
 
-    def _shocks(self, values: Array, periods: list[float]) -> Shocks:
-        none = Shocks.none(len(values))
-        if self.unexplained:  # the regressors may yet explain what stands out
-            return replace(none, excess=values - self._tamed(values))
-        if self.pile:
-            return none
-        lasting = lasting_rows(self.seconds)
-        return find_shocks(values, self.points.t, self.points.position, periods, lasting)
+def _find_lags(draft: Draft) -> Draft:
+    target = draft.target
+    if not target.history.x.shape[1]:
+        return draft
+    lags = find_lags(_prior(draft), target.history, target.covariates)
+    return replace(
+        draft, target=replace(target, lags=lags, covariates=target.covariates.with_lags(lags))
+    )
 
-    def _structure(self) -> Structure:
-        t, position = self.points.t, self.points.position
-        kernel = self.tuner.kernel(self.tuned, float(np.median(t)))
-        categories = list(self.settings.categories)
-        regressors = regressors_of(self.points.x, categories, position, self.tuner.periods)
-        shifts = np.array([t[self.shocks.rows], self.shocks.sizes / self.scaling.y_scale])
-        noise = Noise.steady(float(t[-1]))
-        structure = Structure(
-            self.clock, self.scaling, kernel, noise, regressors, shifts, delays=self.delays
-        )
-        if not self.pile:
-            return replace(structure, swing=self._swing())
-        bound = self.bounds.low if self.pile < 0 else self.bounds.high
-        openings = openings_of(position, self.history.y != bound, self.tuner.periods)
-        closed = float(self.scaling.target(np.array(bound)))
-        return replace(structure, openings=openings, closed=closed)
 
-    def _swing(self) -> Swing:
-        if len(self.history) <= EXACT_CELLS:
-            return Swing()
-        kept = ~self.drowned
-        return Swing.of(self.points.position[kept], self.standard[kept], self.tuner.periods)
+def _with_effects(draft: Draft, prior: SeriesPrior) -> tuple[Target, tuple[Regressor, ...]]:
+    target = draft.target
+    effect, regressors = find_effects(prior, target.history, target.covariates)
+    return replace(target, effect=target.scaling.y_scale * effect, lacks_effect=False), regressors
 
-    def _find_effects(self, structure: Structure) -> tuple[Regressor, ...]:
-        effect, regressors = find_effects(structure, self.history, self.points)
-        self.effect, self.unexplained = self.scaling.y_scale * effect, False
-        return regressors
 
-    def _noise(self, structure: Structure) -> Noise:
-        error, variance, _ = filtered(
-            structure.terms, structure.observed(self.history, self.points)
-        )
-        usual = np.square(structure.amplitude(self.points))
-        usual *= np.quantile(variance / usual, 0.25)
-        unsure = np.maximum(variance / usual - 1.0, 0.0)
-        unsure[self.history.sides != 0] = 1e4  # such a row says next to nothing of the noise
-        t, position, periods = self.points.t, self.points.position, structure.kernel.periods
-        return fit_noise(t, position, periods, error / usual**0.5, unsure, bool(self.pile))
+def _prior(draft: Draft) -> SeriesPrior:
+    """At the tuned kernel, with steady noise."""
+    target, at, periods = draft.target, draft.target.covariates, draft.tuner.periods
+    prior = SeriesPrior(
+        target.clock,
+        target.scaling,
+        draft.tuner.kernel(draft.tuned, float(np.median(at.t))),
+        NoiseProcess.steady(float(at.t[-1])),
+        regressors_of(at.x, list(target.settings.categories), at.position, periods),
+        np.array([at.t[target.outliers.rows], target.outliers.sizes / target.scaling.y_scale]),
+        lags=target.lags,
+    )
+    if target.point_mass:
+        bound = target.bounds.low if target.point_mass < 0 else target.bounds.high
+        zeros = find_structural_zeros(at.position, target.history.y != bound, periods)
+        closed = float(target.scaling.target(np.array(bound)))
+        return replace(prior, structural_zeros=zeros, closed=closed)
+    if len(at.t) <= EXACT_CELLS:
+        return prior
+    kept = ~target.high_noise
+    amplitude = PeriodicAmplitude.of(at.position[kept], target.standardised[kept], periods)
+    return replace(prior, periodic_amplitude=amplitude)
 
-    def _tamed(self, values: Array) -> Array:
-        return values if self.pile else tamed(values)
 
-    def _grid(self, values: Array) -> Grid:
-        return Grid.of(
-            self.points.position, np.where(self.drowned, np.nan, values), self.shocks.rows
-        )
+def _posterior(prior: SeriesPrior, target: Target) -> tuple[SeriesPosterior, History]:
+    at, point_mass = target.covariates, target.point_mass
+    history = with_censoring(prior, target.history, at)
+    prior = replace(prior, noise=_noise(prior, history, at, bool(point_mass)))
+    history = with_censoring(prior, history, at)
+    tested = backtest(prior, history, at)
+    calibration = HorizonCalibration.of(tested.errors(prior, at), len(history), bool(point_mass))
+    likelihood = tested.log_likelihood + float(prior.scaling.log_slope(history.y).sum())
+    spikes = int(np.count_nonzero(target.outliers.excess))
+    report = FitReport(len(history), likelihood, prior.noise.converged, spikes=spikes)
+    state, last = PackedState.of(tested.final), float(history.time[-1])
+    return SeriesPosterior(prior, calibration, state, last, point_mass, report), history
+
+
+def _noise(
+    prior: SeriesPrior, history: History, at: Covariates, has_point_mass: bool
+) -> NoiseProcess:
+    error, variance, _ = filtered(prior.space, prior.observed(history, at))
+    usual = np.square(prior.amplitude(at))
+    usual *= np.quantile(variance / usual, 0.25)
+    latent = np.maximum(variance / usual - 1.0, 0.0)
+    latent[history.observed.sides != 0] = 1e4  # such a row says next to nothing of the noise
+    periods = prior.kernel.periods
+    return fit_noise(at.t, at.position, periods, error / usual**0.5, latent, has_point_mass)

@@ -13,7 +13,7 @@ from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.model import SeriesModel
 from hetgp_core.forecast.panel.fit import fit_all
-from hetgp_core.forecast.panel.panel import Layout
+from hetgp_core.forecast.panel.panel import ColumnRoles
 from hetgp_core.forecast.storage import series_file
 from hetgp_core.progress import Progress, ProgressCallback
 from hetgp_core.storage.container import File
@@ -60,19 +60,19 @@ def fit_series(
         raise InputError(f"kinds has {len(kinds)} entries for {rows.x.shape[1]} input(s).")
     if transform not in ("auto", "none", "log"):
         raise InputError(f"transform must be auto, none or log, not {transform!r:.60}.")
-    layout = Layout(tuple(kinds), time, tuple(by), tuple(map(tuple, level_names)))
+    roles = ColumnRoles(tuple(kinds), time, tuple(by), tuple(map(tuple, level_names)))
     dated = kinds[time] == "time"
     dates = np.unique(as_numbers("holidays", holidays if dated and holidays is not None else []))
     finds_bounds = isinstance(target_bounds, str) and target_bounds == "auto"
     settings = Settings(
         Calendar(dated, timezone, dates),
-        tuple(kinds[column] == "category" for column in layout.regressors),
+        tuple(kinds[column] == "category" for column in roles.regressors),
         _periods(seasons),
         transform,
         None if finds_bounds else Bounds.parse(target_bounds),
     )
     tracker = Progress(progress)
-    model = SeriesModel(fit_all(layout, settings, rows, tracker))
+    model = SeriesModel(fit_all(roles, settings, rows, tracker))
     tracker.finish()
     return model
 

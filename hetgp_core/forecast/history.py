@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetgp_core.data.bounds import Bounds, Sides
+from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.observations import Observations
 from hetgp_core.forecast.calendar.clock import Calendar
-from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.numerics.linalg import Array, Rows
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,18 @@ class Settings:
 class History:
     time: Array
     x: Array  # the regressors
-    y: Array
-    known_sd: Array
-    sides: Sides
+    observed: Observations
     sites: Array  # (2, rows): what to add to a row's standardised value, and to its noise variance
 
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, rows: slice | Indices | Mask) -> "History":
-        parts = self.time, self.x, self.y, self.known_sd, self.sides
-        return History(*(part[rows] for part in parts), self.sites[:, rows])  # type: ignore[call-arg,arg-type]
+    def __getitem__(self, rows: Rows) -> "History":
+        return History(self.time[rows], self.x[rows], self.observed[rows], self.sites[:, rows])
+
+    @property
+    def y(self) -> Array:
+        return self.observed.y
 
     def with_sites(self, offset: Array, variance: Array) -> "History":
         """Rounded as they are stored, so that a loaded model gives the same numbers."""

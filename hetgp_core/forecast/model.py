@@ -6,107 +6,108 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hetgp_core.analysis.checks import Features
+from hetgp_core.analysis.suggestions import Request
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.forecast.calendar import schedule
 from hetgp_core.forecast.panel import checks, description, joint, suggestions
-from hetgp_core.forecast.panel import fit as updating
+from hetgp_core.forecast.panel import fit as panel_fit
 from hetgp_core.forecast.panel.decomposition import components
-from hetgp_core.forecast.panel.panel import Collection
-from hetgp_core.forecast.predictive import Stitched
+from hetgp_core.forecast.panel.future import future_rows
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.prediction import GroupedPrediction
+from hetgp_core.forecast.posterior import FIT_FAILED
 from hetgp_core.forecast.storage import series_file
-from hetgp_core.model import Model, Where
+from hetgp_core.model import Model
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 from hetgp_core.progress import Progress
-from hetgp_core.regression.analysis.diagnostics import Features
 from hetgp_core.storage.container import File
 
 _NUDGE = 1e-3  # of a step, or of a regressor's spread, for a slope
 
 
 class SeriesModel(Model):
-    def __init__(self, found: Collection, metadata: str = "{}") -> None:
-        super().__init__(found.rows, metadata)
-        self._found = found
+    def __init__(self, panel: Panel, metadata: str = "{}") -> None:
+        super().__init__(panel.rows, metadata)
+        self._panel = panel
 
     def __repr__(self) -> str:
-        return f"<Model of {len(self._found.series)} series, {len(self.y)} rows>"
+        return f"<Model of {len(self._panel.series)} series, {len(self.y)} rows>"
 
     def future(
         self, horizon_steps: int | None, span: float | None, held: dict[int, float], most_rows: int
     ) -> Array:
         """The rows due after each series' last one. `held` fixes columns, and so picks series."""
-        return schedule.future_rows(self._found, horizon_steps, span, held, most_rows)
+        return future_rows(self._panel, horizon_steps, span, held, most_rows)
 
     def components(self, x: ArrayLike) -> dict[str, Any]:
         """The `trend`, and what each of the `seasons` (by period) and `regressors` adds to it."""
-        return components(self._found, self._inputs(x))
+        return components(self._panel, self._inputs(x))
 
     def since(self, time: float) -> "SeriesModel":
         """Without the rows from before that time."""
-        return SeriesModel(updating.since(self._found, time), self._metadata)
+        return SeriesModel(panel_fit.since(self._panel, time), self._metadata)
 
     def only(self, held: dict[int, float]) -> "SeriesModel":
         """Of just the series whose `by` columns have these codes."""
-        return SeriesModel(updating.only(self._found, held), self._metadata)
+        return SeriesModel(panel_fit.only(self._panel, held), self._metadata)
 
     def leave_one_out(self) -> Prediction:
-        found, parts = self._found, []
-        for key, fitted in found.series.items():
-            history = found.history(key)
-            predictive = fitted.left_out(found.settings.calendar, history)
-            prediction = Prediction(predictive, fitted.structure.scaling, history.known_sd)
-            parts.append((found.members[key], prediction))
-        return Stitched(parts, len(self.y), ())
+        panel, parts = self._panel, []
+        for key, posterior in panel.series.items():
+            history = panel.history(key)
+            predictive = posterior.left_out(panel.settings.calendar, history)
+            prediction = Prediction(predictive, posterior.prior.scaling, history.observed)
+            parts.append((panel.members[key], prediction))
+        return GroupedPrediction(parts, len(self.y), ())
 
     def diagnostics(self, *, features: Features | None = None) -> dict[str, Any]:
-        return checks.diagnose(self._found, features, lambda x: self.predict(x).mean)
+        return checks.diagnose(self._panel, features, lambda x: self.predict(x).mean)
 
     def save(self, file: File) -> None:
-        series_file.write(file, self._found, self._metadata)
+        series_file.write(file, self._panel, self._metadata)
 
     def describe(self) -> dict[str, Any]:
-        return description.describe(self._found)
+        return description.describe(self._panel)
 
     @property
     def fell_back(self) -> bool:
-        return False
+        return any(one.report.naive_reason == FIT_FAILED for one in self._panel.series.values())
 
     @property
     def nbytes(self) -> int:
-        return series_file.footprint(self._found)
+        return series_file.footprint(self._panel)
 
     @property
     def _takes_gaps(self) -> bool:
         return True
 
-    def _predict(self, x: Array, known_noise_sd: Array) -> Prediction:
-        found, parts, unseen, far = self._found, [], 0, 0
-        for key, rows, fitted, points in found.asked(x):
-            predictive = fitted.predictive(
-                found.settings.calendar, points, partial(found.history, key)
+    def _predict(self, x: Array, new: Observations) -> Prediction:
+        panel, parts, unseen, far = self._panel, [], 0, 0
+        for key, rows, posterior, covariates in panel.asked(x):
+            predictive = posterior.predictive(
+                panel.settings.calendar, covariates, partial(panel.history, key)
             )
-            parts.append(
-                (rows, Prediction(predictive, fitted.structure.scaling, known_noise_sd[rows]))
-            )
-            if key in found.series:
-                length = max(fitted.memory.time, 1.0)
-                far += int(np.sum(np.abs(points.t - 0.5 * length) > 1.5 * length))
+            parts.append((rows, Prediction(predictive, posterior.prior.scaling, new[rows])))
+            if key in panel.series:
+                length = max(posterior.last_state.time, 1.0)
+                far += int(np.sum(np.abs(covariates.t - 0.5 * length) > 1.5 * length))
             else:
                 unseen += len(rows)
-        return Stitched(parts, len(x), description.assumptions(found, x, unseen, far))
+        return GroupedPrediction(parts, len(x), description.assumptions(panel, x, unseen, far))
 
     def _covariance(self, x: Array) -> Array:
-        return joint.covariance(self._found, x)
+        return joint.covariance(self._panel, x)
 
     def _gradient(self, x: Array) -> Array:
         """By central differences: the mean has a kink at each row, as a rough series does."""
-        layout, slopes = self._found.layout, np.zeros(x.shape)
-        columns = [c for c, kind in enumerate(layout.kinds) if kind != "category"]
+        roles, slopes = self._panel.roles, np.zeros(x.shape)
+        columns = [c for c, kind in enumerate(roles.kinds) if kind != "category"]
         for column in columns:
             own, low, high = self.x[:, column], x.copy(), x.copy()
             span = np.nan_to_num(np.fmax.reduce(own) - np.fmin.reduce(own)) / 4.0 or 1.0
-            nudge = _NUDGE * (self._found.step if column == layout.time else span)
+            nudge = _NUDGE * (self._panel.step if column == roles.time else span)
             low[:, column] -= nudge
             high[:, column] += nudge
             # Asked apart, since the rows of one question are one course of the regressors.
@@ -115,24 +116,15 @@ class SeriesModel(Model):
         return slopes
 
     def _sample(
-        self, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+        self, x: Array, draws: int, random: np.random.Generator, new: Observations | None
     ) -> Array:
-        return joint.sample(self._found, x, draws, random, known_noise_sd)
+        return joint.sample(self._panel, x, draws, random, new)
 
-    def _suggest(
-        self,
-        goal: str,
-        count: int,
-        risk_aversion: float,
-        known_noise_sd: float,
-        random: np.random.Generator,
-        where: Where,
-    ) -> tuple[Array, Array, tuple[str, ...]]:
-        asked = goal, count, risk_aversion, known_noise_sd, random, where
-        return *suggestions.suggest(self, self._found, *asked), ()
+    def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
+        return *suggestions.suggest(self, self._panel, request), ()
 
     def _update(
         self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
     ) -> "SeriesModel":
-        found = updating.updated(self._found, new, keep_last, optimize, progress)
-        return SeriesModel(found, self._metadata)
+        panel = panel_fit.updated(self._panel, new, keep_last, optimize, progress)
+        return SeriesModel(panel, self._metadata)

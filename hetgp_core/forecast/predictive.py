@@ -1,19 +1,15 @@
 """The distribution of a series' rows on the engine's scale, and predictions of many series."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import logsumexp, ndtr, ndtri
 
-from hetgp_core.data.arrays import as_column, as_probability
-from hetgp_core.data.bounds import Sides
 from hetgp_core.forecast.calibration import NODES, shape, shape_variance
 from hetgp_core.likelihoods.base import LOG_2PI
 from hetgp_core.numerics.linalg import Array, Indices, row_blocks
-from hetgp_core.prediction import Prediction
 from hetgp_core.predictive.mixture import Mixture
 
 _LEAST_RATIO = 0.1  # of a mean to its standard deviation: a rare event never becomes impossible
@@ -28,7 +24,7 @@ class SeriesPredictive:
     noise: Array
     tail: Array
     skew: Array
-    noise_doubt: Array  # the standard deviation of the log noise variance
+    log_noise_sd: Array  # the standard deviation of the log noise variance
 
     def __getitem__(self, rows: Indices) -> "SeriesPredictive":
         return SeriesPredictive(*(getattr(self, part.name)[rows] for part in fields(self)))
@@ -57,14 +53,14 @@ class SeriesPredictive:
         return result
 
     def log_noise_quantile(self, probability: float) -> Array:
-        centre = np.log(self.moments()[2] + 1e-200) - 0.5 * np.square(self.noise_doubt)
-        result: Array = centre + ndtri(probability) * self.noise_doubt
+        centre = np.log(self.moments()[2] + 1e-200) - 0.5 * np.square(self.log_noise_sd)
+        result: Array = centre + ndtri(probability) * self.log_noise_sd
         return result
 
     def log_signal_quantile(self, probability: float) -> Array:
         return np.zeros(len(self.mean))
 
-    def piled(self, bound: float, side: int) -> "SeriesPredictive":
+    def with_point_mass(self, bound: float, side: int) -> "SeriesPredictive":
         """The normal that has this mean and variance once it is cut off at the bound.
 
         Where many rows sit on a bound, the fit is linear in the target, so its means add up.
@@ -92,61 +88,3 @@ def _cut_normals() -> tuple[Array, Array, Array]:
     mean = c * above + density
     sd = np.sqrt((c * c + 1.0) * above + c * density - mean * mean)
     return mean / sd, c, 1.0 / sd
-
-
-class Stitched(Prediction):
-    """The predictions of several series, each with its own transform, as one."""
-
-    def __init__(
-        self, parts: list[tuple[Indices, Prediction]], count: int, warnings: tuple[str, ...]
-    ) -> None:
-        self._parts, self._count, self.warnings = parts, count, warnings
-        self.mean, self.latent_variance, self.noise_variance = self._gather(
-            lambda _, part: (part.mean, part.latent_variance, part.noise_variance), 3
-        )
-        self.variance = self.latent_variance + self.noise_variance
-
-    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._pair(Prediction.interval, level)
-
-    def latent_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._pair(Prediction.latent_interval, level)
-
-    def quantile(self, probability: float) -> Array:
-        probability = as_probability("A quantile", probability)
-        return self._each(lambda _, part: part.quantile(probability))
-
-    def cdf(self, y: ArrayLike) -> Array:
-        values = as_column("y", y, self._count)
-        return self._each(lambda rows, part: part.cdf(values[rows]))
-
-    def _p_value(self, y: ArrayLike, sides: Sides) -> Array:
-        values = as_column("y", y, self._count)
-        return self._each(lambda rows, part: part._p_value(values[rows], sides[rows]))
-
-    def _log_likelihood(self, y: ArrayLike, sides: Sides) -> Array:
-        values = as_column("y", y, self._count)
-        return self._each(lambda rows, part: part._log_likelihood(values[rows], sides[rows]))
-
-    def _noise_sd(self, probability: float) -> Array:
-        return self._each(lambda _, part: part._noise_sd(probability))
-
-    def _signal_sd(self, probability: float) -> Array:
-        return self._each(lambda _, part: part._signal_sd(probability))
-
-    def _pair(
-        self, read: Callable[[Prediction, float], tuple[Array, Array]], level: float
-    ) -> tuple[Array, Array]:
-        level = as_probability("level", level)
-        lower, upper = self._gather(lambda _, part: read(part, level), 2)
-        return lower, upper
-
-    def _each(self, read: Callable[[Indices, Prediction], Array]) -> Array:
-        result: Array = self._gather(read, 1)[0]
-        return result
-
-    def _gather(self, read: Callable[[Indices, Prediction], ArrayLike], width: int) -> Array:
-        result = np.empty((width, self._count))
-        for rows, part in self._parts:
-            result[:, rows] = read(rows, part)
-        return result

@@ -1,25 +1,30 @@
-"""The prior of one series: how a time and its regressors load on the solver's coefficients."""
+"""The prior of one series: its components as one state-space model."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from hetgp_core.caching import cached_property
 from hetgp_core.data.scaling import Scaling
-from hetgp_core.forecast.calendar.clock import DAY, SUNDAY, WEEK, Calendar, Clock
-from hetgp_core.forecast.components.kernel import Kernel, harmonics
-from hetgp_core.forecast.components.lags import Delay
-from hetgp_core.forecast.components.noise import Noise
-from hetgp_core.forecast.components.periodic_amplitude import Swing
-from hetgp_core.forecast.components.regressors import Regressor
-from hetgp_core.forecast.components.structural_zeros import Opening, amplitude
+from hetgp_core.forecast.calendar.clock import Clock
+from hetgp_core.forecast.components.kernel import Component, SeriesKernel
+from hetgp_core.forecast.components.noise import NoiseProcess
+from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
+from hetgp_core.forecast.components.regressors import Regressor, RegressorEffect
+from hetgp_core.forecast.components.structural_zeros import StructuralZeros, amplitude
+from hetgp_core.forecast.components.trend import MATERN_STATES, SHORT, SHORT_STATES
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
-from hetgp_core.numerics.linalg import Array, Mask
-from hetgp_core.statespace.kalman import Observed, Terms
+from hetgp_core.forecast.lags import DistributedLag
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.statespace.kalman import Measurements, StateSpace
 
-_LIKE_SUNDAY = 0.75  # how far a holiday follows Sunday's pattern before any has been seen
-_PASSING, _PATIENCE = 0.9, (6.0, 1440.0)  # the share of new shifts that pass; within how many steps
-_LARGEST = 1e6  # standard deviations that the solver is shown; such a row is a spike anyway
+_REVERTING, _REVERSION_STEPS = (
+    0.9,
+    (6.0, 1440.0),
+)  # the share of new shifts that pass; within how many steps
+_LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
 
 
 def jump_variance(size: float) -> float:
@@ -27,126 +32,113 @@ def jump_variance(size: float) -> float:
 
 
 @dataclass(frozen=True)
-class Points:
-    """Times in steps, their places on the wall clock in steps, and the regressors there.
-
-    After the user's regressors comes whether the day is a holiday, if there are any, and then
-    the delays.
-    """
-
-    t: Array
-    position: Array
-    x: Array
-    holiday: Mask
-
-    @classmethod
-    def of(cls, calendar: Calendar, clock: Clock, time: Array, x: Array) -> "Points":
-        position = clock.position(calendar, time)
-        holiday = np.zeros(len(time), dtype=bool)
-        if len(calendar.holidays) and clock.step <= DAY:
-            holiday = calendar.on_holiday(position)
-            x = np.column_stack([x, holiday])
-        return cls(clock.steps(time), np.clip(position / clock.step, -1e18, 1e18), x, holiday)
-
-    def with_delays(self, delays: tuple[Delay, ...]) -> "Points":
-        late = [delay.at(self.t, self.x[:, delay.source]) for delay in delays]
-        return replace(self, x=np.column_stack([self.x, *late])) if late else self
-
-    def __getitem__(self, rows: slice | Mask | np.ndarray) -> "Points":
-        return Points(self.t[rows], self.position[rows], self.x[rows], self.holiday[rows])
-
-
-@dataclass(frozen=True)
-class Structure:
+class SeriesPrior:
     clock: Clock
     scaling: Scaling
-    kernel: Kernel
-    noise: Noise
+    kernel: SeriesKernel
+    noise: NoiseProcess
     regressors: tuple[Regressor, ...]
     shifts: Array  # (2, any): the time in steps of the first row at a new level, and its size
-    openings: tuple[Opening, ...] = ()
-    closed: float = 0.0  # the standardised value in closed hours
-    swing: Swing = field(default_factory=Swing)
-    delays: tuple[Delay, ...] = ()  # those of the last regressors
+    structural_zeros: tuple[StructuralZeros, ...] = ()
+    closed: float = 0.0  # the standardised value at structural zeros
+    periodic_amplitude: PeriodicAmplitude = field(default_factory=PeriodicAmplitude)
+    lags: tuple[DistributedLag, ...] = ()  # those of the last regressors
 
     def sources(self) -> list[int]:
         """For each regressor, the column that it comes from."""
-        direct = range(len(self.regressors) - len(self.delays))
-        return [*direct, *(delay.source for delay in self.delays)]
+        direct = range(len(self.regressors) - len(self.lags))
+        return [*direct, *(lag.source for lag in self.lags)]
 
-    def amplitude(self, points: Points) -> Array:
-        return amplitude(self.openings, points.position)
+    @property
+    def signal_varies(self) -> bool:
+        """Whether the function's variance changes with time, and not only that of the noise."""
+        is_scaled = (
+            self.noise.varies and self.kernel.trend.variance[SHORT].sum() > self.kernel.white
+        )
+        return bool(
+            is_scaled or self.periodic_amplitude or self.structural_zeros or self.shifts.size
+        )
 
-    def prior_mean(self, points: Points) -> Array:
-        effect, amplitude = np.zeros(len(points.t)), self.amplitude(points)
-        for regressor, values in zip(self.regressors, points.x.T, strict=False):
+    def amplitude(self, covariates: Covariates) -> Array:
+        return amplitude(self.structural_zeros, covariates.position)
+
+    def prior_mean(self, covariates: Covariates) -> Array:
+        effect, amplitude = np.zeros(len(covariates.t)), self.amplitude(covariates)
+        for regressor, values in zip(self.regressors, covariates.x.T, strict=False):
             if len(regressor.held):
-                effect += regressor.effect(values, points.position, regressor.held)
+                effect += regressor.effect(values, covariates.position, regressor.held)
         return self.closed + amplitude * (effect - self.closed)
 
-    def white(self, points: Points, factor: Array) -> Array:
-        return self.kernel.white * factor * np.square(self.amplitude(points))
+    def white(self, covariates: Covariates, factor: Array) -> Array:
+        return self.kernel.white * factor * np.square(self.amplitude(covariates))
 
     @cached_property
-    def terms(self) -> Terms:
-        fixed = [regressor.variance[regressor.kinds()] for regressor in self.regressors]
-        return self.kernel.terms(np.concatenate([np.empty(0), *fixed]))
+    def components(self) -> tuple[Component, ...]:
+        effects = (RegressorEffect(one, column) for column, one in enumerate(self.regressors))
+        return self.kernel.trend, *self.kernel.seasons, *effects
 
-    def loadings(self, points: Points, factor: Array) -> Array:
-        """`factor` is exp(theta)."""
-        h = self.kernel.loadings(points.t, points.position, np.sqrt(factor))
-        if points.holiday.any():
-            day = DAY / self.clock.step
-            sunday = SUNDAY * day + np.mod(points.position[points.holiday], day)
-            for waves, columns in self.kernel.columns():
-                if abs(waves.period * self.clock.step - WEEK) < 1.0:
-                    own = h[points.holiday, columns]
-                    other = harmonics(sunday, waves.period, waves.orders)
-                    h[points.holiday, columns] = own + _LIKE_SUNDAY * (other - own)
-        if self.swing:
-            swing = self.swing.at(points.position)[:, None]
-            for columns in self.kernel.swinging():
-                h[:, columns] *= swing
-        if self.regressors:
-            pairs = zip(self.regressors, points.x.T, strict=False)
-            h = np.hstack([h, *(one.free(values, points.position) for one, values in pairs)])
-        return h * self.amplitude(points)[:, None] if self.openings else h
+    @cached_property
+    def space(self) -> StateSpace:
+        return StateSpace.joined([component.states() for component in self.components])
 
-    def regressor_columns(self) -> list[slice]:
-        sizes = [self.kernel.size, *(len(regressor.kinds()) for regressor in self.regressors)]
-        edges = np.cumsum(sizes).tolist()
-        return [slice(*edges[i : i + 2]) for i in range(len(self.regressors))]
+    @cached_property
+    def state_slices(self) -> list[slice]:
+        """Of each component."""
+        edges = np.cumsum([0, *(len(one.states().weight) for one in self.components)]).tolist()
+        return [slice(*ends) for ends in pairwise(edges)]
 
-    def unknown(self, points: Points) -> Array:
+    def season_states(self) -> list[slice]:
+        return self.state_slices[1 : 1 + len(self.kernel.seasons)]
+
+    def regressor_states(self) -> list[slice]:
+        return self.state_slices[1 + len(self.kernel.seasons) :]
+
+    def loadings(self, covariates: Covariates, factor: Array) -> Array:
+        """The observation matrix, (rows, states). `factor` is exp(theta)."""
+        h = np.hstack([component.loadings(covariates) for component in self.components])
+        h[:, SHORT_STATES] = np.sqrt(factor)[:, None]
+        if self.periodic_amplitude:
+            amplitude = self.periodic_amplitude.at(covariates.position)[:, None]
+            for states in (MATERN_STATES, *self.season_states()[1::2]):
+                h[:, states] *= amplitude
+        return h * self.amplitude(covariates)[:, None] if self.structural_zeros else h
+
+    def unknown(self, covariates: Covariates) -> Array:
         """The variance that missing and unseen values of the regressors add."""
-        total = np.zeros(len(points.t))
-        for regressor, values in zip(self.regressors, points.x.T, strict=False):
+        total = np.zeros(len(covariates.t))
+        for regressor, values in zip(self.regressors, covariates.x.T, strict=False):
             total += regressor.unknown(values)
-        return total * np.square(self.amplitude(points))
+        return total * np.square(self.amplitude(covariates))
 
-    def relapse(self, t: Array, now: float) -> tuple[Array, Array]:
-        """The mean and the variance of young shifts coming undone, as an odd day or an outage does.
+    def reversion(self, t: Array, now: float) -> tuple[Array, Array]:
+        """The mean and variance that recent level shifts add at t, since each may yet revert.
 
-        One that has held for a few of the shortest seasons is here to stay.
+        The chance of that falls with a shift's age, and is nil after a few of the shortest seasons.
         """
-        patience = np.clip(min(self.kernel.periods, default=0.0), *_PATIENCE)
+        time_scale = np.clip(min(self.kernel.periods, default=0.0), *_REVERSION_STEPS)
         age, size = now - self.shifts[0] + 1.0, self.shifts[1]
-        age, size = age[age < 4.0 * patience], size[age < 4.0 * patience]
+        age, size = age[age < 4.0 * time_scale], size[age < 4.0 * time_scale]
         ahead = np.maximum(t - now, 0.0)[:, None] ** 3
-        chance = _PASSING * np.exp(-np.square(age / patience)) * ahead / (ahead + age**3)
+        chance = _REVERTING * np.exp(-np.square(age / time_scale)) * ahead / (ahead + age**3)
         return -(chance * size).sum(axis=1), np.square(
             (np.sqrt(chance - chance**2) * size).sum(axis=1)
         )
 
-    def observed(self, history: History, points: Points, factor: Array | None = None) -> Observed:
-        theta = self.noise.at(points.t, points.position) if factor is None else factor
-        noise = self.white(points, theta) + self.unknown(points) + history.sites[1]
-        noise += self.scaling.noise_variance(history.known_sd, history.y)
-        y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(points)
+    def observed(
+        self, history: History, covariates: Covariates, factor: Array | None = None
+    ) -> Measurements:
+        theta = self.noise.at(covariates.t, covariates.position) if factor is None else factor
+        noise = self.white(covariates, theta) + self.unknown(covariates) + history.sites[1]
+        noise += self.scaling.known_variance(history.observed)
+        y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
         y = np.clip(y, -_LARGEST, _LARGEST)
-        rows = np.searchsorted(points.t, self.shifts[0]).tolist()
+        rows = np.searchsorted(covariates.t, self.shifts[0]).tolist()
         jumps = zip(rows, self.shifts[1].tolist(), strict=True)
         shifts = {row: jump_variance(size) for row, size in jumps if row < len(y)}
-        return Observed(
-            points.t, lambda part: self.loadings(points[part], theta[part]), y, noise, shifts
+        return Measurements(
+            covariates.t,
+            lambda part: self.loadings(covariates[part], theta[part]),
+            y,
+            noise,
+            shifts,
         )

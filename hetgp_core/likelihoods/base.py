@@ -1,17 +1,20 @@
-"""Tilted moments of y ~ N(exp(phi / 2) f, exp(theta) + known noise).
+"""Tilted moments of any likelihood p(y | z), with z ~ N(exp(phi / 2) f, exp(theta) + known noise).
 
-f is integrated in closed form given phi and theta, and those two by Gauss-Hermite quadrature. The
-nodes start on the cavity and move to the tilted mass for the rows where it lies elsewhere.
+Given phi and theta, z is Gaussian, and a likelihood integrates over it. phi and theta are
+integrated by adaptive Gauss-Hermite quadrature: the nodes start on the cavity, and move to the
+tilted mass for the rows where it lies elsewhere.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from hetgp_core.numerics.linalg import Array, Mask, row_blocks
+from hetgp_core.numerics.linalg import Array, Mask, Rows, row_blocks
 from hetgp_core.numerics.quadrature import hermite_rule
-from hetgp_core.sites import PHI, THETA, F, Moments, Rows
+from hetgp_core.predictive.protocol import Predictive
+from hetgp_core.sites import PHI, THETA, F, Moments
 
 LOG_2PI = float(np.log(2.0 * np.pi))
 _LOG_LIMIT = 100.0  # keeps exp() finite at nodes that carry no weight anyway
@@ -29,24 +32,25 @@ class Tilted:
     reweighted: Array  # (n,): the precision on f that reweighted least squares would give the row
 
 
-class Terms(NamedTuple):
-    """A row's likelihood given phi and theta, with f integrated out, as a function of its mean."""
+class Conditional(NamedTuple):
+    """A row's likelihood given phi and theta, as a function of the mean of z."""
 
     exponent: Array  # the likelihood is factor * exp(exponent) / sqrt(2 pi)
     factor: Array
-    surprise: Array  # the slope of its log
+    slope: Array  # the slope of its log
     share: Array | None  # the curvature of its log, as a share of an exact row's; None for all
 
 
 @dataclass(frozen=True, slots=True)
-class Likelihood:
-    """Values observed with Gaussian noise, in standardised units. Another kind of noise is a
-    subclass with its own `_terms`.
+class Likelihood(ABC):
+    """Observations in standardised units. Each field has one entry a row.
 
     A row cannot show the noise to be finer than its `resolution` (a variance), so its likelihood
     carries the factor exp(-(resolution / noise)^2 / 4). That is 1 for all purposes while the noise
     is well above the resolution, and stops a run of identical y from driving the noise to zero.
     """
+
+    is_gaussian: ClassVar[bool] = False  # if so, constant noise and signal give exact sites
 
     y: Array
     known_noise: Array
@@ -55,21 +59,25 @@ class Likelihood:
     def __len__(self) -> int:
         return len(self.y)
 
-    def __getitem__(self, rows: Rows) -> "Likelihood":
-        return Likelihood(self.y[rows], self.known_noise[rows], self.resolution[rows])
+    def __getitem__(self, rows: Rows) -> Self:
+        return type(self)(*(getattr(self, part.name)[rows] for part in fields(self)))
 
-    @property
-    def is_gaussian(self) -> bool:
-        """Whether, with constant noise and signal, the sites are exact and EP has nothing to do."""
-        return True
+    @staticmethod
+    @abstractmethod
+    def predictive(latent: Moments, function_variance: float) -> Predictive:
+        """The distribution of a new observation, given Gaussian latent values."""
+
+    @abstractmethod
+    def as_gaussian(self) -> "Likelihood":
+        """A Gaussian stand-in from which a fit can start."""
+
+    @abstractmethod
+    def _conditional(self, mean: Array, precision: Array) -> Conditional:
+        """Given that z is Gaussian. The arrays run (phi nodes, theta nodes, rows)."""
 
     def measured(self) -> Mask:
         """The rows whose likelihood is a density of y, and not a chance."""
         return np.ones(len(self), dtype=bool)
-
-    def as_gaussian(self) -> "Likelihood":
-        """A stand-in from which a fit can start."""
-        return self
 
     def log_barrier(self, noise: Array) -> Array:
         return -0.25 * np.square(self.resolution / noise)
@@ -85,18 +93,13 @@ class Likelihood:
             _store(whole, rows, self[rows]._follow_mass(cavity[rows], nodes))
         return whole
 
-    def _terms(self, residual: Array, inverse: Array) -> Terms:
-        """From y less its mean, and one over its variance."""
-        surprise = residual * inverse
-        return Terms(surprise * (-0.5 * residual), np.sqrt(inverse), surprise, None)
-
     def _follow_mass(self, cavity: Moments, nodes: tuple[int, int]) -> Tilted:
         """Centres and scales are for (phi, theta), in units of the cavity."""
         centre, scale = np.zeros((2, len(self))), np.ones((2, len(self)))
-        tilted, found, spread = self._integrate(cavity, nodes, centre, scale)
+        tilted, mass, spread = self._integrate(cavity, nodes, centre, scale)
         rows = np.arange(len(self))
         for _ in range(_MAX_MOVES):
-            offset, ratio = np.abs(found - centre) / scale, spread / scale
+            offset, ratio = np.abs(mass - centre) / scale, spread / scale
             astray = ((offset > _OFF_CENTRE) | (ratio < _TOO_NARROW) | (ratio > _TOO_WIDE)).any(
                 axis=0
             )
@@ -105,8 +108,8 @@ class Likelihood:
             # Mass on the outer nodes says which way to go but not how far: widen to get there.
             at_edge = offset > _EDGE * np.array([[hermite_rule(k)[0][-1]] for k in nodes])
             scale = (scale * np.where(at_edge, 2.0, np.maximum(ratio, 0.4)))[:, astray]
-            rows, centre = rows[astray], found[:, astray]
-            moved, found, spread = self[rows]._integrate(cavity[rows], nodes, centre, scale)
+            rows, centre = rows[astray], mass[:, astray]
+            moved, mass, spread = self[rows]._integrate(cavity[rows], nodes, centre, scale)
             _store(tilted, rows, moved)
         return tilted
 
@@ -124,9 +127,9 @@ class Likelihood:
 
         lean, f_variance = conditional_function(cavity)
         f_offset = lean * u_phi
-        residual = (self.y - gain * (cavity.mean[F] + f_offset))[:, None]
+        signal = (gain * (cavity.mean[F] + f_offset))[:, None]
         inverse = 1.0 / ((gain * gain * f_variance)[:, None] + noise)
-        weight, factor, surprise, share = self._terms(residual, inverse)
+        weight, factor, slope, share = self._conditional(signal, inverse)
         weight += log_w_phi[:, None]
         weight += log_w_theta + barrier
         peak = weight.max(axis=(0, 1))
@@ -137,19 +140,19 @@ class Likelihood:
         weight /= total
 
         w_phi, w_theta = weight.sum(axis=1), weight.sum(axis=0)
-        found = np.array([(w_phi * u_phi).sum(axis=0), (w_theta * u_theta).sum(axis=0)])
-        u_phi, u_theta = u_phi - found[0], u_theta - found[1]
+        mass = np.array([(w_phi * u_phi).sum(axis=0), (w_theta * u_theta).sum(axis=0)])
+        u_phi, u_theta = u_phi - mass[0], u_theta - mass[1]
         spread = np.array([(w_phi * u_phi**2).sum(axis=0), (w_theta * u_theta**2).sum(axis=0)])
         spread = np.where(sd[PHI:] > 0, np.maximum(spread, 1e-12), 1.0)
 
-        move = surprise * (gain * f_variance)[:, None]
+        move = slope * (gain * f_variance)[:, None]
         move += f_offset[:, None]
         f_move = np.einsum("abn,abn->n", weight, move)
         move -= f_move
         weighted_move = weight * move
         mean, variance = cavity.mean.copy(), cavity.variance.copy()
         mean[F] += f_move
-        mean[PHI:] += sd[PHI:] * found
+        mean[PHI:] += sd[PHI:] * mass
         curvature = inverse if share is None else share * inverse
         kept = np.einsum("abn,abn,bn->n", weight, curvature, noise)
         if share is not None:
@@ -158,15 +161,15 @@ class Likelihood:
         variance[PHI:] *= spread
         cross = sd[PHI] * np.einsum("abn,an->n", weighted_move, u_phi)
 
-        slope = np.zeros(len(self))
+        noise_slope = np.zeros(len(self))
         if nodes[1] == 1:
-            fit = 0.5 * (weight * (surprise * surprise - curvature)).sum(axis=(0, 1))
-            slope = learned[0] * (fit - 2.0 * barrier[0] / noise[0])
+            fit = 0.5 * (weight * (slope * slope - curvature)).sum(axis=(0, 1))
+            noise_slope = learned[0] * (fit - 2.0 * barrier[0] / noise[0])
         log_z = peak + np.log(total) - 0.5 * LOG_2PI
         reweighted = (1.0 / kept - 1.0) / f_variance
         return (
-            Tilted(log_z, Moments(mean, variance, cross), slope, reweighted),
-            found,
+            Tilted(log_z, Moments(mean, variance, cross), noise_slope, reweighted),
+            mass,
             np.sqrt(spread),
         )
 

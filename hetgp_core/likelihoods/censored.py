@@ -10,26 +10,19 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from hetgp_core.data.bounds import Sides
-from hetgp_core.likelihoods.base import LOG_2PI, Likelihood, Terms
+from hetgp_core.likelihoods.base import LOG_2PI, Conditional, Likelihood
+from hetgp_core.likelihoods.gaussian import GaussianLikelihood
 from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.numerics.tobit import hazard
-from hetgp_core.sites import Rows
 
 _FARTHEST = 1e4  # sds; beyond, the share of an exact row's curvature is lost to rounding
 
 
 @dataclass(frozen=True, slots=True)
-class CensoredLikelihood(Likelihood):
+class CensoredLikelihood(GaussianLikelihood):
+    is_gaussian = False
+
     sides: Sides  # -1 where the value lies at or below y, +1 at or above, 0 where it is y
-
-    def __getitem__(self, rows: Rows) -> "CensoredLikelihood":
-        return CensoredLikelihood(
-            self.y[rows], self.known_noise[rows], self.resolution[rows], self.sides[rows]
-        )
-
-    @property
-    def is_gaussian(self) -> bool:
-        return False
 
     def measured(self) -> Mask:
         result: Mask = self.sides == 0
@@ -39,14 +32,14 @@ class CensoredLikelihood(Likelihood):
         """Each hidden value at its mean under a standard normal."""
         hidden = self.sides * hazard(-self.sides * self.y)
         y = np.where(self.measured(), self.y, hidden)
-        return Likelihood(y, self.known_noise, self.resolution)
+        return GaussianLikelihood(y, self.known_noise, self.resolution)
 
-    def _terms(self, residual: Array, inverse: Array) -> Terms:
-        exponent, factor, surprise, _ = Likelihood._terms(self, residual, inverse)
+    def _conditional(self, mean: Array, precision: Array) -> Conditional:
+        exponent, factor, slope, _ = GaussianLikelihood._conditional(self, mean, precision)
         rows = np.flatnonzero(self.sides)
         root = factor[..., rows] * self.sides[rows]
-        z = np.clip(-residual[..., rows] * root, -_FARTHEST, _FARTHEST)
+        z = np.clip((mean[..., rows] - self.y[rows]) * root, -_FARTHEST, _FARTHEST)
         ratio, share = hazard(z), np.ones_like(exponent)
         exponent[..., rows], factor[..., rows] = log_ndtr(z) + 0.5 * LOG_2PI, 1.0
-        surprise[..., rows], share[..., rows] = ratio * root, np.clip(ratio * (ratio + z), 0.0, 1.0)
-        return Terms(exponent, factor, surprise, share)
+        slope[..., rows], share[..., rows] = ratio * root, np.clip(ratio * (ratio + z), 0.0, 1.0)
+        return Conditional(exponent, factor, slope, share)

@@ -1,17 +1,17 @@
-"""The predictive distribution of g = exp(phi / 2) f and of y = g + noise, in standardised units."""
+"""Gaussian noise: y = g + noise, with g = exp(phi / 2) f, in standardised units."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtri
 
-from hetgp_core.likelihoods.base import Likelihood, conditional_function
+from hetgp_core.likelihoods.base import Conditional, Likelihood, conditional_function
 from hetgp_core.numerics.linalg import Array, Indices, row_blocks
 from hetgp_core.numerics.quadrature import hermite_rule
 from hetgp_core.predictive.mixture import Mixture
+from hetgp_core.predictive.protocol import Predictive
 from hetgp_core.sites import PHI, THETA, F, Moments
 
 # The nodes for a row follow from its own standard deviations: none, or up to each of the limits.
@@ -22,26 +22,21 @@ _LARGEST_LOG = 150.0  # so that a product of three such factors is still finite
 _NO_WEIGHT = 1e-12
 
 
-class Predictive(Protocol):
-    """What a `Prediction` needs to know of each row, however the posterior was found."""
+@dataclass(frozen=True, slots=True)
+class GaussianLikelihood(Likelihood):
+    is_gaussian = True
 
-    def moments(self) -> tuple[Array, Array, Array]:
-        """The mean and variance of g, and the mean of exp(theta)."""
+    @staticmethod
+    def predictive(latent: Moments, function_variance: float) -> Predictive:
+        return GaussianPredictive(latent, function_variance)
 
-    def mixtures(self, known_noise: Array | None) -> Iterator[tuple[Indices, Mixture]]:
-        """The distribution of y, or of g for None, for one block of rows after another."""
+    def as_gaussian(self) -> Likelihood:
+        return self
 
-    def log_density(self, y: Array, known_noise: Array) -> Array: ...
-
-    def log_noise_quantile(self, probability: float) -> Array: ...
-
-    def log_signal_quantile(self, probability: float) -> Array:
-        """Of phi plus the log variance of f's kernel."""
-
-
-def noise_quantile(predictive: Predictive, probability: float) -> Array:
-    """Of the learned noise variance, kept finite."""
-    return np.exp(np.minimum(predictive.log_noise_quantile(probability), 300.0))
+    def _conditional(self, mean: Array, precision: Array) -> Conditional:
+        residual = self.y - mean
+        slope = residual * precision
+        return Conditional(slope * (-0.5 * residual), np.sqrt(precision), slope, None)
 
 
 @dataclass(frozen=True)
@@ -77,7 +72,7 @@ class GaussianPredictive:
 
     def log_density(self, y: Array, known_noise: Array) -> Array:
         """By the quadrature of EP itself, which follows a far y into the tail of theta."""
-        likelihood, result = Likelihood(y, known_noise, np.zeros(len(y))), np.empty(len(y))
+        likelihood, result = GaussianLikelihood(y, known_noise, np.zeros(len(y))), np.empty(len(y))
         for rows, counts in self._groups(_DENSITY_NODES, with_noise=True):
             result[rows] = likelihood[rows].match_moments(self.latent[rows], counts).log_z
         return result

@@ -16,6 +16,7 @@ from hetgp_core.errors import ImproperError
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Rows = slice | Indices | Mask
 
 _BLOCK_CELLS = 1 << 16
 _MIN_BLOCK_ROWS = 512

@@ -10,10 +10,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from hetgp_core.caching import cached_property
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.scaling import Scaling
-from hetgp_core.likelihoods.gaussian import Predictive, noise_quantile
 from hetgp_core.numerics.linalg import Array, Indices, Mask, row_blocks
 from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.predictive.protocol import Predictive, noise_quantile
 
 _NODES, _SDS = 28, 6.5  # of the rule between the bounds, and its half-width in sds
 _CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost
@@ -66,9 +67,12 @@ def normal_moments(
 class Response:
     """`known_noise` and `shift` are on the engine's scale, and stand for `known_noise_sd`."""
 
-    def __init__(self, predictive: Predictive, scaling: Scaling, known_noise_sd: Array) -> None:
-        self._predictive, self._scaling, self._known_noise_sd = predictive, scaling, known_noise_sd
+    def __init__(
+        self, predictive: Predictive, scaling: Scaling, observations: Observations | None = None
+    ) -> None:
         self.centre, self.spread, self._noise = predictive.moments()
+        known_noise_sd = observations.noise_sd if observations else np.zeros(len(self.centre))
+        self._predictive, self._scaling, self._known_noise_sd = predictive, scaling, known_noise_sd
         self.shift = np.zeros(len(known_noise_sd))
         self.known_noise = scaling.noise_variance(
             known_noise_sd, scaling.restore_target(self.centre)

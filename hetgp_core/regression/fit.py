@@ -1,4 +1,4 @@
-"""The fit of a table: its target may be skewed or bounded, its inputs categories or missing."""
+"""The fit of a regression. `hetgp_core.fit` is this with a table's additions turned off."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -27,12 +27,12 @@ def check_table(
     censored: ArrayLike | None = None,
     inference: str = "ep",
 ) -> None:
-    """Raise the InputError that `fit_table` would for these options, at little cost."""
+    """Raise the InputError that `fit_regression` would for these options, at little cost."""
     table = TableOptions(None if kinds is None else tuple(kinds), transform, target_bounds)
     table.check(TrainingRows.of(x, y, censored=censored, gaps=kinds is not None), inference)
 
 
-def fit_table(
+def fit_regression(
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -46,7 +46,7 @@ def fit_table(
     progress: ProgressCallback | None = None,
     **options: Any,
 ) -> Model:
-    """As `hetgp_core.fit`, whose other keywords it takes. docs/model.md says what it adds.
+    """It also takes the keywords of `hetgp_core.fit`. docs/model.md describes the model.
 
     Args:
         x: (rows, inputs), with NaN where a value is missing. A category holds a code for each
@@ -62,7 +62,7 @@ def fit_table(
     rows = TrainingRows.of(
         x, y, known_noise_sd, row_numbers, input_names, censored=censored, gaps=kinds is not None
     )
-    is_plain = table == TableOptions(None, "none", "none") and rows.censored is None
+    is_plain = table == TableOptions(None, "none", "none") and rows.observed.censored is None
     by_ep = partial(fit_rows, rows, settings, table=None if is_plain else table)
     tracker = Progress(progress)
     model = RegressionModel(infer(settings, by_ep, tracker))

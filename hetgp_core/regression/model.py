@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hetgp_core.analysis.checks import Features
+from hetgp_core.analysis.suggestions import Request
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.model import Model, Where
+from hetgp_core.model import Model
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 from hetgp_core.progress import Progress
@@ -40,9 +43,9 @@ class RegressionModel(Model):
 
     def leave_one_out(self) -> Prediction:
         fitted = self._fitted
-        return Prediction(fitted.leave_one_out(), fitted.scaling, fitted.rows.noise_sd())
+        return Prediction(fitted.leave_one_out(), fitted.scaling, fitted.rows.observed)
 
-    def diagnostics(self, *, features: diagnostics.Features | None = None) -> dict[str, Any]:
+    def diagnostics(self, *, features: Features | None = None) -> dict[str, Any]:
         return diagnostics.diagnose(self._fitted, features)
 
     def save(self, file: model_file.File) -> None:
@@ -88,10 +91,10 @@ class RegressionModel(Model):
     def _takes_gaps(self) -> bool:
         return self._fitted.scaling.table is not None
 
-    def _predict(self, x: Array, known_noise_sd: Array) -> Prediction:
+    def _predict(self, x: Array, new: Observations) -> Prediction:
         fitted = self._fitted
         predictive = fitted.predictive(fitted.scaling.inputs(x))
-        return Prediction(predictive, fitted.scaling, known_noise_sd, self._extrapolation(x))
+        return Prediction(predictive, fitted.scaling, new, self._extrapolation(x))
 
     def _covariance(self, x: Array) -> Array:
         return joint.covariance(self._fitted, x)
@@ -100,23 +103,13 @@ class RegressionModel(Model):
         return gradient.mean_gradient(self._fitted, x)
 
     def _sample(
-        self, x: Array, draws: int, random: np.random.Generator, known_noise_sd: Array | None
+        self, x: Array, draws: int, random: np.random.Generator, new: Observations | None
     ) -> Array:
-        return joint.sample(self._fitted, x, draws, random, known_noise_sd)
+        return joint.sample(self._fitted, x, draws, random, new)
 
-    def _suggest(
-        self,
-        goal: str,
-        count: int,
-        risk_aversion: float,
-        known_noise_sd: float,
-        random: np.random.Generator,
-        where: Where,
-    ) -> tuple[Array, Array, tuple[str, ...]]:
-        search = suggestions.Search(
-            self._fitted, goal, count, risk_aversion, known_noise_sd, random
-        )
-        return *search.run(*where), search.warnings
+    def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
+        search = suggestions.Search(self._fitted, request)
+        return *search.run(), search.warnings
 
     def _update(
         self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress

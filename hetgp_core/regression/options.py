@@ -60,10 +60,11 @@ class Options:
 
     def check(self, x: ArrayLike, y: ArrayLike, known_noise_sd: ArrayLike | None = None) -> None:
         """Raise the InputError that fitting these data with these options would, at little cost."""
-        self._check_rows(TrainingRows.of(x, y, known_noise_sd))
+        check_rows(self, TrainingRows.of(x, y, known_noise_sd))
 
-    def _check_rows(self, rows: TrainingRows) -> None:
-        if len(rows) < 2:
-            raise InputError(f"A fit needs at least 2 rows, and there is only {len(rows)}.")
-        check_inputs(parse_given(self.hyperparameters), rows.x.shape[1])
-        check_size(self.inference, rows.x)
+
+def check_rows(options: Options, rows: TrainingRows) -> None:
+    if len(rows) < 2:
+        raise InputError(f"A fit needs at least 2 rows, and there is only {len(rows)}.")
+    check_inputs(parse_given(options.hyperparameters), rows.x.shape[1])
+    check_size(options.inference, rows.x)

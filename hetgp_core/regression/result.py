@@ -1,12 +1,12 @@
-"""What a fit leaves behind: the posterior in standardised units, and an account of the fit."""
+"""What a fit leaves behind: the posterior in standardised units, and a report of the fit."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.data.scaling import Scaling
-from hetgp_core.likelihoods.gaussian import Predictive
 from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.predictive.protocol import Predictive
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.ep.latents import Latents
 from hetgp_core.regression.options import Options

@@ -36,11 +36,13 @@ class TableOptions:
         return isinstance(self.target_bounds, str) and self.target_bounds == "auto"
 
     def bounds(self, rows: TrainingRows) -> Bounds:
-        """A limit of detection, as in "<0.05", is no bound, however many rows are piled at it."""
-        if not self.guesses_bounds or rows.censored is None:
+        """A limit of detection, as in "<0.05", is no bound, however many rows hold it."""
+        if not self.guesses_bounds or rows.observed.censored is None:
             return Bounds.of(rows.y, self.target_bounds)
-        exact = rows.y[rows.censored == 0]
-        return Bounds.of(exact).admitting(rows.y, rows.censored) if len(exact) else Bounds()
+        exact = rows.y[rows.observed.censored == 0]
+        return (
+            Bounds.of(exact).admitting(rows.y, rows.observed.censored) if len(exact) else Bounds()
+        )
 
     def check(self, rows: TrainingRows, inference: str) -> None:
         if self.kinds is not None and len(self.kinds) != rows.x.shape[1]:
@@ -55,7 +57,7 @@ class TableOptions:
             raise InputError(f"inference {inference} cannot take {hard}. Use inference ep.")
 
     def _beyond_samplers(self, rows: TrainingRows) -> str | None:
-        if rows.censored is not None:
+        if rows.observed.censored is not None:
             return "censored values of the target, such as <0.05"
         if np.isnan(rows.x).any():
             return "rows with a missing input"

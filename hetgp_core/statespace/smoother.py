@@ -1,32 +1,105 @@
-"""The posterior anywhere in the history of a series, in memory that hardly grows with it."""
+"""The Bryson-Frazier smoother: the posterior at any past time, in nearly constant memory."""
 
 from collections.abc import Generator, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.numerics.linalg import Array, Indices, row_blocks, row_dots
 from hetgp_core.statespace.kalman import (
     SEGMENT,
-    Hindsight,
-    Observed,
-    Smoothed,
-    State,
-    Step,
-    Terms,
-    steps,
+    FilterState,
+    FilterStep,
+    Measurements,
+    StateSpace,
+    filter_steps,
 )
 
-Marks = dict[int, tuple[State | None, Hindsight]]
+
+@dataclass(frozen=True)
+class BackwardInformation:
+    """The gradient and curvature of the later rows' log likelihood, by the state's mean."""
+
+    adjoint: Array
+    information: Array
+
+    @classmethod
+    def none(cls, space: StateSpace) -> "BackwardInformation":
+        size = len(space.weight)
+        return cls(np.zeros(size), np.zeros((size, size)))
+
+
+class SmootherStep:
+    """One chunk given all the rows, from its filter step and the backward information."""
+
+    def __init__(self, space: StateSpace, step: FilterStep, later: BackwardInformation) -> None:
+        self._space, self._step, self._later = space, step, later
+        self._residual = step.innovation - step.gain @ later.adjoint
+        self._gain_information = step.gain @ later.information
+
+    def earlier(self) -> BackwardInformation:
+        step, later = self._step, self._later
+        u, transition = step.whiten @ step.observation, step.transition
+        half = u.T @ (
+            0.5 * (u + (self._gain_information @ step.gain.T) @ u)
+            - self._gain_information * transition
+        )
+        information = later.information * np.outer(transition, transition) + half + half.T
+        return BackwardInformation(transition * later.adjoint + self._residual @ u, information)
+
+    def left_out(self) -> tuple[Array, Array]:
+        """Each row's error and variance, noise included, when predicted from all the others."""
+        whiten = self._step.whiten
+        precision = np.square(whiten).sum(axis=0)
+        precision += row_dots(whiten.T @ self._gain_information, whiten.T @ self._step.gain)
+        return self._residual @ whiten / precision, 1.0 / precision
+
+    def mean(self, t: Array, h: Array) -> Array:
+        """The function's, at times from the state before to the last row."""
+        space, step, adjoint = self._space, self._step, self._later.adjoint
+        before, weights = step.before, self._residual @ step.whiten
+        earlier = (
+            before.mean
+            - before.times_explained(
+                (weights @ step.observation + step.transition * adjoint)[None]
+            )[0]
+        )
+        own = space.covariance(t, h, step.t, step.h) @ weights
+        later = (h * space.decay(step.after.time - t)) @ (space.weight * adjoint)
+        result: Array = before.observation_matrix(space, t, h) @ earlier + own + later
+        return result
+
+    def at(self, t: Array, h: Array) -> tuple[Array, Array]:
+        """The function's mean and variance, at such times."""
+        space, step, later = self._space, self._step, self._later
+        u = step.before.observation_matrix(space, t, h)
+        times_explained = step.before.times_explained(u)
+        near = (
+            space.covariance(t, h, step.t, step.h) - times_explained @ step.observation.T
+        ) @ step.whiten.T
+        cross = h * space.weight * space.decay(step.after.time - t)
+        cross -= times_explained * step.transition + near @ step.gain
+        mean = u @ step.before.mean + near @ step.innovation + cross @ later.adjoint
+        variance = np.square(h) @ space.weight - row_dots(times_explained, u) - row_dots(near, near)
+        return mean, variance - row_dots(cross @ later.information, cross)
+
+
+Checkpoints = dict[int, tuple[FilterState | None, BackwardInformation]]
 
 
 class Smoother:
-    """The chunks are grouped in segments. `marks` keeps the state before each segment and the
-    hindsight after it, so that a later question reworks only the segments that it touches."""
+    """The chunks are grouped in segments. `checkpoints` keeps the filter state before each segment
+    and the backward information after it, so that a later query redoes only the segments that it
+    touches."""
 
-    def __init__(self, terms: Terms, rows: Observed, marks: Marks | None = None) -> None:
-        self._terms, self._rows, self._chunks = terms, rows, rows.chunks()
-        self._marks = {} if marks is None else marks
-        self._latest: dict[int, tuple[list[Smoothed], Hindsight]] = {}  # of one segment
+    def __init__(
+        self, space: StateSpace, rows: Measurements, checkpoints: Checkpoints | None = None
+    ) -> None:
+        self._space, self._rows, self._chunks = space, rows, rows.chunks()
+        self._checkpoints = {} if checkpoints is None else checkpoints
+        self._latest: dict[
+            int, tuple[list[SmootherStep], BackwardInformation]
+        ] = {}  # of one segment
         self._ends = rows.t[[chunk.stop - 1 for chunk in self._chunks]]
 
     def left_out(self) -> tuple[Array, Array]:
@@ -52,23 +125,23 @@ class Smoother:
 
     def covariance(self, t: Array, h: Array) -> Array:
         """Of the function at any times: the filter runs with the kernel's columns as targets."""
-        terms, rows = self._terms, self._rows
+        space, rows = self._space, self._rows
         jumps = [(self._ends_before(row), variance) for row, variance in rows.shifts.items()]
 
         def prior(at: Array, loadings: Array) -> Array:
-            matrix = terms.between(at, loadings, t, h)
+            matrix = space.covariance(at, loadings, t, h)
             for time, variance in jumps:
                 matrix += variance * np.outer(at > time, t > time)
             return matrix
 
-        matrix, carried = prior(t, h), np.zeros((len(terms.weight), len(t)))
-        for step in steps(terms, rows, self._chunks):
-            near = step.whiten @ (prior(step.t, step.h) - step.reach @ carried)
-            carried = step.carry[:, None] * carried + step.gain.T @ near
+        matrix, column_means = prior(t, h), np.zeros((len(space.weight), len(t)))
+        for step in filter_steps(space, rows, self._chunks):
+            near = step.whiten @ (prior(step.t, step.h) - step.observation @ column_means)
+            column_means = step.transition[:, None] * column_means + step.gain.T @ near
             matrix -= near.T @ near
         return matrix
 
-    def _around(self, t: Array, width: int) -> Iterator[tuple[Indices, Smoothed]]:
+    def _around(self, t: Array, width: int) -> Iterator[tuple[Indices, SmootherStep]]:
         """Blocks of the times, each with the chunk that it falls in."""
         chunk = np.minimum(np.searchsorted(self._ends, t), len(self._ends) - 1)
         order = np.argsort(chunk, kind="stable")
@@ -81,28 +154,28 @@ class Smoother:
     def _ends_before(self, row: int) -> float:
         return float(self._rows.t[row - 1])
 
-    def _visit(self, wanted: Indices) -> Iterator[tuple[int, Smoothed]]:
+    def _visit(self, wanted: Indices) -> Iterator[tuple[int, SmootherStep]]:
         """The wanted chunks, from the last segment to the first."""
         asked, count = set(wanted.tolist()), -(-len(self._chunks) // SEGMENT)
-        if len(self._marks) == count:
+        if len(self._checkpoints) == count:
             for segment in np.unique(wanted // SEGMENT)[::-1].tolist():
-                yield from self._back(segment, *self._marks[segment], asked)
+                yield from self._back(segment, *self._checkpoints[segment], asked)
             return
-        states: list[State | None] = [None]
+        states: list[FilterState | None] = [None]
         for segment in range(count - 1):
             states.append(self._steps(segment, states[-1])[-1].after)
-        later = Hindsight.none(self._terms)
+        later = BackwardInformation.none(self._space)
         for segment in reversed(range(count)):
-            self._marks[segment] = states[segment], later
+            self._checkpoints[segment] = states[segment], later
             later = yield from self._back(segment, states[segment], later, asked)
 
     def _back(
-        self, segment: int, state: State | None, later: Hindsight, asked: set[int]
-    ) -> Generator[tuple[int, Smoothed], None, Hindsight]:
+        self, segment: int, state: FilterState | None, later: BackwardInformation, asked: set[int]
+    ) -> Generator[tuple[int, SmootherStep], None, BackwardInformation]:
         if segment not in self._latest:
             self._latest, chunks = {}, []
             for step in reversed(self._steps(segment, state)):
-                chunks.append(Smoothed(self._terms, step, later))
+                chunks.append(SmootherStep(self._space, step, later))
                 later = chunks[-1].earlier()
             self._latest[segment] = chunks, later
         chunks, later = self._latest[segment]
@@ -111,6 +184,6 @@ class Smoother:
                 yield index, smoothed
         return later
 
-    def _steps(self, segment: int, state: State | None) -> list[Step]:
+    def _steps(self, segment: int, state: FilterState | None) -> list[FilterStep]:
         chunks = self._chunks[segment * SEGMENT : (segment + 1) * SEGMENT]
-        return list(steps(self._terms, self._rows, chunks, state))
+        return list(filter_steps(self._space, self._rows, chunks, state))

@@ -12,24 +12,22 @@ from scipy.linalg import lapack
 
 from hetgp_core.numerics.linalg import Array, Indices
 
-MOST_CELLS = 8192  # of one view, counted back from the newest
+MOST_CELLS = 8192  # of one term, counted back from the newest
 _MOST_OFFSETS = 32
 EXACT_CELLS = 200
 _SPARSEST = 8  # grid cells for each row; a stray time far from the others falls outside
 _CLIP = 6.0  # root mean squares
 _TAPER = 0.1
-_PARTS, _PART_ROWS = (
-    12,
-    5.0,
-)  # of a period; and the rows that the overall variance counts for in each
+_PARTS = 12  # of a period
+_PART_ROWS = 5.0  # that the overall variance counts for in each part
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One value a step, or NaN. No change is taken across a level shift, which starts an `era`."""
+    """One value a step, or NaN. A level shift starts a `segment`, and no difference crosses it."""
 
     values: Array
-    era: Array
+    segment: Array
 
     @classmethod
     def of(cls, position: Array, values: Array, shifts: Indices) -> "Grid":
@@ -48,8 +46,8 @@ class Grid:
         return len(self.values)
 
 
-class View:
-    """The changes over `stride` steps. A long stride sees slow terms, and sees across gaps."""
+class WhittleTerm:
+    """The likelihood of the differences over `stride` steps. A long stride resolves slow terms."""
 
     def __init__(self, grid: Grid, stride: int, weight: float, *, centred: bool = False) -> None:
         self.stride, self.weight = stride, weight
@@ -59,7 +57,7 @@ class View:
             np.diff(
                 _bridged(own[-cells * stride :], stride // 4).reshape(cells, stride)[:, ::spacing].T
             )
-            for own in (grid.values, grid.era)
+            for own in (grid.values, grid.segment)
         )
         seen = np.isfinite(changes) & (shifted == 0)
         self.count = int(seen.sum())
@@ -86,7 +84,7 @@ class View:
         self._counts = np.full(size // 2 + 1, weight * self.count / len(changes) / size)
         self._counts[[0] if size % 2 else [0, -1]] *= 0.5
 
-    def judge(self, kernel: Array) -> tuple[float, Array, Array]:
+    def objective(self, kernel: Array) -> tuple[float, Array, Array]:
         """The negative log likelihood, its gradient and its expected curvature.
 
         The first row of `kernel` holds its values at `lags`, and the others their derivatives.
@@ -147,13 +145,13 @@ def taper(count: int) -> Array:
     return np.sin(0.5 * np.pi * np.minimum(edge, 1.0))
 
 
-def _bridged(grid: Array, reach: int) -> Array:
-    """With a gap filled by a value at most `reach` steps earlier, which a long stride allows."""
-    if not reach or not np.isnan(grid).any():
+def _bridged(grid: Array, limit: int) -> Array:
+    """With a gap filled by a value at most `limit` steps earlier, which a long stride allows."""
+    if not limit or not np.isnan(grid).any():
         return grid
     place = np.arange(len(grid))
     latest = np.maximum.accumulate(np.where(np.isnan(grid), 0, place))
-    return np.where(place - latest <= reach, grid[latest], np.nan)
+    return np.where(place - latest <= limit, grid[latest], np.nan)
 
 
 def _of_changes(kernel: Array) -> Array:

@@ -90,16 +90,16 @@ class Container:
                 raise ValueError("it is compressed in an unknown way")
             with self._archive.open(info) as member:
                 npy.read_magic(member)
-                found, fortran, found_type = npy.read_array_header_1_0(member)
-                fits = len(found) == len(shape) and all(
-                    wanted in (None, length) for wanted, length in zip(shape, found, strict=True)
+                stored, fortran, found_type = npy.read_array_header_1_0(member)
+                fits = len(stored) == len(shape) and all(
+                    wanted in (None, length) for wanted, length in zip(shape, stored, strict=True)
                 )
                 if not fits or found_type != dtype:
-                    raise ValueError(f"it is {found_type} of the shape {found}")
-                if member.tell() + math.prod(found) * found_type.itemsize != info.file_size:
+                    raise ValueError(f"it is {found_type} of the shape {stored}")
+                if member.tell() + math.prod(stored) * found_type.itemsize != info.file_size:
                     raise ValueError("its size does not match its shape")
                 flat = np.frombuffer(member.read(), dtype=dtype)
-            array = np.array(flat.reshape(found, order="F" if fortran else "C"), order="C")
+            array = np.array(flat.reshape(stored, order="F" if fortran else "C"), order="C")
             if dtype is np.float64 and not ((within[0] <= array) & (array <= within[1])).all():
                 raise ValueError("it holds a value that is not finite or out of range")
         return array

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.likelihoods.gaussian import GaussianLikelihood
 from hetgp_core.regression.ep.algorithm import converge, gaussian_sites
 from hetgp_core.regression.ep.checkpoint import Checkpoint
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
@@ -43,7 +43,7 @@ def small_point(structure, ranks):
     rng = np.random.default_rng(3)
     x = np.repeat(rng.normal(size=(36, 2)), rng.integers(1, 3, 36), axis=0)
     y = np.sin(x[:, 0]) + 0.3 * x[:, 1] + np.exp(0.3 * x[:, 0] - 1) * rng.normal(size=len(x))
-    likelihood = Likelihood(y, 0.02 * rng.random(len(y)), np.full(len(y), 0.01))
+    likelihood = GaussianLikelihood(y, 0.02 * rng.random(len(y)), np.full(len(y), 0.01))
     vector = np.array([0.1, 0.3, 0.6, -1.6, 0.5, 0.5, -1.2, 0.4, 0.7, -1.7])
     sites = gaussian_sites(likelihood, vector[-1])
     if structure.noise != "constant":

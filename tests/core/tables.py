@@ -4,14 +4,14 @@ from functools import cache
 
 import numpy as np
 
-from hetgp_core.regression.fit import fit_table
+from hetgp_core.regression.fit import fit_regression
 
 KINDS = ["number", "number", "category", "category"]
 
 
 def fit(x, y, kinds=None, **options):
     x = np.asarray(x, dtype=float).reshape(len(y), -1)
-    return fit_table(x, y, kinds=kinds or ["number"] * x.shape[1], **options)
+    return fit_regression(x, y, kinds=kinds or ["number"] * x.shape[1], **options)
 
 
 def mixed_inputs(rows, random, gaps=0.1):

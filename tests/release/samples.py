@@ -87,13 +87,13 @@ def stored_monitors(site):
     database, found = Database(Settings(**site.settings)), {}
     with database.read() as connection:
         for record in monitors.everyone(connection):
-            watch = Monitor(record).watch(connection)
+            state = Monitor(record).load_state(connection)
             found[record.name] = {
                 "definition": record.definition,
-                "series": list(watch.names),
-                "end": watch.end,
-                "observed": np.nan_to_num(watch.observed).tolist(),
-                "bands": np.nan_to_num(watch.bands).tolist(),
+                "series": list(state.names),
+                "end": state.end,
+                "observed": np.nan_to_num(state.observed).tolist(),
+                "bands": np.nan_to_num(state.bands).tolist(),
             }
     database.close()
     return found

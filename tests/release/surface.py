@@ -8,7 +8,7 @@ from importlib.metadata import entry_points
 import typer
 
 PACKAGES = ("hetgp", "hetgp_core", "hetgp_core.sklearn")
-FOR_THE_SERVICE = {"chart", "from_plan", "future", "suggested", "sweep", "swept"}  # of hetgp.Model
+FOR_THE_SERVICE = {"chart", "from_plan", "future", "observations", "suggested", "sweep", "swept"}
 
 
 def surface():

@@ -116,7 +116,7 @@ def _update_order(service: Service, submission: Submission[UpdateRequest], refer
     asked = submission.options
     with service.database.read() as connection:
         base = models.resolve(connection, reference)
-        is_newest = reference == base.name or models.newest_of(connection, base.series) == base
+        is_newest = reference == base.name or models.newest_of(connection, base.lineage) == base
     encoding = tables.Encoding.from_json(base.encoding)
     noise, table = asked.known_noise_sd, table_of(service, submission, encoding)
     plan = plan_update(encoding, base.description["rows"], table, asked, noise, service.limits)

@@ -122,7 +122,7 @@ def _shown(job: JobRecord) -> Job:
     return Job(
         id=job.id,
         kind=job.kind,
-        name=name_of(job.series),
+        name=name_of(job.lineage),
         status=job.status,
         model_id=job.model_id,
         progress=Progress(fraction=job.fraction, stage=job.stage),

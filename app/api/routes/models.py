@@ -148,7 +148,7 @@ def _import(service: Service, content: bytes, name: str | None) -> ModelRecord:
     description, encoding = model.describe(), model.encoding.to_json()
     with service.database.write() as connection:
         record = models.add(connection, name, content, description=description, encoding=encoding)
-        retention.prune_versions(connection, record.series, service.settings.keep_versions)
+        retention.prune_versions(connection, record.lineage, service.settings.keep_versions)
         _shown(record)  # a model that cannot be shown would break the list for everyone
     service.models.forget_references()
     return record

@@ -21,7 +21,7 @@ from app.monitors.exposition import exposition
 from app.monitors.labels import labels_of
 from app.store import monitors
 from hetgp.validation import checked
-from hetgp.watching import Watch
+from hetgp.watching import MonitorState
 
 router = APIRouter(tags=["monitors"])
 
@@ -94,12 +94,12 @@ def put_monitor(
     with service.database.write() as connection:
         monitor, is_new = registry.put(connection, name, definition, warnings)
     service.models.forget_references()
-    service.queue.chores.keep_rounds(True)
-    service.queue.chores.ask(CHECK, monitor.record)
+    service.queue.monitor_queues.keep_rounds(True)
+    service.queue.monitor_queues.ask(CHECK, monitor.record)
     logs.info("monitor put", monitor=name)
     response.status_code = 201 if is_new else 200
     with service.database.read() as connection:
-        return _shown(monitor, monitor.watch(connection))
+        return _shown(monitor, monitor.load_state(connection))
 
 
 @router.get("/monitors", summary="List the monitors")
@@ -116,7 +116,7 @@ def get_monitor(service: ServiceDep, name: MonitorName) -> Monitor:
     """Its state, its last error and its recent anomalies."""
     with service.database.read() as connection:
         monitor = registry.Monitor(monitors.get(connection, name))
-        return _shown(monitor, monitor.watch(connection))
+        return _shown(monitor, monitor.load_state(connection))
 
 
 @router.delete("/monitors/{name}", status_code=204, summary="Delete a monitor")
@@ -146,25 +146,25 @@ def draw_monitor(
 ) -> Response:
     """What the page draws: series with their points and bands, the latest anomalies first."""
     with service.database.read() as connection:
-        watch = registry.Monitor(monitors.get(connection, name)).watch(connection)
-    last_flag = ((watch.anomalies != 0) * watch.steps[: watch.pace.past]).max(axis=1)
+        state = registry.Monitor(monitors.get(connection, name)).load_state(connection)
+    last_flag = ((state.anomalies != 0) * state.steps[: state.schedule.past]).max(axis=1)
     rows = np.argsort(-last_flag, kind="stable")[query.offset :][: query.limit]
-    future = (0, watch.pace.ahead)
+    future = (0, state.schedule.ahead)
     items = [
         {
-            "name": watch.names[row],
-            "labels": labels_of(watch.names[row]),
-            "observed": np.pad(watch.observed[row], future, constant_values=np.nan),
-            "anomaly": np.pad(watch.anomalies[row], future),
-            **dict(zip(_BAND, watch.shown[:, row], strict=True)),
+            "name": state.names[row],
+            "labels": labels_of(state.names[row]),
+            "observed": np.pad(state.observed[row], future, constant_values=np.nan),
+            "anomaly": np.pad(state.anomalies[row], future),
+            **dict(zip(_BAND, state.shown[:, row], strict=True)),
         }
         for row in rows
     ]
-    times = [f"{_time(watch, step):%Y-%m-%dT%H:%M:%SZ}" for step in watch.steps] if items else []
-    return json_reply({"total": len(watch.names), **dict(query), "time": times, "items": items})
+    times = [f"{_time(state, step):%Y-%m-%dT%H:%M:%SZ}" for step in state.steps] if items else []
+    return json_reply({"total": len(state.names), **dict(query), "time": times, "items": items})
 
 
-def _shown(monitor: registry.Monitor, watch: Watch | None = None) -> Monitor:
+def _shown(monitor: registry.Monitor, state: MonitorState | None = None) -> Monitor:
     record = monitor.record
     return Monitor.model_construct(
         **record.definition,
@@ -177,23 +177,23 @@ def _shown(monitor: registry.Monitor, watch: Watch | None = None) -> Monitor:
         model_id=next(reversed(record.model_ids), None),
         read_until=moment(record.read_until) if record.read_until else None,
         created_at=moment(record.created_at),
-        anomalies=_anomalies(watch) if watch else [],
+        anomalies=_anomalies(state) if state else [],
     )
 
 
-def _anomalies(watch: Watch) -> list[Anomaly]:
-    newest_first = np.argwhere(watch.anomalies.T)[::-1][:_MAX_ANOMALIES]
+def _anomalies(state: MonitorState) -> list[Anomaly]:
+    newest_first = np.argwhere(state.anomalies.T)[::-1][:_MAX_ANOMALIES]
     return [
         Anomaly(
-            time=_time(watch, watch.first + column),
-            labels=labels_of(watch.names[row]),
-            direction=int(watch.anomalies[row, column]),
-            observed=watch.observed[row, column],
-            **dict(zip(_BAND, watch.shown[:, row, column], strict=True)),
+            time=_time(state, state.first + column),
+            labels=labels_of(state.names[row]),
+            direction=int(state.anomalies[row, column]),
+            observed=state.observed[row, column],
+            **dict(zip(_BAND, state.shown[:, row, column], strict=True)),
         )
         for column, row in newest_first
     ]
 
 
-def _time(watch: Watch, step: int) -> datetime:
-    return moment(int(step) * watch.pace.step_seconds)
+def _time(state: MonitorState, step: int) -> datetime:
+    return moment(int(step) * state.schedule.step_seconds)

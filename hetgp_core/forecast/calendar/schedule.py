@@ -4,41 +4,11 @@ import numpy as np
 
 from hetgp_core.errors import InputError
 from hetgp_core.forecast.calendar.clock import DAY, MONTH, WEEK, Calendar, Clock, month_start
-from hetgp_core.forecast.panel.panel import Collection
 from hetgp_core.numerics.linalg import Array, Mask
 
 _RECENT_WEEKS = 26
 _KEPT_HOURS = 0.6  # of the slots that are ever open, the share with a row, if hours are kept
 _FINEST_SLOT = 60.0
-
-
-def future_rows(
-    found: Collection, count: int | None, span: float | None, held: dict[int, float], most: int
-) -> Array:
-    layout = found.layout
-    if (count is None) == (span is None) or not (count if span is None else span) > 0:  # type: ignore[operator]
-        raise InputError("horizon must be a count of steps or a span of time, and above zero.")
-    pairs = [(key, key) for key in found.picked(held)]
-    if not pairs:  # a series never seen follows the times of the latest one
-        latest = max(found.series, key=lambda key: found.series[key].last_time)
-        pairs = [((-1,) * len(layout.by), latest)]
-    clocks = [found.series[source].structure.clock for _, source in pairs]
-    wanted = count * len(pairs) if count else sum((span or 0.0) / clock.step for clock in clocks)
-    if wanted > most:
-        raise InputError(
-            f"That horizon makes {min(wanted, 1e300):,.0f} rows of {len(pairs):,} series, and the "
-            f"limit is {most:,}. Ask for a shorter horizon, or for fewer series."
-        )
-    parts = []
-    for (key, source), clock in zip(pairs, clocks, strict=True):
-        time = found.rows.x[found.members[source], layout.time]
-        due = next_times(found.settings.calendar, clock, time, count, span)
-        part = np.full((len(due), len(layout.kinds)), np.nan)
-        part[:, list(layout.by)] = key
-        part[:, list(held)] = list(held.values())
-        part[:, layout.time] = due
-        parts.append(part)
-    return np.vstack(parts)
 
 
 def next_times(

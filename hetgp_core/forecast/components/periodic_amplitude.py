@@ -1,7 +1,7 @@
-"""The swing: how far a series strays from its pattern at each phase of its shortest season.
+"""The paper's signal variance as a function of the phase of the shortest season.
 
-It is the paper's signal variance, on the clock. Demand on a hot day differs from that on a mild
-one in the afternoon, and hardly at night. So a hot afternoon should not lift the night's forecast.
+Demand on a hot day differs from that on a mild one in the afternoon, and hardly at night. So a hot
+afternoon should not lift the night's forecast.
 """
 
 from dataclasses import dataclass, field
@@ -9,19 +9,19 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from hetgp_core.forecast.components.kernel import harmonics
 from hetgp_core.numerics.linalg import Array
+from hetgp_core.statespace.kernels import harmonics
 
 _ORDERS = np.array([1.0, 2.0])
 _LEAST_CYCLES, _LEAST_PERIOD = 4, 5.0
 _SMOOTHED = 1 / 6  # of a period: quicker changes are the noise process's
-_A_CYCLE = 2.0  # independent strays in a cycle
+_A_CYCLE = 2.0  # independent deviations in a cycle
 _BY_CHANCE = 8.0  # in chi-squared
 _MOST_ROWS, _STEPS = 20_000, 5
 
 
 @dataclass(frozen=True)
-class Swing:
+class PeriodicAmplitude:
     period: float = 0.0
     weights: Array = field(default_factory=lambda: np.empty(0))  # of `_features`, in the log
 
@@ -33,7 +33,7 @@ class Swing:
         return np.exp(_features(position, self.period) @ self.weights)
 
     @classmethod
-    def of(cls, position: Array, values: Array, periods: list[float]) -> "Swing":
+    def of(cls, position: Array, values: Array, periods: list[float]) -> "PeriodicAmplitude":
         """By a gamma regression of the changes over one period, shrunk as by James and Stein."""
         period = min((own for own in periods if own >= _LEAST_PERIOD), default=np.inf)
         order = np.argsort(position[-_MOST_ROWS:], kind="stable")  # a wall clock can step back

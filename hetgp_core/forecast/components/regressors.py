@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hetgp_core.forecast.components.kernel import harmonics
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.statespace.kalman import StateSpace
+from hetgp_core.statespace.kernels import harmonics
 
 _MOST_LEVELS, _LEVELS_BY_PHASE = 40, 4
 _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -30,8 +32,10 @@ class Regressor:
     levels: Array
     period: float
     variance: Array  # of each kind of feature
-    usual: Array  # (phases, plain features): their recent means, which stand in for a missing value
-    doubt: float = 0.0  # the variance that a missing value adds
+    recent_means: (
+        Array  # (phases, plain features): their recent means, which stand in for a missing value
+    )
+    missing_variance: float = 0.0  # the variance that a missing value adds
     held: Array = field(default_factory=lambda: np.empty(0))  # coefficients that no filter may move
 
     @classmethod
@@ -51,31 +55,29 @@ class Regressor:
                 knots = np.unique(np.quantile((known - centre) / scale, _KNOTS))
         elif len(distinct):
             centre, scale = float(distinct[0]), max(abs(float(distinct[0])), 1.0)
-        found = cls(centre, scale, knots, levels, period, _START, np.empty((0, 0)))
-        plain = found._plain(known[-_LAST_ROWS:] if len(known) else np.zeros(1))
-        usual = np.tile(plain.mean(axis=0), (int(np.clip(period, 1, _PHASES)), 1))
+        regressor = cls(centre, scale, knots, levels, period, _START, np.empty((0, 0)))
+        plain = regressor._plain(known[-_LAST_ROWS:] if len(known) else np.zeros(1))
+        recent_means = np.tile(plain.mean(axis=0), (int(np.clip(period, 1, _PHASES)), 1))
         last = slice(-_LAST_ROWS, None)
-        return replace(found, usual=usual).followed_by(values[last], position[last])
+        return replace(regressor, recent_means=recent_means).followed_by(
+            values[last], position[last]
+        )
 
     def followed_by(self, values: Array, position: Array) -> "Regressor":
-        """With the usual values moved toward these, as by a running mean at each phase."""
-        usual, known = self.usual.copy(), ~np.isnan(values)
-        plain, phase = self._plain(values[known]), self._phase(position[known], len(usual))
-        kept = 1.0 - 1.0 / (_RECENT_CYCLES * self.period / len(usual) or _RECENT_ROWS)
+        """With the recent means moved toward these, as by a running mean at each phase."""
+        recent_means, known = self.recent_means.copy(), ~np.isnan(values)
+        plain, phase = self._plain(values[known]), self._phase(position[known], len(recent_means))
+        kept = 1.0 - 1.0 / (_RECENT_CYCLES * self.period / len(recent_means) or _RECENT_ROWS)
         for index in np.unique(phase):
             these = plain[phase == index]
             weights = (1.0 - kept) * kept ** np.arange(len(these))[::-1]
-            usual[index] += weights @ (these - usual[index])
-        return replace(self, usual=usual)
-
-    def free(self, values: Array, position: Array) -> Array:
-        """The features whose coefficients the solver finds."""
-        return np.empty((len(values), 0)) if len(self.held) else self.features(values, position)
+            recent_means[index] += weights @ (these - recent_means[index])
+        return replace(self, recent_means=recent_means)
 
     def features(self, values: Array, position: Array) -> Array:
         missing = np.isnan(values)
         plain = self._plain(np.where(missing, self.centre, values))
-        plain[missing] = self.usual[self._phase(position[missing], len(self.usual))]
+        plain[missing] = self.recent_means[self._phase(position[missing], len(self.recent_means))]
         if not len(chosen := self._by_phase()):
             return plain
         waves = harmonics(position, self.period, self._orders())
@@ -91,7 +93,7 @@ class Regressor:
         """The variance of what the features cannot tell: a missing value, or a new level."""
         missing = np.isnan(values)
         new = ~missing & ~np.isin(values, self.levels) if len(self.levels) else 0.0
-        result: Array = self.doubt * missing + self.variance[0] * new
+        result: Array = self.missing_variance * missing + self.variance[0] * new
         return result
 
     def kinds(self) -> Indices:
@@ -129,6 +131,22 @@ class Regressor:
     def _phase(self, position: Array, phases: int) -> Indices:
         turns = np.mod(position / self.period, 1.0) if self.period else 0.0 * position
         return np.floor(turns * phases + 0.5).astype(np.intp) % phases
+
+
+@dataclass(frozen=True)
+class RegressorEffect:
+    """The component of the regressor in one column of the covariates."""
+
+    regressor: Regressor
+    column: int
+
+    def states(self) -> StateSpace:
+        return StateSpace.static(self.regressor.variance[self.regressor.kinds()])
+
+    def loadings(self, at: Covariates) -> Array:
+        if len(self.regressor.held):
+            return np.empty((len(at.t), 0))
+        return self.regressor.features(at.x[:, self.column], at.position)
 
 
 def regressors_of(

@@ -1,4 +1,4 @@
-"""Closed hours: the phases of a season at which a series nearly always sits on its bound.
+"""Structural zeros: the phases of a season at which a series nearly always sits on its bound.
 
 There the whole function shrinks to the bound, as the paper's signal process would have it. So a
 busy evening does not lift the forecast of a shop that is shut at night.
@@ -12,35 +12,37 @@ from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 _LEAST_CYCLES, _MOST_PHASES = 3, 2016
 _OPEN = 0.5  # of the usual share of rows off the bound: with this many a phase is wholly open
-_AJAR = 1e-3  # the variance left at a phase that has always been closed
+_LEAST_VARIANCE = 1e-3  # the variance left at a phase that has always been closed
 _BY_CHANCE = 3.0  # rows off the bound that may be missing by chance
 
 
 @dataclass(frozen=True)
-class Opening:
+class StructuralZeros:
     period: float
     amplitude: Array  # at each phase, from near 0 to 1
 
 
-def openings_of(position: Array, off_bound: Mask, periods: list[float]) -> tuple[Opening, ...]:
-    found = []
+def find_structural_zeros(
+    position: Array, off_bound: Mask, periods: list[float]
+) -> tuple[StructuralZeros, ...]:
+    patterns = []
     for period in (p for p in periods if np.ptp(position) >= _LEAST_CYCLES * p):
         phases = min(round(period), _MOST_PHASES)
         phase = phase_of(position, period, phases)
         rows, seen = np.bincount(phase, minlength=phases), np.bincount(phase, off_bound, phases)
         expected = rows * np.quantile((seen / np.maximum(rows, 1))[rows > 0], 0.75)
         benefit = _BY_CHANCE * np.exp(-expected / _BY_CHANCE)
-        variance = np.clip((seen + benefit) / (_OPEN * expected + 1e-9), _AJAR, 1.0)
+        variance = np.clip((seen + benefit) / (_OPEN * expected + 1e-9), _LEAST_VARIANCE, 1.0)
         if variance.min() < 1.0:
-            found.append(Opening(period, np.sqrt(variance)))
-    return tuple(found)
+            patterns.append(StructuralZeros(period, np.sqrt(variance)))
+    return tuple(patterns)
 
 
-def amplitude(openings: tuple[Opening, ...], position: Array) -> Array:
+def amplitude(structural_zeros: tuple[StructuralZeros, ...], position: Array) -> Array:
     result = np.ones(len(position))
-    for opening in openings:
-        phase = phase_of(position, opening.period, len(opening.amplitude))
-        result = np.minimum(result, opening.amplitude[phase])
+    for zeros in structural_zeros:
+        phase = phase_of(position, zeros.period, len(zeros.amplitude))
+        result = np.minimum(result, zeros.amplitude[phase])
     return result
 
 

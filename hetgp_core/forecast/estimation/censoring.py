@@ -3,8 +3,9 @@
 import numpy as np
 
 from hetgp_core.data.bounds import Sides
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
-from hetgp_core.forecast.prior import Points, Structure
+from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.numerics.tobit import hazard
 from hetgp_core.statespace.smoother import Smoother
@@ -12,15 +13,15 @@ from hetgp_core.statespace.smoother import Smoother
 _SWEEPS = 5
 
 
-def with_censoring(structure: Structure, history: History, points: Points) -> History:
-    if not (these := history.sides != 0).any():
+def with_censoring(prior: SeriesPrior, history: History, covariates: Covariates) -> History:
+    if not (these := history.observed.sides != 0).any():
         return history
-    plain = structure.observed(history.with_sites(*np.zeros((2, len(history)))), points)
+    plain = prior.observed(history.with_sites(*np.zeros((2, len(history)))), covariates)
     for _ in range(_SWEEPS):
-        rows = structure.observed(history, points)
-        error, variance = Smoother(structure.terms, rows).left_out()
+        rows = prior.observed(history, covariates)
+        error, variance = Smoother(prior.space, rows).left_out()
         variance = np.maximum(variance - rows.noise, 0.0) + plain.noise
-        site = censored_site(plain.y, rows.y - error, variance, history.sides)
+        site = censored_site(plain.y, rows.y - error, variance, history.observed.sides)
         history = history.with_sites(*np.where(these, site, history.sites))
     return history
 

@@ -1,31 +1,32 @@
 """The most probable hyperparameters of a series' kernel, by Fisher scoring."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from hetgp_core.forecast.components.kernel import (
-    SMOOTH,
-    Kernel,
-    Waves,
-    distinct_phases,
-    harmonics_at,
-)
+from hetgp_core.forecast.components.kernel import SeriesKernel
+from hetgp_core.forecast.components.seasons import FourierSeason
+from hetgp_core.forecast.components.trend import SMOOTH, Trend
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.statespace.whittle import EXACT_CELLS, Grid, View
+from hetgp_core.statespace.kernels import Matern, distinct_phases, harmonics_at
+from hetgp_core.statespace.whittle import EXACT_CELLS, Grid, WhittleTerm
 
 _MOST_ORDERS = 168  # of one season
 _MOST_KEPT = 150  # harmonics of all seasons together
-_WOBBLE_ORDERS = (12, 6)  # of the shortest season, and of each other one
+_FAST_ORDERS = (12, 6)  # of the shortest season, and of each other one
 _MOST_STEPS, _LONGEST_STEP = 40, 1.5
-_SETTLED = (0.08, 0.3)  # nats left to gain, by the exact likelihood and by a long series' views
-_WEIGHT = 2.0  # of a view with a long stride, which averages many offsets
+_SETTLED = (
+    0.08,
+    0.3,
+)  # nats left to gain, by the exact likelihood and by a long series' Whittle terms
+_WEIGHT = 2.0  # of a term with a long stride, which averages many offsets
 _LEAST_WHITE = 1e-9
-_FAINT = 0.35  # degrees of freedom under which a harmonic is dropped
-_FIRMNESS = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
+_LEAST_FREEDOM = 0.35  # degrees of freedom under which a harmonic is dropped
+_PRIOR_FREEDOM = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
 # The vector of logs: white noise, slope, four variances, four lengths, and six for each season.
 _WHITE, _SLOPE, _VARIANCES, _LENGTHS, _SEASONS = 0, 1, slice(2, 6), slice(6, 10), 10
-_VARIANCE, _DECLINE, _DRIFT = range(3)  # of a season's shape, and then of its wobble
+_VARIANCE, _DECLINE, _DRIFT = range(3)  # of the slow season, and then of the fast one
 _OF_A_SEASON = 6
 # Each entry's mean and standard deviation. Short lengths are in eighths of the shortest season,
 # long ones in histories, and a season's in periods.
@@ -44,8 +45,11 @@ class Tuned:
 
 
 class Tuner:
-    """A season has a shape, which drifts slowly, and a wobble of its lower harmonics, which drifts
-    faster. The harmonics of each decline by a power law."""
+    """Maximises the Whittle posterior over one vector of log hyperparameters.
+
+    Each period has two Fourier seasons: one of all harmonics that drifts slowly, and one of the
+    lower harmonics that drifts fast. The variances of their harmonics decline by a power law.
+    """
 
     def __init__(
         self,
@@ -58,9 +62,9 @@ class Tuner:
         self._orders = [own_orders(period, periods) for period in periods]
         self._boosts = [np.ones(len(orders)) for orders in self._orders]
         self._strides = strides or _strides(len(grid), periods)
-        self.look_at(grid, known)
-        self._lags = np.concatenate([view.lags for view in self._views] or [np.zeros(1)])
-        self._edges = np.cumsum([0, *(len(view.lags) for view in self._views)])
+        self._set_grid(grid, known)
+        self._lags = np.concatenate([term.lags for term in self._terms] or [np.zeros(1)])
+        self._edges = np.cumsum([0, *(len(term.lags) for term in self._terms)])
         self._cosines = [
             _Cosines(self._lags, period, orders)
             for period, orders in zip(periods, self._orders, strict=True)
@@ -68,27 +72,34 @@ class Tuner:
         lags = {1, *(round(period) for period in periods[:1])}
         changes = [grid.values[lag:] - grid.values[:-lag] for lag in lags]
         squares = [np.square(own[~np.isnan(own)]) for own in changes]
-        self._unsteadiness = min((float(own.mean()) for own in squares if len(own)), default=0.0)
+        self._mean_square_change = min(
+            (float(own.mean()) for own in squares if len(own)), default=0.0
+        )
         self._mean, self._sd = self._prior()
 
-    def look_at(self, grid: Grid, known: float) -> None:
-        """Other values on the same grid, with the mean variance of their known noise."""
+    def _set_grid(self, grid: Grid, known: float) -> None:
         self._known = known + _LEAST_WHITE
-        views = (View(grid, stride, weight) for stride, weight in self._strides)
-        self._views = [view for view in views if view.count]
+        terms = (WhittleTerm(grid, stride, weight) for stride, weight in self._strides)
+        self._terms = [term for term in terms if term.count]
+
+    def on(self, grid: Grid, known: float) -> "Tuner":
+        """For other values on the same grid, with the mean variance of their known noise."""
+        tuner = copy.copy(self)
+        tuner._set_grid(grid, known)
+        return tuner
 
     def start(self) -> Array:
         """The prior's mean, with the fast terms no larger than the changes allow."""
         vector = self._mean.copy()
-        if self._views:
-            change = np.log(self._views[0].mean_square + _LEAST_WHITE)
+        if self._terms:
+            change = np.log(self._terms[0].mean_square + _LEAST_WHITE)
             vector[_WHITE] = change - 2.0
             room = change - 2.5 + np.where(SMOOTH, 2.0, 1.0) * vector[_LENGTHS]
             vector[_VARIANCES] = np.minimum(vector[_VARIANCES], room)
         return vector
 
     def tune(self, vector: Array) -> Tuned:
-        cost, gradient, curvature = self._judge(vector)
+        cost, gradient, curvature = self._objective(vector)
         damping = 0.0
         for _ in range(_MOST_STEPS):
             damped = curvature + damping * np.eye(len(vector))
@@ -96,16 +107,16 @@ class Tuner:
             if -0.5 * gradient @ step < _SETTLED[self._span > EXACT_CELLS]:
                 break
             step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
-            found = self._judge(vector + step)
-            if found[0] < cost:
-                vector, (cost, gradient, curvature) = vector + step, found
+            trial = self._objective(vector + step)
+            if trial[0] < cost:
+                vector, (cost, gradient, curvature) = vector + step, trial
                 damping *= 0.4
             else:
                 damping = 4.0 * damping + 1.0
         return Tuned(vector, cost)
 
     def without(self, period: float, grid: Grid, vector: Array) -> tuple["Tuner", Array]:
-        """The tuner that lacks this season but sees the same views, and a start for it."""
+        """The tuner that lacks this season but sees the same strides, and a start for it."""
         first = _SEASONS + _OF_A_SEASON * self.periods.index(period)
         others = [other for other in self.periods if other != period]
         start = np.delete(vector, np.s_[first : first + _OF_A_SEASON])
@@ -118,36 +129,42 @@ class Tuner:
     def compare(self, vector: Array, grids: list[Grid]) -> Array:
         """The cost of each grid, under the best multiple of the tuned kernel and the best line."""
         period = min(self.periods, default=1.0)
-        kernel, costs = self._at_lags(vector)[0], np.zeros(len(grids))
-        for view, first, last in zip(self._views, self._edges, self._edges[1:], strict=False):
+        kernel, costs = self.autocovariance(vector)[0], np.zeros(len(grids))
+        for term, first, last in zip(self._terms, self._edges, self._edges[1:], strict=False):
             costs += [
-                View(grid, view.stride, view.weight, centred=True).rescaled_cost(
+                WhittleTerm(grid, term.stride, term.weight, centred=True).rescaled_cost(
                     kernel[first:last], period
                 )
                 for grid in grids
             ]
         return costs
 
-    def adapt(self, vector: Array) -> None:
-        """Let each harmonic leave its season's envelope, as under a Student t prior."""
+    def adapted(self, vector: Array) -> "Tuner":
+        """With each harmonic's variance freed from the power law, as under a Student t prior."""
+        tuner = copy.copy(self)
         for _ in range(3):
-            for boost, (taken, wanted) in zip(self._boosts, self._shares(vector), strict=True):
-                boost[:] = (_FIRMNESS + boost * wanted) / (_FIRMNESS + taken)
+            pairs = zip(tuner._boosts, tuner._shares(vector), strict=True)
+            tuner._boosts = [
+                (_PRIOR_FREEDOM + boost * wanted) / (_PRIOR_FREEDOM + taken)
+                for boost, (taken, wanted) in pairs
+            ]
+        return tuner
 
-    def kernel(self, tuned: Tuned, centre: float) -> Kernel:
+    def kernel(self, tuned: Tuned, centre: float) -> SeriesKernel:
         vector = tuned.vector
         freedom = [taken for taken, _ in self._shares(vector)]
         ranked = np.sort(np.concatenate([[0.0], *freedom]))[::-1]
-        least = max(_FAINT, ranked[min(_MOST_KEPT, len(ranked) - 1)])
-        values, waves = np.exp(vector), []
+        least = max(_LEAST_FREEDOM, ranked[min(_MOST_KEPT, len(ranked) - 1)])
+        values, seasons = np.exp(vector), []
         for index, (period, orders) in enumerate(zip(self.periods, self._orders, strict=True)):
             drift = period * self._season(values, index)[:, _DRIFT]
-            shape, wobble = self._weights(vector, index)[:, 0]
+            shape, fast = self._weights(vector, index)[:, 0]
             kept = freedom[index] >= min(least, freedom[index].max())
-            waves.append(Waves(period, drift[0], orders[kept], shape[kept]))
-            waves.append(Waves(period, drift[1], orders[wobble > 0], wobble[wobble > 0]))
+            seasons.append(FourierSeason(period, drift[0], orders[kept], shape[kept]))
+            seasons.append(FourierSeason(period, drift[1], orders[fast > 0], fast[fast > 0]))
         white, slope = values[_WHITE] + _LEAST_WHITE, values[_SLOPE] / self._span**2
-        return Kernel(white, slope, centre, values[_VARIANCES], values[_LENGTHS], tuple(waves))
+        trend = Trend(slope, centre, values[_VARIANCES], values[_LENGTHS])
+        return SeriesKernel(white, trend, tuple(seasons))
 
     def _prior(self) -> tuple[Array, Array]:
         short = np.clip(min(self.periods, default=self._span / 8) / 8, *_SHORT_LENGTHS)
@@ -156,34 +173,30 @@ class Tuner:
             mean[_SLOPE], sd[_SLOPE] = _LINE_OF_MANY
         # Where white noise makes up most of the variance, the rest is small.
         least = np.clip((_FEW_CELLS / self._span) ** 2, _LEAST_SHARE, 1.0)
-        rest = np.log(max(1.0 - 0.5 * self._unsteadiness - self._span**-0.5, least))
+        rest = np.log(max(1.0 - 0.5 * self._mean_square_change - self._span**-0.5, least))
         mean[_SLOPE : _VARIANCES.stop] += rest
         mean[_LENGTHS] += np.log([short, short, self._span, self._span])
         return mean, sd
 
-    def _judge(self, vector: Array) -> tuple[float, Array, Array]:
+    def _objective(self, vector: Array) -> tuple[float, Array, Array]:
         sd = self._sd
         distance = (vector - self._mean) / sd
         cost, gradient = 0.5 * float(distance @ distance), distance / sd
-        curvature, kernel = np.diag(sd**-2), self._at_lags(vector)
-        for view, first, last in zip(self._views, self._edges, self._edges[1:], strict=False):
-            found = view.judge(kernel[:, first:last])
-            cost, gradient, curvature = cost + found[0], gradient + found[1], curvature + found[2]
+        curvature, kernel = np.diag(sd**-2), self.autocovariance(vector)
+        for term, first, last in zip(self._terms, self._edges, self._edges[1:], strict=False):
+            own = term.objective(kernel[:, first:last])
+            cost, gradient, curvature = cost + own[0], gradient + own[1], curvature + own[2]
         return cost, gradient, curvature
 
-    def _at_lags(self, vector: Array) -> Array:
+    def autocovariance(self, vector: Array) -> Array:
         """The kernel, up to a constant, and then its derivative by each entry of the vector."""
         lags, values = self._lags, np.exp(vector)
         result = np.empty((1 + len(vector), len(lags)))
         slopes = result[1:]
         slopes[_WHITE] = values[_WHITE] * (lags == 0)
         slopes[_SLOPE] = (-0.5 * values[_SLOPE] / self._span**2) * lags * lags
-        u = np.minimum(lags / values[_LENGTHS, None], 100.0)
-        fading = np.exp(-u)
-        bend = SMOOTH[:, None] * (1.0 - fading)
-        fading *= values[_VARIANCES, None]
-        slopes[_VARIANCES] = fading * (1.0 + bend)
-        slopes[_LENGTHS] = fading * u * (2.0 * bend + ~SMOOTH[:, None])
+        matern = Matern(values[_VARIANCES], values[_LENGTHS], SMOOTH)
+        slopes[_VARIANCES], slopes[_LENGTHS] = matern.at(lags)
         result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + self._known * (lags == 0)
         for index, cosines in enumerate(self._cosines):
             own, u = self._season(slopes, index), self._drifted(values, index)
@@ -198,11 +211,11 @@ class Tuner:
         return np.minimum(self._lags / lengths, 100.0)
 
     def _weights(self, vector: Array, index: int) -> Array:
-        """(2, 2, orders): of the shape and the wobble, each harmonic's variance and its derivative
-        by the decline."""
+        """(2, 2, orders): for the slow and the fast season, each harmonic's variance and its
+        derivative by the decline."""
         own, log_order = self._season(vector, index), np.log(self._orders[index])
         envelope = np.exp(-own[:, _DECLINE, None] * log_order)
-        envelope[1, _WOBBLE_ORDERS[min(index, 1)] :] = 0.0
+        envelope[1, _FAST_ORDERS[min(index, 1)] :] = 0.0
         envelope /= envelope.sum(axis=1, keepdims=True)
         tilt = (envelope @ log_order)[:, None] - log_order
         variance = envelope * np.exp(own[:, _VARIANCE, None])
@@ -210,24 +223,24 @@ class Tuner:
         return np.stack([variance, variance * tilt], axis=1)
 
     def _shares(self, vector: Array) -> list[tuple[Array, Array]]:
-        """Of each season's harmonics, in the finest view that holds its cycles."""
-        kernel, found = self._at_lags(vector)[0], []
+        """Of each season's harmonics, in the finest term that holds its cycles."""
+        kernel, shares = self.autocovariance(vector)[0], []
         for index, cosines in enumerate(self._cosines):
             shape = self._weights(vector, index)[0, 0]
-            if not self._views:
-                found.append((np.ones(len(shape)), np.ones(len(shape))))
+            if not self._terms:
+                shares.append((np.ones(len(shape)), np.ones(len(shape))))
                 continue
-            reach = min(2.0 * self.periods[index], 0.9 * max(v.lags[-1] for v in self._views))
-            place = next(i for i, view in enumerate(self._views) if view.lags[-1] >= reach)
+            reach = min(2.0 * self.periods[index], 0.9 * max(v.lags[-1] for v in self._terms))
+            place = next(i for i, term in enumerate(self._terms) if term.lags[-1] >= reach)
             lags = slice(*self._edges[place : place + 2])
             fading = np.exp(-self._drifted(np.exp(vector), index)[0, lags])
-            taken, wanted = cosines.times(self._views[place].shares(kernel[lags]) * fading, lags)
-            found.append((np.maximum(shape * taken, 0.0), np.maximum(shape * wanted, 0.0)))
-        return found
+            taken, wanted = cosines.times(self._terms[place].shares(kernel[lags]) * fading, lags)
+            shares.append((np.maximum(shape * taken, 0.0), np.maximum(shape * wanted, 0.0)))
+        return shares
 
     @staticmethod
     def _season(entries: Array, index: int) -> Array:
-        """(2, 3, ...): a view of those of its shape and of its wobble."""
+        """(2, 3, ...): a view of those of its slow and its fast season."""
         first = _SEASONS + _OF_A_SEASON * index
         return entries[first : first + _OF_A_SEASON].reshape(2, 3, *entries.shape[1:])
 

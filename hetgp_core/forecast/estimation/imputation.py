@@ -4,10 +4,13 @@ Through many gaps, a strong season leaks over the whole spectrum and hides the w
 short gaps are filled as in a step of stochastic EM: by the posterior mean, plus a real row's error.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
-from hetgp_core.forecast.prior import Points, Structure
+from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.statespace.smoother import Smoother
 from hetgp_core.statespace.whittle import EXACT_CELLS, Grid
@@ -24,23 +27,23 @@ def is_patchy(position: Array) -> bool:
     return bool(patchy and np.ptp(cell) > EXACT_CELLS)
 
 
-class Filler:
-    def __init__(self, structure: Structure, history: History, points: Points) -> None:
-        cell, off = _cells(points.position)
+class GapImputation:
+    def __init__(self, prior: SeriesPrior, history: History, covariates: Covariates) -> None:
+        cell, off = _cells(covariates.position)
         gaps = np.diff(cell, append=cell[-1])
         # Each row stands for its own step, and for those of a short gap after it.
         counts = np.where((gaps > 1) & (gaps <= _SHORT_GAP), gaps, 1).astype(np.intp)
         self._source = source = np.repeat(np.arange(len(cell)), counts)
         onward = np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-        moved, at = onward - off[source], points[source]
-        at = Points(np.minimum(at.t + moved, points.t[-1]), at.position + moved, at.x, at.holiday)
-        rows = structure.observed(history, points)
-        smoother, trusted = Smoother(structure.terms, rows), history.sites[1] == 0
+        moved, at = onward - off[source], covariates[source]
+        at = replace(at, t=np.minimum(at.t + moved, covariates.t[-1]), position=at.position + moved)
+        rows = prior.observed(history, covariates)
+        smoother, trusted = Smoother(prior.space, rows), history.sites[1] == 0
         error, variance = smoother.left_out()
         residual = error * rows.noise / variance
         drawn = np.random.default_rng(0).choice(np.append(error[trusted], 0.0), len(source))
         self._position = at.position
-        self._change = _mean(structure, smoother, at) - (rows.y - residual)[source]
+        self._change = _mean(prior, smoother, at) - (rows.y - residual)[source]
         self._change += (onward > 0) * (drawn - (residual * trusted)[source])
 
     def grid(self, values: Array, shifts: Indices) -> Grid:
@@ -49,9 +52,12 @@ class Filler:
         return Grid.of(self._position, moved, np.searchsorted(self._source, shifts))
 
 
-def _mean(structure: Structure, smoother: Smoother, points: Points) -> Array:
-    parts = (points[first : first + _BLOCK_ROWS] for first in range(0, len(points.t), _BLOCK_ROWS))
-    means = (smoother.mean(at.t, structure.loadings(at, np.ones(len(at.t)))) for at in parts)
+def _mean(prior: SeriesPrior, smoother: Smoother, covariates: Covariates) -> Array:
+    parts = (
+        covariates[first : first + _BLOCK_ROWS]
+        for first in range(0, len(covariates.t), _BLOCK_ROWS)
+    )
+    means = (smoother.mean(at.t, prior.loadings(at, np.ones(len(at.t)))) for at in parts)
     return np.concatenate(list(means))
 
 

@@ -12,20 +12,20 @@ from hetgp_core.numerics.linalg import Array, Indices, Mask
 _SPIKE, _ABRUPT, _SHIFT = 5.0, 3.0, 7.0  # robust standard deviations
 _UNSURE_ROWS = 20.0  # with this few, a robust standard deviation may be half the true one
 _LASTING, _LASTING_ROWS = 2 * HOUR, (4, 240)
-_ECHO = 0.5  # of its size
+_RECURRENCE = 0.5  # of its size
 _STEADY = 0.4  # of a shift: how far the middle three fifths of the rows after it may spread
 _LEAST_ROWS = 12
 _ROWS_A_PHASE = 4
 
 
 @dataclass(frozen=True)
-class Shocks:
+class Outliers:
     excess: Array  # for each row, how far it lies out if it is a spike, and else zero
     rows: Indices  # the first after each level shift
     sizes: Array
 
     @classmethod
-    def none(cls, count: int) -> "Shocks":
+    def none(cls, count: int) -> "Outliers":
         return cls(np.zeros(count), np.empty(0, np.intp), np.empty(0))
 
     def removed(self, values: Array) -> Array:
@@ -42,7 +42,7 @@ def lasting_rows(step: float | None) -> int:
     return int(np.clip(_LASTING / step if step else 0, *_LASTING_ROWS))
 
 
-def tamed(values: Array) -> Array:
+def winsorised(values: Array) -> Array:
     """With the wildest single values pulled in, where nothing is known of the seasons yet."""
     if len(values) < _LEAST_ROWS:
         return values
@@ -52,11 +52,11 @@ def tamed(values: Array) -> Array:
     return np.clip(values, middle - limit, middle + limit) if limit else values
 
 
-def find_shocks(
+def find_outliers(
     values: Array, t: Array, position: Array, periods: list[float], lasting: int
-) -> Shocks:
+) -> Outliers:
     if len(values) < _LEAST_ROWS:
-        return Shocks.none(len(values))
+        return Outliers.none(len(values))
     rest = values
     for period in periods:
         width = min(int(np.searchsorted(t, t[0] + period)), len(values) // 2) | 1
@@ -68,14 +68,14 @@ def find_shocks(
     # Mirrored, so that a change in the last rows counts double: half the window is 2 * lasting.
     level = ndimage.median_filter(rest, 4 * lasting - 1, mode="mirror")
     deviation, jumps = rest - level, np.abs(np.diff(rest))
-    doubt = 1.0 + _UNSURE_ROWS / len(values)
-    usual_jump = doubt * max(_spread(jumps), 1e-6)
-    scale = max(doubt * _spread(deviation), usual_jump / np.sqrt(2))
+    inflation = 1.0 + _UNSURE_ROWS / len(values)
+    usual_jump = inflation * max(_spread(jumps), 1e-6)
+    scale = max(inflation * _spread(deviation), usual_jump / np.sqrt(2))
     runs = ndimage.label(np.abs(deviation) > _SPIKE * scale)[0]
     # A spike comes or goes with a jump; a smooth swing of the same height is the series' own.
     abrupt = np.flatnonzero(jumps > _ABRUPT * usual_jump)
     far = np.isin(runs, runs[np.append(abrupt, abrupt + 1)]) & (runs > 0)
-    rows, sizes = _shifts(np.where(far, level, rest), level, scale, lasting, doubt)
+    rows, sizes = _shifts(np.where(far, level, rest), level, scale, lasting, inflation)
     # What also happened a period before or after is the season, changing its shape.
     for period in periods[:1]:
         far &= ~_recurs(t, deviation, period)
@@ -84,7 +84,7 @@ def find_shocks(
         is_new = ~_recurs(t, across, period)[rows]
         is_new &= _spreads_after(rows, t, rest, period) < _STEADY * np.abs(sizes)
         rows, sizes = rows[is_new], sizes[is_new]
-    return Shocks(np.where(far, deviation, 0.0), rows, sizes)
+    return Outliers(np.where(far, deviation, 0.0), rows, sizes)
 
 
 def _spreads_after(rows: Indices, t: Array, values: Array, period: float) -> Array:
@@ -96,19 +96,21 @@ def _spreads_after(rows: Indices, t: Array, values: Array, period: float) -> Arr
 
 def _recurs(t: Array, values: Array, period: float) -> Mask:
     others = (np.interp(t + lag, t, values, left=0.0, right=0.0) for lag in (-period, period))
-    result: Mask = np.any([other * values > _ECHO * values * values for other in others], axis=0)
+    result: Mask = np.any(
+        [other * values > _RECURRENCE * values * values for other in others], axis=0
+    )
     return result
 
 
 def _shifts(
-    values: Array, level: Array, scale: float, lasting: int, doubt: float
+    values: Array, level: Array, scale: float, lasting: int, inflation: float
 ) -> tuple[Indices, Array]:
     """Changes of the running median that are abrupt, and far beyond its usual changes."""
     padded, reach = np.pad(level, lasting, mode="edge"), 2 * lasting - 1
     change = padded[reach:-1] - padded[: -reach - 1]
     change = change - np.median(change)
     share = 0.9 if len(values) > 100 * lasting else 0.7  # a shift itself changes 2 * lasting
-    usual = max(doubt * _spread(change, share), 0.5 * scale)
+    usual = max(inflation * _spread(change, share), 0.5 * scale)
     size = np.abs(change)
     rows, sizes = [], []
     labels = ndimage.label(size > _SHIFT * usual)[0]

@@ -24,7 +24,7 @@ _PADDING = 8
 _NEAR, _FAR = 15, 61  # frequencies, over which the background is taken
 _CLEAR_LINE = 6.0  # times the background
 _MOST_MULTIPLE = 24
-# Nats by which a calendar's season must improve the fit. A long series' views count a row thrice.
+# Nats by which a calendar's season must improve the fit. A long series' terms count a row thrice.
 _MARGIN, _LONG_MARGIN = 2.0, 5.0
 
 
@@ -40,28 +40,28 @@ def calendar_periods(step: float) -> list[float]:
 
 def candidates(grid: Array, step: float | None) -> list[Candidate]:
     """`step` is in seconds, or None where time is a plain number."""
-    found: list[Candidate] = []
+    accepted: list[Candidate] = []
     rest, margin = grid, _MARGIN if len(grid) <= _SHORT else _LONG_MARGIN
     for period in calendar_periods(step) if step else []:
         if len(grid) < _LEAST_CYCLES * period or len(grid) < 7:
             continue
         block = max(int(period // (_MOST_CELLS / 8)), 1)
-        orders = own_orders(period, [known.period for known in found])
-        evidence = _Lines(rest, block).evidence(period, orders)
+        orders = own_orders(period, [known.period for known in accepted])
+        evidence = _Periodogram(rest, block).evidence(period, orders)
         if evidence > _WORTH_A_TRIAL or len(grid) <= _SHORT:
-            found.append(Candidate(period, None if evidence > _BEYOND_DOUBT else margin))
+            accepted.append(Candidate(period, None if evidence > _BEYOND_DOUBT else margin))
             rest = rest - profile(rest, period)
     blocks = [1] if len(grid) <= _MOST_CELLS else [1, -(-len(grid) // _MOST_CELLS)]
     for block in blocks:
         for _ in range(_MOST_SEARCHED if len(grid) >= 12 else 0):
-            lines = _Lines(rest, block)
-            if (searched := lines.search([known.period for known in found], step)) is None:
+            lines = _Periodogram(rest, block)
+            if (searched := lines.search([known.period for known in accepted], step)) is None:
                 break
-            if any(abs(searched / known.period - 1.0) < 1e-3 for known in found):
+            if any(abs(searched / known.period - 1.0) < 1e-3 for known in accepted):
                 break
-            found.append(Candidate(searched, np.log(lines.cells) + 2.0 * margin))
+            accepted.append(Candidate(searched, np.log(lines.cells) + 2.0 * margin))
             rest = rest - profile(rest, searched)
-    return found
+    return accepted
 
 
 def profile(values: Array, period: float) -> Array:
@@ -80,7 +80,7 @@ def profile(values: Array, period: float) -> Array:
     return means[phase]
 
 
-class _Lines:
+class _Periodogram:
     """The periodogram of the means of `block` steps, over its own running background."""
 
     def __init__(self, grid: Array, block: int) -> None:
@@ -119,7 +119,7 @@ class _Lines:
             off = np.abs(frequency - order / period) / resolution
             off[(order > own_orders(period, [])[-1]) | (order == 0)] = np.inf
             free &= off >= 2.5
-            # A season that wobbles raises a hump around each of its lines.
+            # A season that drifts fast raises a hump around each of its lines.
             ratio = np.where(off < _NEAR, self.ratio / self._hump[: len(ratio)], ratio)
         ratio = ratio * free
         peak = int(ratio.argmax())
@@ -149,10 +149,10 @@ class _Lines:
         place = np.outer(1.0 / trials, orders) * self.size * self.block
         centre = np.clip(place.round().astype(np.intp), 1, len(self.ratio) - 2)
         low, middle, high = (self.power[centre + side] for side in (-1, 0, 1))
-        off, found = place - centre, centre[len(trials) // 2]
+        off, peaks = place - centre, centre[len(trials) // 2]
         height = middle + 0.5 * off * (high - low + off * (high + low - 2.0 * middle))
-        weights = self.ratio[found] / (self.power[found] + 1e-300)
-        weights *= self.ratio[found] >= min(_CLEAR_LINE, self.ratio[found].max(initial=0.0))
+        weights = self.ratio[peaks] / (self.power[peaks] + 1e-300)
+        weights *= self.ratio[peaks] >= min(_CLEAR_LINE, self.ratio[peaks].max(initial=0.0))
         return float(trials[(height @ weights).argmax()]) if len(orders) else period
 
     def _rounded(self, period: float, step: float | None, height: float) -> float:

@@ -1,69 +1,96 @@
-"""The scale on which a series is fitted, and the bounds that it cannot pass."""
+"""A series' target on its way to the tuning: transformed, and free of effects and outliers."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
-from hetgp_core.forecast.history import Settings
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.forecast.calendar.clock import Clock
+from hetgp_core.forecast.covariates import Covariates
+from hetgp_core.forecast.estimation.imputation import GapImputation
+from hetgp_core.forecast.estimation.outliers import (
+    Outliers,
+    find_outliers,
+    lasting_rows,
+    winsorised,
+)
+from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, scaling_of
+from hetgp_core.forecast.history import History, Settings
+from hetgp_core.forecast.lags import DistributedLag
+from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.statespace.whittle import Grid
 
-_PILE = 0.15  # of the rows
-_LEAST_VISITS = 4  # comings and goings: a series that once lay idle has no pile
-_FLAT = -1e6  # the roughness of a series that hardly ever changes its pace
-_POWERS = (0.5, 0.25, 0.0)
-_SHIFT = 0.25  # of the median value, where some are zero
-_LEAST_ROWS = 12
-_SETTLED_ROWS = 200
-
-
-def bounds_of(y: Array, settings: Settings) -> Bounds:
-    """A trend passes any value, so a series needs more proof of a bound than a table does."""
-    if settings.bounds is not None:
-        return settings.bounds
-    found = Bounds.of(y)
-    low = found.low if np.mean(y == found.low) >= _PILE else 0.0 if y.min() >= 0 else -np.inf
-    touched = np.mean(y == found.high) >= _PILE or (
-        found.high in (1, 100) and np.sum(y == found.high) > 2
-    )
-    rising = len(y) < _SETTLED_ROWS or y[-len(y) // 5 :].max() > y[: -len(y) // 5].max()
-    is_share = found.high in (1, 100) and not rising and bool((y != y.round()).any())
-    return Bounds(low, found.high if touched or is_share else np.inf)
+SPIKE_INFLATION = 25.0  # times its squared distance: the noise variance of a spike
+_HIGH_NOISE = 2.0  # times the usual known noise: such a row is kept from the tuning
 
 
-def pile_of(y: Array, bounds: Bounds, settings: Settings) -> int:
-    low, high = np.mean(y == bounds.low), np.mean(y == bounds.high)
-    on = y == (bounds.low if low >= high else bounds.high)
-    visits = np.count_nonzero(np.diff(on))
-    if settings.transform == "log" or max(low, high) < _PILE or visits < _LEAST_VISITS:
-        return 0
-    return -1 if low >= high else 1
+@dataclass(frozen=True)
+class Target:
+    history: History
+    settings: Settings
+    clock: Clock
+    covariates: Covariates
+    bounds: Bounds
+    point_mass: int
+    effect: Array  # of the regressors, on the warped target
+    lacks_effect: bool  # there are regressors, and their effect is not yet estimated
+    # Set by `cleaned`.
+    outliers: Outliers
+    high_noise: Mask
+    scaling: Scaling
+    standardised: Array
+    lags: tuple[DistributedLag, ...] = ()
+    imputation: GapImputation | None = None
 
+    @classmethod
+    def of(cls, history: History, settings: Settings) -> "Target":
+        clock, y = Clock.of(settings.calendar, history.time), history.y
+        at = Covariates.of(settings.calendar, clock, history.time, history.x)
+        bounds, zeros = bounds_of(y, settings), np.zeros(len(y))
+        given = history, settings, clock, at, bounds, point_mass_of(y, bounds, settings)
+        plain = Scaling(np.zeros(1), np.ones(1), 0.0, 1.0)
+        return cls(*given, zeros, bool(at.x.shape[1]), Outliers.none(len(y)), zeros > 0, plain, y)
 
-def warps_of(y: Array, pile: int, settings: Settings) -> list[Warp]:
-    """The transforms to weigh. Seasons are sought under the first."""
-    if settings.transform == "log":
-        return [Warp.log(y) if y.max() > 0 else Warp()]
-    if settings.transform == "none" or pile or y.min() < 0 or len(y) < _LEAST_ROWS or not np.ptp(y):
-        return [Warp()]
-    shift = 0.0 if y.min() > 0 else _SHIFT * float(np.median(y[y > 0]))
-    warps = [*(Warp.box_cox(y, power, -shift) for power in _POWERS), Warp()]
-    return sorted(warps, key=partial(_roughness, y)) if len(y) > _SETTLED_ROWS else warps
+    @property
+    def step_seconds(self) -> float | None:
+        return self.clock.step if self.settings.calendar.dated else None
 
+    @property
+    def known_variance(self) -> float:
+        return float(self.scaling.known_variance(self.history.observed)[~self.high_noise].mean())
 
-def _roughness(y: Array, warp: Warp) -> float:
-    changes = np.diff(warp.forward(y))
-    changes = np.sort(np.abs(changes - np.median(changes)))
-    size = np.square(np.minimum(changes, changes[-len(y) // 50 - 1])).mean()
-    return float(0.5 * np.log(size) - np.log(warp.slope(y)).mean()) if size else _FLAT + bool(warp)
+    def cleaned(self, warp: Warp, periods: list[float]) -> "Target":
+        values = warp.forward(self.history.y) - self.effect
+        outliers = self.outliers_of(values, periods)
+        values = outliers.removed(values)
+        known = self.history.observed.noise_sd * warp.slope(self.history.y)
+        high_noise = known > _HIGH_NOISE * np.sqrt(np.square(known).mean())
+        scaling = scaling_of((values + self.effect)[~high_noise], warp, self.bounds)
+        excess = np.clip(outliers.excess / scaling.y_scale, -1e10, 1e10)
+        history = self.history.with_sites(0.0 * excess, SPIKE_INFLATION * excess * excess)
+        values = (values - scaling.y_centre) / scaling.y_scale
+        marked = replace(self, history=history, outliers=outliers, high_noise=high_noise)
+        return replace(marked, scaling=scaling, standardised=values)
 
+    def outliers_of(self, values: Array, periods: list[float]) -> Outliers:
+        none, at = Outliers.none(len(values)), self.covariates
+        if self.lacks_effect:  # the regressors may yet explain what stands out
+            return replace(none, excess=values - self.winsorised(values))
+        if self.point_mass:
+            return none
+        return find_outliers(values, at.t, at.position, periods, lasting_rows(self.step_seconds))
 
-def scaling_of(warped: Array, warp: Warp, bounds: Bounds) -> Scaling:
-    """From values that are warped already, and free of spikes and level shifts."""
-    plain = Scaling.of(np.zeros((1, 1)), warped)
-    if plain.y_scale < 1e-12 * abs(plain.y_centre):  # constant, but for rounding
-        plain = replace(plain, y_scale=1e-6 * abs(plain.y_centre))
-    return replace(plain, warp=warp, bounds=bounds)
+    def winsorised(self, values: Array) -> Array:
+        return values if self.point_mass else winsorised(values)
+
+    def grid(self, values: Array) -> Grid:
+        values = np.where(self.high_noise, np.nan, values)
+        return Grid.of(self.covariates.position, values, self.outliers.rows)
+
+    def tuning_grid(self) -> Grid:
+        if self.imputation is None:
+            return self.grid(self.standardised)
+        values = np.where(self.high_noise, np.nan, self.standardised)
+        return self.imputation.grid(values, self.outliers.rows)

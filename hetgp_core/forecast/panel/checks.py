@@ -7,19 +7,24 @@ from typing import Any
 import numpy as np
 
 from hetgp_core.analysis import verdict
+from hetgp_core.analysis.checks import (
+    LEVELS,
+    Features,
+    checked_features,
+    pit_histogram,
+    randomised_pit,
+)
 from hetgp_core.forecast.backtest import Backtest, backtest
-from hetgp_core.forecast.calibration import Calibration
+from hetgp_core.forecast.calibration import HorizonCalibration
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
-from hetgp_core.forecast.panel.panel import Collection, Key
-from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.predictive import SeriesPredictive
-from hetgp_core.forecast.prior import Points
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.prediction import Prediction
-from hetgp_core.regression.analysis import diagnostics
 
 _MOST_SERIES, _MOST_ROWS = 50, 200_000
-_LEVELS = (0.5, 0.8, 0.95, 0.99)
 _QUANTILES = np.arange(0.05, 1.0, 0.1)
 _ONE_STEP_FORECASTS, _FOLD_BLOCKS = 400, 6
 _LISTED, _SUSPECTS, _SWAPPED_ROWS = 10, 30, 256
@@ -27,13 +32,13 @@ _FIELDS = ("steps", "y", "mean", "median", "naive", "pit", "log_density", "crps"
 
 
 def diagnose(
-    found: Collection, features: diagnostics.Features | None, mean: Callable[[Array], Array]
+    panel: Panel, features: Features | None, mean: Callable[[Array], Array]
 ) -> dict[str, Any]:
-    features = diagnostics._checked_features(found.rows.input_names, features)
-    random, keys = np.random.default_rng(0), _sample(found)
-    tested = [part for key in keys for part in _tested(found, key, random)]
+    features = checked_features(panel.rows.input_names, features)
+    random, keys = np.random.default_rng(0), _sample(panel)
+    tested = [part for key in keys for part in _tested(panel, key, random)]
     if not tested:  # too short for any forecast
-        tested = [_left_out(found, key) for key in keys]
+        tested = [_left_out(panel, key) for key in keys]
     every = dict(zip(_FIELDS, np.hstack(tested), strict=True))
     # Forecasts overlap. The figures rest on as many of them as are about independent.
     drawn = random.random(len(every["y"])) < every["worth"]
@@ -41,84 +46,95 @@ def diagnose(
     unit = float(np.abs(own["y"]).max()) or 1.0
     squared = float(np.square((own["y"] - own["mean"]) / unit).mean())
     spread, horizons = float((own["y"] / unit).var()), _by_horizon(every)
-    status, text = verdict._judge(own["pit"], {"the horizon": own["steps"][:, None]})
-    surprising = [entry for key in keys for entry in _surprising(found, key)]
+    status, text = verdict.judge_bands(own["pit"], {"the horizon": own["steps"][:, None]})
+    surprising = [entry for key in keys for entry in _surprising(panel, key)]
     return {
         "status": status,
-        "verdict": _sentences(text, horizons, len(keys), len(found.series)),
-        "rows": len(found.rows),
+        "verdict": _sentences(text, horizons, len(keys), len(panel.series)),
+        "rows": len(panel.rows),
         "left_out_rows": 0,
         "checked_rows": len(own["y"]),
         "log_density": float(own["log_density"].mean()),
         "rmse": unit * squared**0.5,
         "crps": float(own["crps"].mean()),
         "r2": 1.0 - squared / spread if spread > 0 else None,
-        "coverage": [verdict.coverage(own["pit"], level) for level in _LEVELS],
-        "pit": diagnostics._histogram(own["pit"]),
+        "coverage": [verdict.coverage(own["pit"], level) for level in LEVELS],
+        "pit": pit_histogram(own["pit"]),
         "surprising": sorted(surprising, key=lambda row: (row["p_value"], row["log_density"]))[
             :_LISTED
         ],
         "gain_over_constant": 0.0,
-        "relevance": _relevance(found, keys, features, mean),
+        "relevance": _relevance(panel, keys, features, mean),
         "backtest": horizons,
     }
 
 
-def _sample(found: Collection) -> list[Key]:
-    keys = sorted(found.series)
+def _sample(panel: Panel) -> list[Key]:
+    keys = sorted(panel.series)
     keys = [keys[place] for place in np.random.default_rng(0).permutation(len(keys))[:_MOST_SERIES]]
-    rows = np.cumsum([found.series[key].account.rows for key in keys])
+    rows = np.cumsum([panel.series[key].report.rows for key in keys])
     return keys[: int(np.searchsorted(rows, _MOST_ROWS)) + 1]
 
 
-def _tested(found: Collection, key: Key, random: np.random.Generator) -> list[Array]:
+def _tested(panel: Panel, key: Key, random: np.random.Generator) -> list[Array]:
     """Each half of the forecasts gets the bands that the other half's errors call for."""
-    fitted, history = found.series[key], found.history(key)
-    points = fitted.points(found.settings.calendar, history.time, history.x)
-    test = backtest(fitted.structure, history, points)
+    posterior, history = panel.series[key], panel.history(key)
+    covariates = posterior.covariates(panel.settings.calendar, history.time, history.x)
+    test = backtest(posterior.prior, history, covariates)
     if not len(test.row):
         return []
-    errors, single = test.errors(fitted.structure, points), test.row - test.origin == 1
+    errors, single = test.errors(posterior.prior, covariates), test.row - test.origin == 1
     shown = ~single | (random.random(len(single)) * single.sum() < _ONE_STEP_FORECASTS)
     fold = (test.row - test.row.min()) * _FOLD_BLOCKS // (np.ptp(test.row) + 1) % 2
-    naive, parts = _naive(fitted, history, points, test), []
+    naive, parts = _naive(posterior, history, covariates, test), []
     for side in (0, 1):
         if not (these := shown & (fold == side)).any():
             continue
-        others = replace(errors, worth=errors.worth * (fold != side))
-        blind = replace(fitted, calibration=Calibration.of(others, len(history), bool(fitted.pile)))
-        row, origin = test.row[these], test.origin[these]
-        level = fitted.structure.noise.foreseen(points.t[row], points.t[origin])
-        predictive = blind.calibrated(
-            points[row], test.mean[these], test.latent[these], errors.horizon[these], level=level
+        others = replace(errors, effective_weight=errors.effective_weight * (fold != side))
+        blind = replace(
+            posterior,
+            calibration=HorizonCalibration.of(others, len(history), bool(posterior.point_mass)),
         )
-        scores = _scores(fitted, predictive, history[row], naive[these])
-        parts.append(np.array([row - origin, *scores, test.worth[these]]))
+        row, origin = test.row[these], test.origin[these]
+        level = posterior.prior.noise.predicted(covariates.t[row], covariates.t[origin])
+        predictive = blind.calibrated(
+            covariates[row],
+            test.mean[these],
+            test.latent[these],
+            errors.horizon[these],
+            level=level,
+        )
+        scores = _scores(posterior, predictive, history[row], naive[these])
+        parts.append(np.array([row - origin, *scores, test.effective_weight[these]]))
     return parts
 
 
-def _left_out(found: Collection, key: Key) -> Array:
-    fitted, history = found.series[key], found.history(key)
-    scores = _scores(fitted, fitted.left_out(found.settings.calendar, history), history, history.y)
+def _left_out(panel: Panel, key: Key) -> Array:
+    posterior, history = panel.series[key], panel.history(key)
+    scores = _scores(
+        posterior, posterior.left_out(panel.settings.calendar, history), history, history.y
+    )
     return np.array([np.zeros(len(history)), *scores, np.ones(len(history))])
 
 
 def _scores(
-    fitted: Fitted, predictive: SeriesPredictive, rows: History, naive: Array
+    posterior: SeriesPosterior, predictive: SeriesPredictive, rows: History, naive: Array
 ) -> list[Array]:
-    scaling, y = fitted.structure.scaling, rows.y
-    prediction = Prediction(predictive, scaling, rows.known_sd)
+    scaling, y = posterior.prior.scaling, rows.y
+    observed = rows.observed.censored_at(scaling.bounds)
+    prediction = Prediction(predictive, scaling, observed)
     misses = y - np.array([prediction.quantile(p) for p in _QUANTILES.tolist()])
     crps = 2.0 * (misses * (_QUANTILES[:, None] - (misses < 0))).mean(axis=0)
-    sides = scaling.bounds.sides(y, rows.sides)
-    pit, density = diagnostics._places(prediction, y, sides), prediction._log_likelihood(y, sides)
+    pit, density = randomised_pit(prediction, observed), prediction.log_density(observed)
     return [y, prediction.mean, prediction.median, naive, pit, density, crps]
 
 
-def _naive(fitted: Fitted, history: History, points: Points, test: Backtest) -> Array:
+def _naive(
+    posterior: SeriesPosterior, history: History, covariates: Covariates, test: Backtest
+) -> Array:
     """The last value known at the same phase, of whichever season does best; or the last of all."""
-    position, forecasts = np.maximum.accumulate(points.position), []
-    for period in fitted.structure.kernel.periods:
+    position, forecasts = np.maximum.accumulate(covariates.position), []
+    for period in posterior.prior.kernel.periods:
         cycles = np.maximum(
             np.ceil((position[test.row] - position[test.origin]) / period - 1e-6), 1
         )
@@ -157,43 +173,41 @@ def _sentences(text: str, horizons: list[dict[str, Any]], checked: int, series: 
     return text + (f" The checks are of {checked} of the {series:,} series." * (checked < series))
 
 
-def _surprising(found: Collection, key: Key) -> list[dict[str, Any]]:
-    fitted, history = found.series[key], found.history(key)
+def _surprising(panel: Panel, key: Key) -> list[dict[str, Any]]:
+    posterior, history = panel.series[key], panel.history(key)
     predictive, scaling = (
-        fitted.left_out(found.settings.calendar, history),
-        fitted.structure.scaling,
+        posterior.left_out(panel.settings.calendar, history),
+        posterior.prior.scaling,
     )
-    variance = (
-        predictive.latent + predictive.noise + scaling.noise_variance(history.known_sd, history.y)
-    )
+    variance = predictive.latent + predictive.noise + scaling.known_variance(history.observed)
     worst: Indices = np.argsort(
         -np.abs(scaling.target(history.y) - predictive.mean) / np.sqrt(variance)
     )[:_SUSPECTS]
-    prediction = Prediction(predictive[worst], scaling, history.known_sd[worst])
-    y, rows = history.y[worst], found.members[key][worst]
+    prediction = Prediction(predictive[worst], scaling, history.observed[worst])
+    y, rows = history.y[worst], panel.members[key][worst]
     columns = {
-        "row": found.rows.numbers[rows],
-        "x": np.where(np.isnan(found.rows.x[rows]), None, found.rows.x[rows]),  # type: ignore[call-overload]
+        "row": panel.rows.numbers[rows],
+        "x": np.where(np.isnan(panel.rows.x[rows]), None, panel.rows.x[rows]),  # type: ignore[call-overload]
         "y": y,
         "mean": prediction.mean,
         **dict(zip(("lower", "upper"), prediction.interval(0.95), strict=True)),
         "p_value": prediction.p_value(y),
         "log_density": prediction.log_density(y),
-        "left_out": (history.sites[1, worst] > 0) & (history.sides[worst] == 0),
+        "left_out": (history.sites[1, worst] > 0) & (history.observed.sides[worst] == 0),
     }
     listed = zip(*(values.tolist() for values in columns.values()), strict=True)
     return [dict(zip(columns, entry, strict=True)) for entry in listed]
 
 
 def _relevance(
-    found: Collection,
+    panel: Panel,
     keys: list[Key],
-    features: diagnostics.Features,
+    features: Features,
     mean: Callable[[Array], Array],
 ) -> list[dict[str, Any]]:
     """As for a regression: how far the mean moves when an input comes from another row."""
-    rows = np.concatenate([found.members[key] for key in keys])
-    x = found.rows.x[np.random.default_rng(0).choice(rows, _SWAPPED_ROWS + 1)]
+    rows = np.concatenate([panel.members[key] for key in keys])
+    x = panel.rows.x[np.random.default_rng(0).choice(rows, _SWAPPED_ROWS + 1)]
     trials = np.tile(x[:-1], (len(features) + 1, 1, 1))
     for trial, columns in zip(trials[1:], map(list, features.values()), strict=True):
         trial[:, columns] = x[1:, columns]

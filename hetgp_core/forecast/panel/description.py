@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hetgp_core.forecast.components.kernel import MEMORIES
-from hetgp_core.forecast.fit import DISTRUST
-from hetgp_core.forecast.panel.panel import Collection, Key
-from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.forecast.components.trend import MATERN_NAMES
+from hetgp_core.forecast.estimation.target import SPIKE_INFLATION
+from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.posterior import FIT_FAILED, SeriesPosterior
 from hetgp_core.numerics.linalg import Array
 
 _SHORT_ROWS = 10
@@ -17,22 +17,21 @@ _GROSS = 3.0  # standard deviations of the whole series: a spike this far out is
 _T = TypeVar("_T", bound=Hashable)
 
 
-def describe(found: Collection) -> dict[str, Any]:
+def describe(panel: Panel) -> dict[str, Any]:
     """With several series: what is commonest among them, and the longest one's hyperparameters."""
-    every = [found.series[key] for key in sorted(found.series)]
-    structures = [fitted.structure for fitted in every]
-    longest = max(every, key=lambda fitted: fitted.account.rows)
-    bounds = [structure.scaling.bounds for structure in structures]
+    every = panel.fits
+    priors = [posterior.prior for posterior in every]
+    reports = [posterior.report for posterior in every]
+    longest = max(every, key=lambda posterior: posterior.report.rows)
+    bounds = [prior.scaling.bounds for prior in priors]
     widest = type(bounds[0])(min(b.low for b in bounds), max(b.high for b in bounds))
     return {
-        "rows": len(found.rows),
-        "noise": "varying"
-        if any(structure.noise.varies for structure in structures)
-        else "constant",
-        "signal": "constant",
+        "rows": len(panel.rows),
+        "noise": "varying" if any(prior.noise.varies for prior in priors) else "constant",
+        "signal": "varying" if any(prior.signal_varies for prior in priors) else "constant",
         "kernel": "structured",
         "ard": True,
-        "input_scales": ["linear"] * len(found.layout.kinds),
+        "input_scales": ["linear"] * len(panel.roles.kinds),
         "terms": [],
         "inference": "ep",
         "hyperparameters": _hyperparameters(longest),
@@ -40,38 +39,38 @@ def describe(found: Collection) -> dict[str, Any]:
             "widening": float(np.exp(2.0 * longest.calibration.table[0, 0])),
             "tail_weight": float(longest.calibration.table[1, 0] ** 2),
         },
-        "log_marginal_likelihood": sum(fitted.account.log_likelihood for fitted in every),
-        "converged": all(fitted.account.converged for fitted in every),
-        "warnings": _warnings(found),
+        "log_marginal_likelihood": sum(posterior.report.log_likelihood for posterior in every),
+        "converged": all(r.converged and r.naive_reason != FIT_FAILED for r in reports),
+        "warnings": _warnings(panel),
         "candidates": [],
-        "rank": longest.structure.kernel.size,
+        "rank": longest.prior.state_slices[len(longest.prior.kernel.seasons)].stop,
         "sampling": None,
-        "transform": _commonest(structure.scaling.warp.name for structure in structures),
+        "transform": _commonest(prior.scaling.warp.name for prior in priors),
         "target_bounds": widest.describe(),
-        "seasons": list(_commonest(tuple(seasons_of(fitted)) for fitted in every)),
-        "step": found.step,
+        "seasons": list(_commonest(tuple(seasons_of(posterior)) for posterior in every)),
+        "step": panel.step,
         "series": len(every),
     }
 
 
-def seasons_of(fitted: Fitted) -> list[float]:
+def seasons_of(posterior: SeriesPosterior) -> list[float]:
     """In the time's units."""
-    step = fitted.structure.clock.step
-    return [float(f"{period * step:.12g}") for period in fitted.structure.kernel.periods]
+    step = posterior.prior.clock.step
+    return [float(f"{period * step:.12g}") for period in posterior.prior.kernel.periods]
 
 
 def _commonest(values: Iterable[_T]) -> _T:
     return Counter(values).most_common(1)[0][0]
 
 
-def _hyperparameters(fitted: Fitted) -> dict[str, dict[str, Any]]:
+def _hyperparameters(posterior: SeriesPosterior) -> dict[str, dict[str, Any]]:
     """Variances are of the transformed target, and lengths are in the time's units."""
     kernel, noise, step = (
-        fitted.structure.kernel,
-        fitted.structure.noise,
-        fitted.structure.clock.step,
+        posterior.prior.kernel,
+        posterior.prior.noise,
+        posterior.prior.clock.step,
     )
-    scale = fitted.structure.scaling.y_scale
+    scale = posterior.prior.scaling.y_scale
 
     def term(variance: float, length: float) -> dict[str, Any]:
         return {
@@ -82,8 +81,8 @@ def _hyperparameters(fitted: Fitted) -> dict[str, dict[str, Any]]:
     log_white = float(np.log(kernel.white) + 2.0 * np.log(scale) + noise.weights[0])
     described = {
         "function": term(
-            kernel.variance.sum() + sum(w.variance.sum() for w in kernel.waves),
-            kernel.length[kernel.variance.argmax()],
+            kernel.trend.variance.sum() + sum(w.variance.sum() for w in kernel.seasons),
+            kernel.trend.length[kernel.trend.variance.argmax()],
         ),
         "log_noise": {
             "mean": log_white,
@@ -91,40 +90,46 @@ def _hyperparameters(fitted: Fitted) -> dict[str, dict[str, Any]]:
             "lengthscale": [noise.length * step],
         },
     }
-    for name, variance, length in zip(MEMORIES, kernel.variance, kernel.length, strict=True):
+    if posterior.report.naive_reason:  # a constant and noise, with no process of any length
+        return described
+    for name, variance, length in zip(
+        MATERN_NAMES, kernel.trend.variance, kernel.trend.length, strict=True
+    ):
         described[name] = term(variance, length)
-    for index, waves in enumerate(kernel.waves):
-        name = f"season_{kernel.periods.index(waves.period) + 1}{'_wobble' * (index % 2)}"
-        described[name] = term(waves.variance.sum(), waves.length) | {"period": waves.period * step}
+    for index, season in enumerate(kernel.seasons):
+        name = f"season_{kernel.periods.index(season.period) + 1}{'_wobble' * (index % 2)}"
+        described[name] = term(season.variance.sum(), season.length) | {
+            "period": season.period * step
+        }
     return described
 
 
-def _warnings(found: Collection) -> list[str]:
+def _warnings(panel: Panel) -> list[str]:
     told: dict[str, list[Key]] = {}
-    for key in sorted(found.series):
-        account = found.series[key].account
-        if account.simple:
-            text = f"got a simple answer, its mean with a wide band, because {account.simple}."
+    for key in sorted(panel.series):
+        report = panel.series[key].report
+        if report.naive_reason:
+            text = f"got a simple answer, its mean with a wide band, because {report.naive_reason}."
             told.setdefault(text, []).append(key)
-        elif account.rows < _SHORT_ROWS:
+        elif report.rows < _SHORT_ROWS:
             text = f"had fewer than {_SHORT_ROWS} rows. Take the forecast and its band as a guide."
             told.setdefault(text, []).append(key)
-    warnings = [f"{found.layout.name(keys)} {text}" for text, keys in told.items()]
-    if not found.layout.by and found.sites[1].any():
-        spikes = (found.sites[1] > DISTRUST * _GROSS**2) & (found.rows.sides() == 0)
+    warnings = [f"{panel.roles.name(keys)} {text}" for text, keys in told.items()]
+    if not panel.roles.by and panel.sites[1].any():
+        spikes = (panel.sites[1] > SPIKE_INFLATION * _GROSS**2) & (panel.rows.observed.sides == 0)
         if spikes.any():
             warnings.append(
-                f"Taken as spikes, which do not move the forecast: {found.rows.name(spikes)}."
+                f"Taken as spikes, which do not move the forecast: {panel.rows.name(spikes)}."
             )
     return warnings
 
 
-def assumptions(found: Collection, x: Array, unseen: int, far: int) -> tuple[str, ...]:
+def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...]:
     """`unseen` counts the rows of series never seen, and `far` those far from their history."""
-    names, warnings = found.rows.input_names, []
-    lacking = np.isnan(x[:, found.layout.regressors])
+    names, warnings = panel.rows.input_names, []
+    lacking = np.isnan(x[:, panel.roles.regressors])
     if lacking.any():
-        listed = ", ".join(names[c] for c in np.array(found.layout.regressors)[lacking.any(axis=0)])
+        listed = ", ".join(names[c] for c in np.array(panel.roles.regressors)[lacking.any(axis=0)])
         warnings.append(
             f"{lacking.any(axis=1).sum()} of {len(x)} rows lack a value of {listed}. Each was "
             "assumed to be as it usually was in the latest rows, and the band is wider for it."

@@ -1,4 +1,4 @@
-"""Fit the series of a collection, add rows to them, and drop their oldest."""
+"""Fit the series of a panel, add rows to them, and drop their oldest."""
 
 from dataclasses import replace
 
@@ -10,10 +10,10 @@ from hetgp_core.data.warp import Warp
 from hetgp_core.errors import InputError
 from hetgp_core.forecast.calendar.clock import DAY, Clock
 from hetgp_core.forecast.history import Settings
-from hetgp_core.forecast.naive import fit_or_simplify
-from hetgp_core.forecast.panel.panel import Collection, Key, Layout
-from hetgp_core.forecast.posterior import Fitted
-from hetgp_core.forecast.update import advanced, refiltered
+from hetgp_core.forecast.naive import fit_or_fall_back
+from hetgp_core.forecast.panel.panel import ColumnRoles, Key, Panel
+from hetgp_core.forecast.posterior import SeriesPosterior
+from hetgp_core.forecast.update import filter_new_rows, refiltered
 from hetgp_core.numerics.linalg import Array, Indices, Mask
 from hetgp_core.progress import Progress
 
@@ -23,48 +23,48 @@ _REMEMBERED = 0.05  # dropped rows that a state may still remember, as a share o
 
 
 def fit_all(
-    layout: Layout, settings: Settings, rows: TrainingRows, progress: Progress
-) -> Collection:
-    _check(layout, rows)
+    roles: ColumnRoles, settings: Settings, rows: TrainingRows, progress: Progress
+) -> Panel:
+    _check(roles, rows)
     _check_target(settings, rows.y)
-    found = Collection(layout, settings, rows, np.zeros((2, len(rows)), np.float32), {})
-    longest = max(found.members.values(), key=len)
+    panel = Panel(roles, settings, rows, np.zeros((2, len(rows)), np.float32), {})
+    longest = max(panel.members.values(), key=len)
     otherwise = DAY if settings.calendar.dated else 1.0
-    step = Clock.of(settings.calendar, rows.x[longest, layout.time], otherwise).step
-    for done, key in enumerate(found.members):
-        progress.begin("fitting the series", 1.0 / (len(found.members) - done + 0.1))
-        _fit(found, key, step)
-    return found
+    step = Clock.of(settings.calendar, rows.x[longest, roles.time], otherwise).step
+    for done, key in enumerate(panel.members):
+        progress.begin("fitting the series", 1.0 / (len(panel.members) - done + 0.1))
+        _fit(panel, key, step)
+    return panel
 
 
 def updated(
-    old: Collection, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
-) -> Collection:
-    layout = old.layout
+    old: Panel, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
+) -> Panel:
+    roles = old.roles
     rows = old.rows.followed_by(new, None)
-    time = layout.times(rows.x)
+    time = roles.times(rows.x)
     _check_target(old.settings, new.y, is_update=True)
     kept = _newest(time, keep_last)
-    if extra := rows.x.shape[1] - len(layout.kinds):
-        layout = replace(layout, kinds=layout.kinds + ("number",) * extra)
+    if extra := rows.x.shape[1] - len(roles.kinds):
+        roles = replace(roles, kinds=roles.kinds + ("number",) * extra)
         settings = replace(old.settings, categories=old.settings.categories + (False,) * extra)
-        return fit_all(layout, settings, _chosen(rows, kept), progress)
+        return fit_all(roles, settings, _chosen(rows, kept), progress)
     sites = np.concatenate([old.sites, np.zeros((2, len(new)), np.float32)], axis=1)
-    found = _kept(replace(old, rows=rows, sites=sites), kept, len(old.rows))
+    panel = _kept(replace(old, rows=rows, sites=sites), kept, len(old.rows))
     del rows, time, sites
     first = int(kept[: len(old.rows)].sum())
-    arrivals = layout.groups(found.rows.x[first:])
+    arrivals = roles.groups(panel.rows.x[first:])
     for done, (key, these) in enumerate(arrivals.items()):
         progress.begin("adding the rows", 1.0 / (len(arrivals) - done + 0.1))
-        _add(found, key, these + first, optimize, old.step)
-    return _forgetting(found)
+        _add(panel, key, these + first, optimize, old.step)
+    return _forgetting(panel)
 
 
-def since(old: Collection, time: float) -> Collection:
-    return _forgetting(_kept(old, old.layout.times(old.rows.x) >= time, len(old.rows)))
+def since(old: Panel, time: float) -> Panel:
+    return _forgetting(_kept(old, old.roles.times(old.rows.x) >= time, len(old.rows)))
 
 
-def only(old: Collection, held: dict[int, float]) -> Collection:
+def only(old: Panel, held: dict[int, float]) -> Panel:
     if not (keys := old.picked(held)):
         raise InputError("The model has no such series.")
     kept = np.zeros(len(old.rows), dtype=bool)
@@ -73,12 +73,12 @@ def only(old: Collection, held: dict[int, float]) -> Collection:
     return replace(old, rows=_chosen(old.rows, kept), sites=old.sites[:, kept], series=series)
 
 
-def _check(layout: Layout, rows: TrainingRows) -> None:
+def _check(roles: ColumnRoles, rows: TrainingRows) -> None:
     if len(rows) < 2:
         raise InputError(f"A series needs at least 2 rows, and there is only {len(rows)}.")
-    if not np.ptp(layout.times(rows.x)):
+    if not np.ptp(roles.times(rows.x)):
         raise InputError(
-            f"Every row has the same {rows.input_names[layout.time]}, so there is no spread in "
+            f"Every row has the same {rows.input_names[roles.time]}, so there is no spread in "
             "time. A series needs at least two different times."
         )
 
@@ -90,33 +90,35 @@ def _check_target(settings: Settings, y: Array, *, is_update: bool = False) -> N
         Warp.log(y)
 
 
-def _fit(found: Collection, key: Key, step: float, *, provisional: bool = False) -> None:
-    fitted, history = fit_or_simplify(found.history(key), found.settings, step)
-    found.series[key] = replace(fitted, account=replace(fitted.account, provisional=provisional))
-    found.sites[:, found.members[key]] = history.sites
+def _fit(panel: Panel, key: Key, step: float, *, provisional: bool = False) -> None:
+    posterior, history = fit_or_fall_back(panel.history(key), panel.settings, step)
+    panel.series[key] = replace(
+        posterior, report=replace(posterior.report, provisional=provisional)
+    )
+    panel.sites[:, panel.members[key]] = history.sites
 
 
-def _add(found: Collection, key: Key, rows: Indices, optimize: bool, step: float) -> None:
-    if (fitted := found.series.get(key)) is None:
-        return _fit(found, key, step, provisional=True)
-    account = fitted.account
-    account = replace(account, rows=account.rows + len(rows), added=account.added + len(rows))
-    young = account.provisional and 2 * account.added >= account.rows
-    stale = account.rows <= _QUICK_ROWS or account.added > _UNTUNED * account.rows
-    if account.simple or young or (optimize and stale):
-        return _fit(found, key, step, provisional=not optimize)
-    time = found.rows.x[rows, found.layout.time]
-    ahead = rows[time >= fitted.last_time]
-    fitted = replace(fitted, account=account)
+def _add(panel: Panel, key: Key, rows: Indices, optimize: bool, step: float) -> None:
+    if (posterior := panel.series.get(key)) is None:
+        return _fit(panel, key, step, provisional=True)
+    report = posterior.report
+    report = replace(report, rows=report.rows + len(rows), added=report.added + len(rows))
+    young = report.provisional and 2 * report.added >= report.rows
+    stale = report.rows <= _QUICK_ROWS or report.added > _UNTUNED * report.rows
+    if report.naive_reason or young or (optimize and stale):
+        return _fit(panel, key, step, provisional=not optimize)
+    time = panel.rows.x[rows, panel.roles.time]
+    ahead = rows[time >= posterior.last_time]
+    posterior = replace(posterior, report=report)
     if len(ahead) < len(rows):
-        earlier = found.members[key][~np.isin(found.members[key], ahead)]
-        fitted = refiltered(fitted, found.history_of(earlier), found.settings)
+        earlier = panel.members[key][~np.isin(panel.members[key], ahead)]
+        posterior = refiltered(posterior, panel.history_of(earlier), panel.settings)
     if len(ahead):
-        ahead = ahead[np.argsort(found.rows.x[ahead, found.layout.time], kind="stable")]
-        fitted, history = advanced(fitted, found.history_of(ahead), found.settings)
-        found.sites[:, ahead] = history.sites
-    found.series[key] = fitted
-    return _fit(found, key, step) if optimize and fitted.account.surprised else None
+        ahead = ahead[np.argsort(panel.rows.x[ahead, panel.roles.time], kind="stable")]
+        posterior, history = filter_new_rows(posterior, panel.history_of(ahead), panel.settings)
+        panel.sites[:, ahead] = history.sites
+    panel.series[key] = posterior
+    return _fit(panel, key, step) if optimize and posterior.report.has_break else None
 
 
 def _newest(time: Array, count: int | None) -> Mask:
@@ -130,32 +132,26 @@ def _newest(time: Array, count: int | None) -> Mask:
 
 
 def _chosen(rows: TrainingRows, kept: Mask) -> TrainingRows:
-    if kept.all():
-        return rows
-    sd = None if rows.known_noise_sd is None else rows.known_noise_sd[kept]
-    sides = None if rows.censored is None else rows.censored[kept]
-    return TrainingRows(rows.x[kept], rows.y[kept], sd, rows.numbers[kept], rows.input_names, sides)
+    return rows if kept.all() else rows.taken(kept)
 
 
-def _kept(whole: Collection, kept: Mask, known: int) -> Collection:
+def _kept(whole: Panel, kept: Mask, known: int) -> Panel:
     """The series have seen only the first `known` rows."""
-    series: dict[Key, Fitted] = dict(whole.series)
+    series: dict[Key, SeriesPosterior] = dict(whole.series)
     if kept.all():
         return replace(whole, series=series)
     rows = _chosen(whole.rows, kept)
-    _check(whole.layout, rows)
-    for key, gone in whole.layout.groups(whole.rows.x[:known][~kept[:known]]).items():
-        account = series[key].account
-        account = replace(
-            account, rows=account.rows - len(gone), dropped=account.dropped + len(gone)
-        )
-        series[key] = replace(series[key], account=account)
-    series = {key: fitted for key, fitted in series.items() if fitted.account.rows}
+    _check(whole.roles, rows)
+    for key, gone in whole.roles.groups(whole.rows.x[:known][~kept[:known]]).items():
+        report = series[key].report
+        report = replace(report, rows=report.rows - len(gone), dropped=report.dropped + len(gone))
+        series[key] = replace(series[key], report=report)
+    series = {key: posterior for key, posterior in series.items() if posterior.report.rows}
     return replace(whole, rows=rows, sites=whole.sites[:, kept], series=series)
 
 
-def _forgetting(found: Collection) -> Collection:
-    for key, fitted in found.series.items():
-        if fitted.account.dropped > _REMEMBERED * fitted.account.rows:
-            found.series[key] = refiltered(fitted, found.history(key), found.settings)
-    return found
+def _forgetting(panel: Panel) -> Panel:
+    for key, posterior in panel.series.items():
+        if posterior.report.dropped > _REMEMBERED * posterior.report.rows:
+            panel.series[key] = refiltered(posterior, panel.history(key), panel.settings)
+    return panel

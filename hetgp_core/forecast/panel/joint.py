@@ -5,41 +5,40 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from hetgp_core.forecast.panel.panel import Collection, Key
-from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.data.observations import Observations
+from hetgp_core.forecast.covariates import Covariates
+from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.predictive import SeriesPredictive
-from hetgp_core.forecast.prior import Points
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.predictive.response import Response
 
 _PROBITS = np.linspace(-5.0, 5.0, 41)
 
 
-def covariance(found: Collection, x: Array) -> Array:
+def covariance(panel: Panel, x: Array) -> Array:
     matrix = np.zeros((len(x), len(x)))
-    for key, rows, fitted, points in found.asked(x):
-        predictive, latent = _latent(found, key, fitted, points)
-        response = Response(predictive, fitted.structure.scaling, np.zeros(len(rows)))
+    for key, rows, posterior, covariates in panel.asked(x):
+        predictive, latent = _latent(panel, key, posterior, covariates)
+        response = Response(predictive, posterior.prior.scaling)
         matrix[np.ix_(rows, rows)] = response.covariance(latent)
     return matrix
 
 
 def sample(
-    found: Collection, x: Array, draws: int, random: np.random.Generator, known_sd: Array | None
+    panel: Panel, x: Array, draws: int, random: np.random.Generator, new: Observations | None
 ) -> Array:
     """Observations are joined by a Gaussian copula, so each row keeps its own tails and skew."""
     result = np.empty((draws, len(x)))
-    for key, rows, fitted, points in found.asked(x):
-        predictive, latent = _latent(found, key, fitted, points)
-        scaling = fitted.structure.scaling
-        response = Response(
-            predictive, scaling, np.zeros(len(rows)) if known_sd is None else known_sd[rows]
-        )
+    for key, rows, posterior, covariates in panel.asked(x):
+        predictive, latent = _latent(panel, key, posterior, covariates)
+        scaling = posterior.prior.scaling
+        response = Response(predictive, scaling, None if new is None else new[rows])
         sd = np.sqrt(latent.diagonal())
         values, vectors = np.linalg.eigh(latent / np.outer(sd, sd))
         root = sd[:, None] * vectors * np.sqrt(np.where(values > 1e-12 * values[-1], values, 0.0))
         paths = root @ random.standard_normal((len(rows), draws))
-        if known_sd is None:
+        if new is None:
             result[:, rows] = response.function(predictive.mean[:, None] + paths).T
             continue
         noise = predictive.moments()[2] + response.known_noise
@@ -54,27 +53,30 @@ def sample(
 
 
 def _latent(
-    found: Collection, key: Key, fitted: Fitted, points: Points
+    panel: Panel, key: Key, posterior: SeriesPosterior, covariates: Covariates
 ) -> tuple[SeriesPredictive, Array]:
     """The kernel's correlations, with the variances of the calibrated prediction."""
-    calendar, structure, h = found.settings.calendar, fitted.structure, fitted.loadings(points)
-    if points.t.min() >= fitted.memory.time:
-        state = fitted.memory.state()
-        u = state.reach(structure.terms, points.t, h)
-        matrix = structure.terms.between(points.t, h, points.t, h) - state.known(u) @ u.T
+    calendar, prior, h = panel.settings.calendar, posterior.prior, posterior.loadings(covariates)
+    if covariates.t.min() >= posterior.last_state.time:
+        state = posterior.last_state.state()
+        u = state.observation_matrix(prior.space, covariates.t, h)
+        matrix = (
+            prior.space.covariance(covariates.t, h, covariates.t, h)
+            - state.times_explained(u) @ u.T
+        )
     else:
-        matrix = fitted.smoother(calendar, found.history(key)).covariance(points.t, h)
+        matrix = posterior.smoother(calendar, panel.history(key)).covariance(covariates.t, h)
     # What a missing regressor might have been lasts about as long as a season.
     unknown, lasting = (
-        np.sqrt(structure.unknown(points)),
-        min(structure.kernel.periods, default=12.0),
+        np.sqrt(prior.unknown(covariates)),
+        min(prior.kernel.periods, default=12.0),
     )
     if unknown.any():
-        apart = np.abs(points.t[:, None] - points.t) / lasting
+        apart = np.abs(covariates.t[:, None] - covariates.t) / lasting
         matrix += np.outer(unknown, unknown) * np.exp(-np.minimum(apart, 100.0))
-    relapse = np.sqrt(structure.relapse(points.t, fitted.memory.time)[1])
-    matrix += np.outer(relapse, relapse)
-    predictive = fitted.predictive(calendar, points, partial(found.history, key))
+    reversion = np.sqrt(prior.reversion(covariates.t, posterior.last_state.time)[1])
+    matrix += np.outer(reversion, reversion)
+    predictive = posterior.predictive(calendar, covariates, partial(panel.history, key))
     own, sd = np.sqrt(np.maximum(matrix.diagonal(), 1e-14)), np.sqrt(predictive.moments()[1])
     correlation = np.clip(0.5 * (matrix + matrix.T) / np.outer(own, own), -1.0, 1.0)
     np.fill_diagonal(correlation, 1.0)

@@ -10,10 +10,10 @@ from hetgp_core.caching import cached_property
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import InputError
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.naive import pooled
-from hetgp_core.forecast.posterior import Fitted
-from hetgp_core.forecast.prior import Points
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.numerics.linalg import Array, Indices
 
 Key = tuple[int, ...]  # a series' code in each `by` column
@@ -21,7 +21,7 @@ _NAMED = 3
 
 
 @dataclass(frozen=True)
-class Layout:
+class ColumnRoles:
     """What each column of x is."""
 
     kinds: tuple[str, ...]
@@ -68,69 +68,62 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Collection:
-    layout: Layout
+class Panel:
+    roles: ColumnRoles
     settings: Settings
     rows: TrainingRows
     sites: NDArray[np.float32]  # (2, rows), as in `History`
-    series: dict[Key, Fitted]
+    series: dict[Key, SeriesPosterior]
 
     @property
     def keys(self) -> list[Key]:
         return sorted(self.series)
 
     @property
-    def fits(self) -> list[Fitted]:
+    def fits(self) -> list[SeriesPosterior]:
         return [self.series[key] for key in self.keys]
 
     @cached_property
     def members(self) -> dict[Key, Indices]:
         """Each series' rows in order of time. Forecasts and most updates never need them."""
-        time, groups = self.layout.times(self.rows.x), self.layout.groups(self.rows.x)
+        time, groups = self.roles.times(self.rows.x), self.roles.groups(self.rows.x)
         for rows in groups.values():
             rows[:] = rows[np.argsort(time[rows], kind="stable")]
         return groups
 
     def picked(self, held: dict[int, float]) -> list[Key]:
         """The series whose `by` columns have these codes."""
-        picks = {place: held[c] for place, c in enumerate(self.layout.by) if c in held}
+        picks = {place: held[c] for place, c in enumerate(self.roles.by) if c in held}
         return sorted(key for key in self.series if all(key[p] == c for p, c in picks.items()))
 
     def history(self, key: Key) -> History:
         return self.history_of(self.members[key])
 
     def history_of(self, chosen: Indices) -> History:
-        rows, zeros = self.rows, np.zeros(len(chosen))
-        x = rows.x[chosen]
-        return History(
-            x[:, self.layout.time],
-            x[:, self.layout.regressors],
-            rows.y[chosen],
-            zeros if rows.known_noise_sd is None else rows.known_noise_sd[chosen],
-            zeros.astype(np.int8) if rows.censored is None else rows.censored[chosen],
-            self.sites[:, chosen].astype(np.float64),
-        )
+        x, sites = self.rows.x[chosen], self.sites[:, chosen].astype(np.float64)
+        time, regressors = x[:, self.roles.time], x[:, self.roles.regressors]
+        return History(time, regressors, self.rows.observed[chosen], sites)
 
-    def asked(self, x: Array) -> Iterator[tuple[Key, Indices, Fitted, Points]]:
+    def asked(self, x: Array) -> Iterator[tuple[Key, Indices, SeriesPosterior, Covariates]]:
         """Rows to predict, series by series."""
-        time, regressors = self.layout.times(x), x[:, self.layout.regressors]
-        for key, rows in self.layout.groups(x).items():
-            fitted = self.series.get(key) or self._unseen
+        time, regressors = self.roles.times(x), x[:, self.roles.regressors]
+        for key, rows in self.roles.groups(x).items():
+            posterior = self.series.get(key) or self._unseen
             yield (
                 key,
                 rows,
-                fitted,
-                fitted.points(self.settings.calendar, time[rows], regressors[rows]),
+                posterior,
+                posterior.covariates(self.settings.calendar, time[rows], regressors[rows]),
             )
 
     @cached_property
     def step(self) -> float:
         """The middle one of the series' steps."""
-        steps = sorted(fitted.structure.clock.step for fitted in self.series.values())
+        steps = sorted(posterior.prior.clock.step for posterior in self.series.values())
         return steps[len(steps) // 2]
 
     @cached_property
-    def _unseen(self) -> Fitted:
+    def _unseen(self) -> SeriesPosterior:
         settings = self.settings
         if settings.bounds is None and self.rows.y.min() < 0:  # the sample may miss that row
             settings = replace(settings, bounds=Bounds())

@@ -1,4 +1,4 @@
-"""The members of a series file's header, version 1. docs/series-file.md specifies them.
+"""The members of a series file's header, version 1. docs/formats.md specifies them.
 
 The quoted names and their order are the format. Never change them: add a version.
 """
@@ -7,17 +7,19 @@ from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
 from hetgp_core.forecast.calendar.clock import Calendar, Clock
-from hetgp_core.forecast.calibration import Calibration
-from hetgp_core.forecast.components.kernel import Kernel, Waves
-from hetgp_core.forecast.components.lags import Delay
-from hetgp_core.forecast.components.noise import Noise
-from hetgp_core.forecast.components.periodic_amplitude import Swing
+from hetgp_core.forecast.calibration import HorizonCalibration
+from hetgp_core.forecast.components.kernel import SeriesKernel
+from hetgp_core.forecast.components.noise import NoiseProcess
+from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
 from hetgp_core.forecast.components.regressors import Regressor
-from hetgp_core.forecast.components.structural_zeros import Opening
+from hetgp_core.forecast.components.seasons import FourierSeason
+from hetgp_core.forecast.components.structural_zeros import StructuralZeros
+from hetgp_core.forecast.components.trend import Trend
 from hetgp_core.forecast.history import Settings
-from hetgp_core.forecast.panel.panel import Layout
-from hetgp_core.forecast.posterior import Account, Fitted, Memory
-from hetgp_core.forecast.prior import Structure
+from hetgp_core.forecast.lags import DistributedLag
+from hetgp_core.forecast.panel.panel import ColumnRoles
+from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
+from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.storage.schema import ARRAY, BOOL, FLOAT, INT, TEXT, Many, Optional, Record
 
 # fmt: off
@@ -30,39 +32,45 @@ _SCALING = Record(Scaling, {
     "bounds": _BOUNDS, "table": Optional(Record(type(None), {})), "span": Optional(Many(FLOAT)),
 })
 _CLOCK = Record(Clock, {"origin": FLOAT, "step": FLOAT, "months": INT, "day_of_month": FLOAT})
-_SEASON = Record(Waves, {"period": FLOAT, "length": FLOAT, "orders": ARRAY, "variance": ARRAY})
-_KERNEL = Record(Kernel, {
+_SEASON = Record(FourierSeason, {
+    "period": FLOAT, "length": FLOAT, "orders": ARRAY, "variance": ARRAY,
+})
+_KERNEL = Record(lambda white, seasons, **trend: SeriesKernel(white, Trend(**trend), seasons), {
     "white": FLOAT, "slope": FLOAT, "centre": FLOAT, "variance": ARRAY, "length": ARRAY,
     "waves": Many(_SEASON),
-})
-_NOISE = Record(Noise, {
+}, slope="trend.slope", centre="trend.centre", variance="trend.variance", length="trend.length",
+   waves="seasons")
+_NOISE = Record(NoiseProcess, {
     "periods": ARRAY, "weights": ARRAY, "doubt": FLOAT, "variance": FLOAT, "length": FLOAT,
     "ends": ARRAY, "level": ARRAY, "settled": BOOL,
-})
+}, doubt="seasonal_variance", settled="converged")
 _REGRESSOR = Record(Regressor, {
     "centre": FLOAT, "scale": FLOAT, "knots": ARRAY, "levels": ARRAY, "period": FLOAT,
     "variance": ARRAY, "usual": ARRAY, "doubt": FLOAT, "held": ARRAY,
-})
-_PRIOR = Record(Structure, {
+}, usual="recent_means", doubt="missing_variance")
+_LAG = Record(DistributedLag, {"source": INT, "length": FLOAT, "trail": ARRAY}, trail="path")
+_PRIOR = Record(SeriesPrior, {
     "clock": _CLOCK, "scaling": _SCALING, "kernel": _KERNEL, "noise": _NOISE,
     "regressors": Many(_REGRESSOR), "shifts": ARRAY,
-    "openings": Many(Record(Opening, {"period": FLOAT, "amplitude": ARRAY})), "closed": FLOAT,
-    "swing": Record(Swing, {"period": FLOAT, "weights": ARRAY}),
-    "delays": Many(Record(Delay, {"source": INT, "length": FLOAT, "trail": ARRAY})),
-})
-_REPORT = Record(Account, {
+    "openings": Many(Record(StructuralZeros, {"period": FLOAT, "amplitude": ARRAY})),
+    "closed": FLOAT,
+    "swing": Record(PeriodicAmplitude, {"period": FLOAT, "weights": ARRAY}),
+    "delays": Many(_LAG),
+}, openings="structural_zeros", swing="periodic_amplitude", delays="lags")
+_REPORT = Record(FitReport, {
     "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT, "spikes": INT,
     "provisional": BOOL, "added": INT, "dropped": INT, "run": INT, "surprised": BOOL,
-})
-SERIES = Record(Fitted, {
+}, simple="naive_reason", surprised="has_break")
+_BANDS = Record(HorizonCalibration, {"horizons": ARRAY, "table": ARRAY, "weights": ARRAY})
+SERIES = Record(SeriesPosterior, {
     "structure": _PRIOR,
-    "calibration": Record(Calibration, {"horizons": ARRAY, "table": ARRAY, "weights": ARRAY}),
-    "memory": Record(Memory, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY}),
+    "calibration": _BANDS,
+    "memory": Record(PackedState, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY}),
     "last_time": FLOAT, "pile": INT, "account": _REPORT,
-})
+}, structure="prior", memory="last_state", pile="point_mass", account="report")
 HEADER = Record(dict, {
     "input_names": Many(TEXT),
-    "layout": Record(Layout, {
+    "layout": Record(ColumnRoles, {
         "kinds": Many(TEXT), "time": INT, "by": Many(INT), "level_names": Many(Many(TEXT)),
     }),
     "settings": Record(Settings, {
@@ -71,5 +79,5 @@ HEADER = Record(dict, {
         "bounds": Optional(_BOUNDS),
     }),
     "keys": Many(Many(INT)), "series": Many(SERIES),
-}, input_names="rows.input_names", series="fits")
+}, input_names="rows.input_names", layout="roles", series="fits")
 # fmt: on

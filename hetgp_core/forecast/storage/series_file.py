@@ -1,4 +1,4 @@
-"""The file of a model of series. docs/series-file.md specifies it."""
+"""The file of a model of series. docs/formats.md specifies it."""
 
 import json
 from collections.abc import Mapping
@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import ModelFileError
 from hetgp_core.forecast.calendar.clock import Calendar
-from hetgp_core.forecast.panel.panel import Collection
-from hetgp_core.forecast.posterior import Fitted
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.storage.schema import HEADER, SERIES
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.storage.container import Container, File, write_container
@@ -25,22 +25,22 @@ def is_series_file(header: Mapping[str, Any]) -> bool:
     return header.get("format") == FORMAT
 
 
-def footprint(found: Collection) -> int:
+def footprint(panel: Panel) -> int:
     """With the order of the rows, which a question about the past works out and keeps."""
     numbers: list[Array] = []
-    Many(SERIES).dump(found.series.values(), numbers)
-    return sum(array.nbytes for array in (*numbers, *_arrays(found).values())) + 8 * len(found.rows)
+    Many(SERIES).dump(panel.series.values(), numbers)
+    return sum(array.nbytes for array in (*numbers, *_arrays(panel).values())) + 8 * len(panel.rows)
 
 
-def write(file: File, found: Collection, metadata: str) -> None:
+def write(file: File, panel: Panel, metadata: str) -> None:
     numbers: list[Array] = []
-    header = {"format": FORMAT, "version": VERSION, **HEADER.dump(found, numbers)}
+    header = {"format": FORMAT, "version": VERSION, **HEADER.dump(panel, numbers)}
     header["metadata"] = json.loads(metadata)
     flat = np.concatenate([array.ravel() for array in numbers], dtype=np.float64)
-    write_container(file, header, _arrays(found) | {"numbers": flat})
+    write_container(file, header, _arrays(panel) | {"numbers": flat})
 
 
-def read(file: File, max_bytes: int | None) -> tuple[Collection, str]:
+def read(file: File, max_bytes: int | None) -> tuple[Panel, str]:
     with Container(file, max_bytes) as container:
         header = container.header()
         if not is_series_file(header):
@@ -52,29 +52,29 @@ def read(file: File, max_bytes: int | None) -> tuple[Collection, str]:
             )
         try:
             with np.errstate(all="ignore"):
-                found = _collection(container, header)
-            return found, json.dumps(dict(header["metadata"]), allow_nan=False)
+                panel = _collection(container, header)
+            return panel, json.dumps(dict(header["metadata"]), allow_nan=False)
         except ModelFileError:
             raise
         except _DAMAGE as error:
             raise ModelFileError(f"The model file is damaged: {error!r:.200}") from error
 
 
-def _arrays(found: Collection) -> dict[str, NDArray[Any]]:
-    rows, missing = found.rows, np.isnan(found.rows.x)
+def _arrays(panel: Panel) -> dict[str, NDArray[Any]]:
+    rows, missing = panel.rows, np.isnan(panel.rows.x)
     arrays = {
         "x": np.where(missing, 0.0, rows.x) if missing.any() else rows.x,
         "missing": missing if missing.any() else None,
         "y": rows.y,
         "row_numbers": rows.numbers,
-        "known_noise_sd": rows.known_noise_sd,
-        "censored": rows.censored,
-        "sites": found.sites,
+        "known_noise_sd": rows.observed.known_noise_sd,
+        "censored": rows.observed.censored,
+        "sites": panel.sites,
     }
     return {name: array for name, array in arrays.items() if array is not None}
 
 
-def _collection(container: Container, header: dict[str, Any]) -> Collection:
+def _collection(container: Container, header: dict[str, Any]) -> Panel:
     saved = HEADER.load(header, reader(container.array("numbers", (None,))), "")
     x = container.array("x", (None, None))
     count = len(x)
@@ -92,35 +92,36 @@ def _collection(container: Container, header: dict[str, Any]) -> Collection:
         gaps=True,
     )
     sites = container.array("sites", (2, count), np.float32)
-    layout, settings = saved["layout"], saved["settings"]
+    roles, settings = saved["roles"], saved["settings"]
     series = dict(zip(saved["keys"], saved["fits"], strict=True))
-    found = Collection(layout, settings, rows, sites, series)
-    columns = sorted([layout.time, *layout.by, *layout.regressors])
-    if columns != list(range(x.shape[1])) or len(settings.categories) != len(layout.regressors):
+    panel = Panel(roles, settings, rows, sites, series)
+    columns = sorted([roles.time, *roles.by, *roles.regressors])
+    if columns != list(range(x.shape[1])) or len(settings.categories) != len(roles.regressors):
         raise ValueError("the layout does not match x")
     if not (np.isfinite(sites).all() and sites[1].min() >= 0):
         raise ValueError("a site is out of range")
-    counts = {key: len(members) for key, members in found.members.items()}
-    if counts != {key: fitted.account.rows for key, fitted in series.items()}:
+    counts = {key: len(members) for key, members in panel.members.items()}
+    if counts != {key: posterior.report.rows for key, posterior in series.items()}:
         raise ValueError("the series do not match the rows")
     if not all(
-        _is_sound(fitted, settings.calendar, len(layout.regressors)) for fitted in series.values()
+        _is_sound(posterior, settings.calendar, len(roles.regressors))
+        for posterior in series.values()
     ):
         raise ValueError("a series cannot forecast")
-    return found
+    return panel
 
 
-def _is_sound(fitted: Fitted, calendar: Calendar, regressors: int) -> bool:
-    structure, size = fitted.structure, len(fitted.memory.mean)
+def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -> bool:
+    prior, size = posterior.prior, len(posterior.last_state.mean)
     return (
-        len(fitted.memory.triangle) == size * (size + 1) // 2
-        and size == len(structure.terms.weight)
-        and len(structure.regressors) - len(structure.delays) <= regressors + 1
-        and all(0 <= delay.source < regressors and delay.length > 0 for delay in structure.delays)
-        and structure.shifts.shape[:-1] == (2,)
-        and structure.noise.level.shape == (4, len(structure.noise.ends))
-        and min(structure.clock.step, structure.scaling.y_scale, structure.kernel.white) > 0
-        and structure.terms.rate.min() >= 0
-        and bool(np.isfinite(structure.scaling.restore_target(np.zeros(1))).all())
-        and fitted.is_sound(calendar)
+        len(posterior.last_state.triangle) == size * (size + 1) // 2
+        and size == len(prior.space.weight)
+        and len(prior.regressors) - len(prior.lags) <= regressors + 1
+        and all(0 <= lag.source < regressors and lag.length > 0 for lag in prior.lags)
+        and prior.shifts.shape[:-1] == (2,)
+        and prior.noise.level.shape == (4, len(prior.noise.ends))
+        and min(prior.clock.step, prior.scaling.y_scale, prior.kernel.white) > 0
+        and prior.space.rate.min() >= 0
+        and bool(np.isfinite(prior.scaling.restore_target(np.zeros(1))).all())
+        and posterior.is_sound(calendar)
     )

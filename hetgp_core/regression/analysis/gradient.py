@@ -47,7 +47,7 @@ def _by_differences(fitted: FitResult, x: Array) -> Array:
             moved = x.copy()
             moved[:, column] = end
             predictive = fitted.predictive(scaling.between_rows(moved))
-            means.append(Response(predictive, scaling, np.zeros(len(x))).mean())
+            means.append(Response(predictive, scaling).mean())
         result[:, column] = (means[1] - means[0]) / (ends[1] - ends[0])
     return np.where(np.isnan(x), np.nan, result)
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import erfcx, logsumexp, ndtr
 
 from hetgp_core.likelihoods.base import LOG_2PI
-from hetgp_core.likelihoods.gaussian import Predictive, noise_quantile
 from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.predictive.protocol import Predictive, noise_quantile
 from hetgp_core.predictive.response import Response
 from hetgp_core.regression.analysis.joint import Joint
 from hetgp_core.regression.result import FitResult
@@ -33,7 +33,7 @@ class Objective:
         return self.fitted.predictive(self.fitted.scaling.inputs(x))
 
     def response(self, predictive: Predictive) -> Response:
-        return Response(predictive, self.fitted.scaling, np.zeros(len(predictive.moments()[0])))
+        return Response(predictive, self.fitted.scaling)
 
     def standardised(self, values: Array) -> Array:
         """Values of the function in the user's units, in those of the objective."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.linalg import lapack
 
+from hetgp_core.data.observations import Observations
 from hetgp_core.numerics.linalg import Array, Indices, row_dots
 from hetgp_core.predictive.response import Response
 from hetgp_core.regression.ep.latents import Latents
@@ -158,7 +159,7 @@ def covariance(fitted: FitResult, x: Array) -> Array:
     matrix += means.T @ means
     matrix = (matrix + matrix.T) / (2 * count)
     # The very numbers that a prediction gives, where `Joint` agrees only up to rounding.
-    response = Response(fitted.predictive(distinct), fitted.scaling, np.zeros(len(distinct)))
+    response = Response(fitted.predictive(distinct), fitted.scaling)
     np.fill_diagonal(matrix, response.spread)
     return response.covariance(matrix)[np.ix_(place, place)]
 
@@ -168,7 +169,7 @@ def sample(
     x: Array,
     draws: int,
     random: np.random.Generator,
-    known_noise_sd: Array | None,
+    new: Observations | None,
 ) -> Array:
     """(draws, rows) of y, or of g for None, in the user's units.
 
@@ -180,23 +181,23 @@ def sample(
     distinct, place = _distinct(fitted, x)
     parts, count = components(fitted)
     source, scaling = random.integers(count, size=draws), fitted.scaling
-    sd = np.zeros(len(x)) if known_noise_sd is None else known_noise_sd
+    sd = np.zeros(len(x)) if new is None else new.noise_sd
     known_noise, response = scaling.noise_variance(sd), None
     if not scaling.is_linear:
-        response = Response(fitted.predictive(distinct[place]), scaling, sd)
+        response = Response(fitted.predictive(distinct[place]), scaling, new)
         known_noise = response.known_noise
     for index, latents in enumerate(parts):
         if not len(these := np.flatnonzero(source == index)):
             continue
         joint = Joint(latents, fitted.calibration, distinct)
         result[these] = joint.draw_function(len(these), random)[:, place]
-        if known_noise_sd is not None:
+        if new is not None:
             variance = joint.draw_noise_variance(len(these), place, random)
             variance += known_noise
             result[these] += np.sqrt(variance) * random.standard_normal(variance.shape)
     if response is None:
         return scaling.restore_target(result)
-    return response.function(result.T).T if known_noise_sd is None else response.observation(result)
+    return response.function(result.T).T if new is None else response.observation(result)
 
 
 def _root(matrix: Array, tolerance: float) -> Array:

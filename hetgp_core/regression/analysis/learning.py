@@ -20,9 +20,7 @@ class Learning:
         self._known_noise_sd = np.array(known_noise_sd)
         self._reference = self._at(reference)
         # Under a transform, a variance counts by what it comes to in the user's units.
-        self._slope = Response(
-            self._reference.predictive, fitted.scaling, np.zeros(len(reference))
-        ).slope()
+        self._slope = Response(self._reference.predictive, fitted.scaling).slope()
 
     def merit(self, x: Array) -> Array:
         """What each site would gain if it were the only one."""

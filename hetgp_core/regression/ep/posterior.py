@@ -74,19 +74,19 @@ class Posterior:
         if self._signal:
             alphas = np.hstack([alphas, self._signal.function_alphas])
             span = hyperparameters.span(PHI)
-            found = self._signal.differentiate(self._sites.pull(self._moments.mean)[PHI])
-            gradient[span] = found.gradient
-            curvature[span, span] = 0.5 * self._signal.information(found.directions)
+            sensitivity = self._signal.differentiate(self._sites.pull(self._moments.mean)[PHI])
+            gradient[span] = sensitivity.gradient
+            curvature[span, span] = 0.5 * self._signal.information(sensitivity.directions)
 
-        places, found = hyperparameters.places(F), self._function.differentiate(alphas)
+        places, sensitivity = hyperparameters.places(F), self._function.differentiate(alphas)
         # f's log variance is that of the stationary part alone, not of the kernel as a whole.
         terms = slice(1 + hyperparameters.inputs, None)
-        found.gradient[0] -= found.gradient[terms].sum()
-        found.directions[:, 0] -= found.directions[:, terms].sum(axis=1)
-        gradient[places] = found.gradient
+        sensitivity.gradient[0] -= sensitivity.gradient[terms].sum()
+        sensitivity.directions[:, 0] -= sensitivity.directions[:, terms].sum(axis=1)
+        gradient[places] = sensitivity.gradient
         by_noise = np.zeros_like(alphas[:, :1])
         np.divide(noise_direction[:, None], precision[F], out=by_noise, where=precision[F] != 0)
-        directions = np.hstack([found.directions, by_noise])
+        directions = np.hstack([sensitivity.directions, by_noise])
         information = product(directions.T, self._function.solve(precision[F] * directions)[1])
         if self._signal:
             absorbed = product(directions.T, alphas[:, 1:])
@@ -96,9 +96,9 @@ class Posterior:
 
         if self._noise:
             span = hyperparameters.span(THETA)
-            found = self._noise.differentiate(self._alpha[THETA, :, None])
-            gradient[span], gradient[NOISE_MEAN] = found.gradient, self._alpha[THETA].sum()
-            directions = np.hstack([found.directions, np.ones_like(by_noise)])
+            sensitivity = self._noise.differentiate(self._alpha[THETA, :, None])
+            gradient[span], gradient[NOISE_MEAN] = sensitivity.gradient, self._alpha[THETA].sum()
+            directions = np.hstack([sensitivity.directions, np.ones_like(by_noise)])
             information = product(directions.T, self._noise.solve(precision[THETA] * directions)[1])
             curvature[span, span] = 0.5 * information[:-1, :-1]
             curvature[NOISE_MEAN, NOISE_MEAN] = information[-1, -1]

@@ -40,11 +40,6 @@ class Design:
         return len(self.columns) if self.columns else self.x.shape[1]
 
     @property
-    def is_rich(self) -> bool:
-        """Whether it is a table of several inputs, with terms of their own."""
-        return bool(self.columns and len(self.columns) > 1 and len(self.columns.terms))
-
-    @property
     def independent_rows(self) -> int:
         """Rows that share an error count as one, for all that they say of the function."""
         shares_errors = self.columns and len(self.columns.inputs_of(SHARED))

@@ -1,10 +1,8 @@
 """How much linear algebra a fit may spend, as ranks and row counts."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from hetgp_core.regression.ep.prior import Design, Ranks
+from hetgp_core.regression.ep.prior import Ranks
 
 ALL_AT_ONCE_ROWS = 1600  # up to here, candidates are compared on all rows
 SEARCH_ROWS = 1200  # beyond, on this many, as exact GPs
@@ -13,10 +11,7 @@ WIDE_SEARCH_ROWS = 20_000  # the candidates are compared again on these, and tun
 TUNING_ROWS = 8000  # otherwise the winner is tuned on these
 SEARCH_RANKS = Ranks((400, 64, 100), tolerance=0.3, full_rank_rows=ALL_AT_ONCE_ROWS)
 
-# A brisk fit compares candidates on this share of the rows, and leaves this share of the noise's
-# variance unresolved. It pays where there are many rows and a hyperparameter for every term.
-_BRISK_FROM_ROWS, _FEWEST_SEARCH_ROWS, _BRISK_SEARCH_SHARE = 1000, 500, 0.3
-_BRISK_LEFTOVER = 0.02
+_FEWEST_SEARCH_ROWS = 500
 
 _LARGEST_RANK = 2500
 _FEATURE_CELLS = 1.5e8  # rows * rank, which is what takes memory
@@ -30,19 +25,11 @@ _WORK_OF_ALL_SWEEPS = 5e11
 _FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_STRICT_SWEEPS = 20, 40, 300
 
 
-def is_brisk(design: Design, rows: int) -> bool:
-    return design.is_rich and rows > _BRISK_FROM_ROWS
-
-
-def search_rows(rows: int, *, brisk: bool) -> int:
+def search_rows(rows: int, share: float | None) -> int:
     """On how many of the rows the candidates are compared."""
-    if brisk:
-        return int(np.clip(_BRISK_SEARCH_SHARE * rows, _FEWEST_SEARCH_ROWS, SEARCH_ROWS))
+    if share:
+        return int(np.clip(share * rows, _FEWEST_SEARCH_ROWS, SEARCH_ROWS))
     return rows if rows <= ALL_AT_ONCE_ROWS else SEARCH_ROWS
-
-
-def loosened(ranks: Ranks, *, brisk: bool) -> Ranks:
-    return replace(ranks, tolerance_a_row=_BRISK_LEFTOVER) if brisk else ranks
 
 
 def convergence(work: float, *, strict: bool) -> tuple[float, int]:

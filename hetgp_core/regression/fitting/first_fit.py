@@ -18,11 +18,11 @@ from hetgp_core.regression.fitting.preparation import prepare
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.fitting.selection import Search
 from hetgp_core.regression.fitting.stages import compare, settle, spread_to_all, start_on_all
+from hetgp_core.regression.fitting.strategy import Strategy, is_calibrated
 from hetgp_core.regression.gp.basis import Basis
-from hetgp_core.regression.options import Options
+from hetgp_core.regression.options import Options, check_rows
 from hetgp_core.regression.predictive.calibration import Calibration
 from hetgp_core.regression.result import FitResult, Report
-from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.table_options import TableOptions
 from hetgp_core.regression.tuning.hyperprior import FEW_ROWS
 from hetgp_core.regression.tuning.optimize import Optimum
@@ -34,18 +34,15 @@ from hetgp_core.regression.tuning.user_hyperparameters import (
 )
 from hetgp_core.sites import THETA, F
 
-# A table's transforms and terms are chosen on its rows too, which counts as more hyperparameters.
-_CHOICES = 1.3
 # Under a transform that bends more, tails that no row shows would raise the mean.
 _GENTLE_BEND = 0.5
-_WARY = 0.3  # the strength of the first sites, where EP could not start from whole ones
 _TELLING_LEFTOVER = 0.05  # of the predictive variance: from here on the rank cap gets a warning
 
 
 def fit_rows(
     rows: TrainingRows, options: Options, progress: Progress, table: TableOptions | None = None
 ) -> FitResult:
-    options._check_rows(rows)
+    check_rows(options, rows)
     progress.begin("checking the rows", 0.02)
     if table:
         table.check(rows, options.inference)
@@ -66,18 +63,14 @@ def fit_rows(
 def calibrate(
     options: Options, tuned: float, state: Approximation, scaling: Scaling
 ) -> Calibration:
-    """A named noise mode is the paper's model as it stands, and so is what the samplers check.
-
-    With very few rows, the prior on the noise already widens the bands.
-    """
-    is_default = options.noise == "auto" and options.inference not in SAMPLERS
-    if not is_default or len(state.likelihood) < FEW_ROWS:
+    """With very few rows, the prior on the noise already widens the bands."""
+    if not is_calibrated(options) or len(state.likelihood) < FEW_ROWS:
         return Calibration()
     design = state.prior.layout.design
     tuned *= len(state.likelihood) / design.independent_rows
     mean = state.cavity.mean
     usual = (
-        design.is_rich
+        Strategy.of(design.columns, len(state.likelihood)).assumes_tails
         and np.median(scaling.bend(mean[F], np.exp(0.5 * mean[THETA]))) < _GENTLE_BEND
     )
     return Calibration.of(tuned, state.likelihood, state.cavity, usual_tails=bool(usual))
@@ -141,17 +134,18 @@ def _learn(
     if failed:
         used = chosen.structure
         warnings = (f"EP did not converge with {failed[0]}, so the fit fell back to {used}.",)
-    candidates = tuple(_summary(found, found is chosen, problem) for found in search.candidates)
+    candidates = tuple(
+        _summary(candidate, candidate is chosen, problem) for candidate in search.candidates
+    )
     gain = float(np.mean(chosen.leave_one_out - search.candidates[0].leave_one_out))
     report = Report(0.0, True, bool(failed), warnings, candidates, gain)
-    tuned = chosen.tuned * (_CHOICES if chosen.checkpoint.layout.design.is_rich else 1.0)
+    tuned = chosen.tuned * problem.strategy.choices_factor
     return outcome, report, calibrate(options, tuned, outcome.state, problem.scaling)
 
 
 def _attempt(problem: Problem, candidate: Optimum, seed: int, progress: Progress) -> Outcome | None:
-    sampled = candidate.checkpoint
-    may_overshoot = sampled.layout.design.is_rich and len(sampled.likelihood) < len(problem)
-    for trust in (1.0, _WARY) if may_overshoot else (1.0,):
+    is_sample = len(candidate.checkpoint.likelihood) < len(problem)
+    for trust in problem.strategy.site_strengths if is_sample else (1.0,):
         with suppress(ImproperError):
             outcome = settle(spread_to_all(problem, candidate, seed, progress, trust), progress)
             if outcome.gap <= CONVERGED_GAP:

@@ -23,23 +23,23 @@ from hetgp_core.regression.gp.columns import MOST_SPELLED_OUT, Columns
 _FEWEST_ROWS, _MOST_INPUTS = 2000, 16
 _MOST_CELLS, _ROWS_A_CELL = 2000, 5
 _RATIOS = 2.0 ** np.arange(-7.0, 3.0)  # of the offsets' variance to the rest of the misses'
-_LEAST_GAIN, _LEAST_GAIN_A_ROW = 20.0, 2e-3  # nats, as for a step of a brisk search
+_LEAST_GAIN, _LEAST_GAIN_A_ROW = 20.0, 2e-3  # nats, as for a step of a fast search
 _FARTHEST = 3.0  # standard deviations, beyond which a miss counts no further
 
 
 def with_best_pair(problem: Problem, outcome: Outcome, seed: int, progress: Progress) -> Outcome:
     """The same outcome, unless a pair raises the evidence."""
     state, columns = outcome.state, problem.columns
-    if columns is None or len(problem) <= _FEWEST_ROWS or not state.prior.layout.design.is_rich:
+    if columns is None or len(problem) <= _FEWEST_ROWS or not problem.strategy.tries_pair:
         return outcome
     rows = sample(len(problem), WIDE_SEARCH_ROWS, seed)
     mean, variance, noise = GaussianPredictive(state.cavity[rows], 1.0).moments()
     variance = variance + noise + problem.likelihood.known_noise[rows]
     misses = (problem.likelihood.y[rows] - mean) / np.sqrt(variance)
-    if (found := find_pair(problem.x[rows], columns, misses)) is None:
+    if (pair := find_pair(problem.x[rows], columns, misses)) is None:
         return outcome
     progress.begin("adding a pair of inputs", 0.5)
-    (inputs, ratio), old = found, state.prior.hyperparameters
+    (inputs, ratio), old = pair, state.prior.hyperparameters
     problem = replace(problem, columns=columns.with_pair(inputs, problem.x))
     vector = np.insert(old.vector, -1, np.log(ratio * np.median(variance)))
     start = replace(old, vector=vector, columns=problem.columns)
@@ -56,14 +56,14 @@ def find_pair(x: Array, columns: Columns, misses: Array) -> tuple[Indices, float
     codes = _discrete(x, columns, most // 2)
     if columns.levels.max() > CHEAP_RANK:  # only the larger of the two stays out of the rank
         most = min(most, CHEAP_RANK)
-    misses, found = np.clip(misses, -_FARTHEST, _FARTHEST), []
+    misses, scored = np.clip(misses, -_FARTHEST, _FARTHEST), []
     for first, second in combinations(sorted(codes), 2):
         cell = _coded(codes[first] * len(x) + codes[second])
         if MOST_SPELLED_OUT <= cell.max() < most:
-            found.append((*_evidence(misses - misses.mean(), cell), first, second))
-    if not found or max(found)[0] < max(_LEAST_GAIN, _LEAST_GAIN_A_ROW * len(x)):
+            scored.append((*_evidence(misses - misses.mean(), cell), first, second))
+    if not scored or max(scored)[0] < max(_LEAST_GAIN, _LEAST_GAIN_A_ROW * len(x)):
         return None
-    _, ratio, *inputs = max(found)
+    _, ratio, *inputs = max(scored)
     return np.array(inputs), ratio
 
 

@@ -1,7 +1,7 @@
 """A quick additive model of a table, by which the transforms of target and inputs are weighed.
 
 It is ridge regression on the features of the kernel's terms. One eigendecomposition serves every
-penalty and every candidate, so the whole survey costs less than one step of a fit.
+penalty and every candidate, so the whole pilot fit costs less than one step of a fit.
 """
 
 import numpy as np
@@ -65,7 +65,7 @@ class Ridge:
         return np.asarray(self._values / (self._values + penalties))
 
 
-class Survey:
+class PilotFit:
     """`x` holds rows as given, and `logs` the inputs that might be put on a log scale."""
 
     def __init__(self, x: Array, inputs: TableInputs, logs: dict[int, Warp]) -> None:
@@ -85,8 +85,8 @@ class Survey:
         )
         self._ridge, self._keys = Ridge(np.hstack([numeric, common])), matrix[:, -1]
 
-    def among(self, rows: Mask) -> "Survey":
-        return Survey(self._x[rows], self._inputs, self._logs)
+    def among(self, rows: Mask) -> "PilotFit":
+        return PilotFit(self._x[rows], self._inputs, self._logs)
 
     def shares_errors(self, z: Array) -> bool:
         """Whether rows with the same inputs miss alike, by an analysis of variance."""
@@ -163,13 +163,13 @@ def _rising(centres: Array, z: Array) -> Array:
 
 def _common_levels(x: Array, levels: Indices, most: int) -> Array:
     """A 0/1 feature for each of the most frequent levels."""
-    found = [
+    counted = [
         (-count, column, level)
         for column in np.flatnonzero(levels)
         for level, count in zip(*np.unique(x[:, column], return_counts=True), strict=True)
         if count > 1
     ]
-    _, column, level = np.array(sorted(found)[:most]).reshape(-1, 3).T
+    _, column, level = np.array(sorted(counted)[:most]).reshape(-1, 3).T
     result: Array = (x[:, column.astype(np.intp)] == level).astype(np.float64)
     return result
 

@@ -1,5 +1,5 @@
 """Choose how a table is put to the engine: the target's transform and bounds, the inputs' scales,
-and the kernel's terms. Where the survey is not decisive, the fit itself compares two ways."""
+and the kernel's terms. Where the pilot fit is not decisive, the fit itself compares two ways."""
 
 from dataclasses import replace
 
@@ -11,19 +11,19 @@ from hetgp_core.data.rows import TrainingRows
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp, candidate_warps
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.regression.fitting.pilot import Survey, varies
+from hetgp_core.regression.fitting.pilot import PilotFit, varies
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.gp.columns import CURVE, GAP, LEVEL, LINE, SHARED, Columns
 from hetgp_core.regression.options import Options
 from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.table_options import TableOptions
 
-_SURVEYED_ROWS, _FEWEST_ROWS = 2000, 12
+_PILOT_ROWS, _FEWEST_ROWS = 2000, 12
 _MOST_GROSS = 0.05  # of the rows; more are the data
 # Nats by which a transform must beat none, and by which any other must beat the log.
 TRANSFORM_MARGIN, _LOG_MARGIN = 3.0, 1.5
 _MARGIN_A_ROW = 0.003
-_DECISIVE_ROWS, _DECISIVE_A_ROW = 1000, 0.1  # a lead in the survey that needs no second opinion
+_DECISIVE_ROWS, _DECISIVE_A_ROW = 1000, 0.1  # a lead in the pilot fit that needs no second opinion
 _SKEWED = 2.0  # how much further the top of an input lies from its median than the bottom does
 _SCALE_MARGIN = 1.0
 
@@ -34,33 +34,35 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
     # Given length-scales are in the inputs' own units, and samplers know only the paper's kernel.
     is_free = table.kinds is not None and by_ep and options.hyperparameters is None
     kinds = table.kinds or ("number",) * rows.x.shape[1]
-    chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:_SURVEYED_ROWS])
-    surveyed, linear = rows.taken(chosen), TableInputs.of(rows.x, kinds)
-    logs = _possible_logs(rows.x, surveyed.x, kinds) if is_free else {}
-    warps, survey = [Warp.log(rows.y) if table.transform == "log" else Warp()], None
-    if len(surveyed) >= _FEWEST_ROWS and np.ptp(surveyed.y) > 0:
-        survey = Survey(surveyed.x, linear, logs)
+    chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:_PILOT_ROWS])
+    sampled, linear = rows.taken(chosen), TableInputs.of(rows.x, kinds)
+    logs = _possible_logs(rows.x, sampled.x, kinds) if is_free else {}
+    warps, pilot = [Warp.log(rows.y) if table.transform == "log" else Warp()], None
+    if len(sampled) >= _FEWEST_ROWS and np.ptp(sampled.y) > 0:
+        pilot = PilotFit(sampled.x, linear, logs)
         if table.transform == "auto" and options.hyperparameters is None:
-            survey, surveyed, warps = _weigh_warps(rows.y, surveyed, survey, bounds)
+            pilot, sampled, warps = _weigh_warps(rows.y, sampled, pilot, bounds)
 
     problems: list[Problem] = []
     for warp in warps:
         inputs, families = linear, _families(kinds) * is_free
-        if survey and is_free:
-            z = warp.forward(surveyed.y)
+        if pilot and is_free:
+            z = warp.forward(sampled.y)
             z = (z - z.mean()) / spread(z)
-            scaled = {c: logs[c] for c, gain in survey.gains(z).items() if gain > _SCALE_MARGIN}
+            scaled = {c: logs[c] for c, gain in pilot.gains(z).items() if gain > _SCALE_MARGIN}
             if scaled:
                 inputs = TableInputs.of(
                     rows.x, kinds, [scaled.get(c, Warp()) for c in range(len(kinds))]
                 )
-            families += (SHARED,) * survey.shares_errors(z)
+            families += (SHARED,) * pilot.shares_errors(z)
         like = Scaling.of(rows.x, rows.y, inputs if table.kinds and by_ep else None)
         like = replace(like, warp=warp, bounds=bounds)
         if problems:
             problem = problems[0].recast(rows, like)
         else:
-            problem = Problem.of(rows, screen=bool(options.optimize), like=like, piles=by_ep)
+            problem = Problem.of(
+                rows, screen=bool(options.optimize), like=like, censor_bounds=by_ep
+            )
         columns = Columns.of(problem.x, inputs.levels, families) if like.table else None
         problems.append(replace(problem, columns=columns))
     return problems
@@ -72,34 +74,34 @@ def _families(kinds: tuple[str, ...]) -> tuple[int, ...]:
 
 
 def _weigh_warps(
-    y: Array, surveyed: TrainingRows, survey: Survey, bounds: Bounds
-) -> tuple[Survey, TrainingRows, list[Warp]]:
+    y: Array, sampled: TrainingRows, pilot: PilotFit, bounds: Bounds
+) -> tuple[PilotFit, TrainingRows, list[Warp]]:
     """The best transform, and none as its rival. A stray value must not decide it."""
     warps = candidate_warps(y, bounds)
-    gross = survey.gross_rows(surveyed.y, warps)
+    gross = pilot.gross_rows(sampled.y, warps)
     if (
-        bounds.censoring(surveyed.y, surveyed.censored) is None
+        bounds.censoring(sampled.y, sampled.observed.censored) is None
         and 0 < gross.sum() <= max(_MOST_GROSS * len(gross), 1)
-        and np.ptp(surveyed.y[~gross]) > 0
+        and np.ptp(sampled.y[~gross]) > 0
     ):
-        sound = y[~np.isin(y, np.setdiff1d(surveyed.y[gross], surveyed.y[~gross]))]
-        surveyed, survey = surveyed.taken(np.flatnonzero(~gross)), survey.among(~gross)
+        sound = y[~np.isin(y, np.setdiff1d(sampled.y[gross], sampled.y[~gross]))]
+        sampled, pilot = sampled.taken(np.flatnonzero(~gross)), pilot.among(~gross)
         warps = candidate_warps(sound, bounds)
-    sides = bounds.censoring(surveyed.y, surveyed.censored)
-    scores = survey.scores(surveyed.y, sides, warps)
-    exact = len(surveyed) if sides is None else int((sides == 0).sum())
+    sides = bounds.censoring(sampled.y, sampled.observed.censored)
+    scores = pilot.scores(sampled.y, sides, warps)
+    exact = len(sampled) if sides is None else int((sides == 0).sum())
     scores[1:] -= TRANSFORM_MARGIN + _MARGIN_A_ROW * exact
     scores[1:] -= [_LOG_MARGIN * (warp.name != "log") for warp in warps[1:]]
     best = int(np.nan_to_num(scores, nan=-np.inf).argmax())
     is_decisive = scores[best] - scores[0] > _DECISIVE_A_ROW * exact and len(y) > _DECISIVE_ROWS
-    return survey, surveyed, [warps[best]] + [Warp()] * (best > 0 and not is_decisive)
+    return pilot, sampled, [warps[best]] + [Warp()] * (best > 0 and not is_decisive)
 
 
-def _possible_logs(x: Array, surveyed: Array, kinds: tuple[str, ...]) -> dict[int, Warp]:
+def _possible_logs(x: Array, sampled: Array, kinds: tuple[str, ...]) -> dict[int, Warp]:
     """For the inputs that are never negative, and skewed to the right."""
     logs = {}
     for column, kind in enumerate(kinds):
-        if kind == "number" and varies(surveyed[:, column]):
+        if kind == "number" and varies(sampled[:, column]):
             values = x[~np.isnan(x[:, column]), column]
             low, middle, high = np.quantile(values, [0.02, 0.5, 0.98])
             if values.min() >= 0 and high - middle > _SKEWED * (middle - low):

@@ -11,14 +11,15 @@ from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
 from hetgp_core.likelihoods.base import Likelihood
 from hetgp_core.likelihoods.censored import CensoredLikelihood
-from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.likelihoods.gaussian import GaussianLikelihood
+from hetgp_core.numerics.linalg import Array, Indices, Mask, Rows
 from hetgp_core.regression.ep.prior import Design
+from hetgp_core.regression.fitting.strategy import Strategy
 from hetgp_core.regression.gp.columns import Columns
 from hetgp_core.regression.screening.copies import find_originals, merge_twins
 from hetgp_core.regression.screening.neighbours import Neighbours
 from hetgp_core.regression.screening.outliers import find_outliers
 from hetgp_core.regression.screening.resolution import FINEST_NOISE, find_resolution
-from hetgp_core.sites import Rows
 
 _LARGEST_COUNT = 100
 _COARSEST = 0.25  # of the target's variance
@@ -38,21 +39,26 @@ class Problem:
 
     @classmethod
     def of(
-        cls, rows: TrainingRows, *, screen: bool, like: Scaling | None = None, piles: bool = True
+        cls,
+        rows: TrainingRows,
+        *,
+        screen: bool,
+        like: Scaling | None = None,
+        censor_bounds: bool = True,
     ) -> Self:
         """Unscreened, the model is exactly the one that the options describe, on every row.
 
-        `like` gives the transform, the bounds and a table's inputs. With `piles`, the rows that
-        are piled at a bound are censored. Censored rows are neither outliers nor copies.
+        `like` gives the transform, the bounds and a table's inputs. With `censor_bounds`, a point
+        mass on a bound is censored. Censored rows are neither outliers nor copies.
         """
         like = like or Scaling.of(rows.x, rows.y)
-        sides = like.bounds.censoring(rows.y, rows.censored) if piles else None
+        sides = like.bounds.censoring(rows.y, rows.observed.censored) if censor_bounds else None
         exact = np.arange(len(rows)) if sides is None else np.flatnonzero(sides == 0)
         scaling = like.renewed(rows.x, rows.y, sides)
         x, originals, step = scaling.inputs(rows.x), np.arange(len(rows)), np.zeros(len(rows))
         if screen and len(exact) > 1:
             neighbours = Neighbours(scaling.positions(x[exact]))
-            known_sd = (rows.noise_sd() * like.warp.slope(rows.y))[exact]
+            known_sd = (rows.observed.noise_sd * like.warp.slope(rows.y))[exact]
             outliers = find_outliers(neighbours, like.warp.forward(rows.y[exact]), known_sd)
             if outliers.any():
                 originals[exact[outliers]], exact = -1, exact[~outliers]
@@ -85,6 +91,10 @@ class Problem:
     def inputs(self) -> int:
         return len(self.scaling.x_scale)
 
+    @property
+    def strategy(self) -> Strategy:
+        return Strategy.of(self.columns, len(self))
+
     def design(self, rows: Rows = slice(None)) -> Design:
         return Design.of(self.x[rows], self.columns)
 
@@ -105,13 +115,13 @@ class Problem:
 def _likelihood(
     rows: TrainingRows, scaling: Scaling, sides: Sides | None, step: Array, screened: bool
 ) -> Likelihood:
-    y, known = scaling.target(rows.y), scaling.noise_variance(rows.noise_sd(), rows.y)
+    y, known = scaling.target(rows.y), scaling.known_variance(rows.observed)
     finest = FINEST_NOISE if screened else FINEST_NOISE * 1e-2
     resolution = np.maximum(scaling.noise_variance(step, rows.y), finest)
     if scaling.warp:  # near its origin, the slope makes far more of a step than the warp does
         resolution = np.minimum(resolution, _COARSEST)
     if sides is None:
-        return Likelihood(y, known, resolution)
+        return GaussianLikelihood(y, known, resolution)
     return CensoredLikelihood(y, known, resolution, sides)
 
 

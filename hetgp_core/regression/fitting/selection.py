@@ -12,6 +12,7 @@ from hetgp_core.numerics.linalg import Array
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.checkpoint import Checkpoint
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
+from hetgp_core.regression.fitting.strategy import Strategy
 from hetgp_core.regression.options import Options
 from hetgp_core.regression.tuning.hyperprior import FEW_ROWS, Hyperprior
 from hetgp_core.regression.tuning.optimize import Optimum, optimize
@@ -19,8 +20,7 @@ from hetgp_core.regression.tuning.starts import extend
 from hetgp_core.sites import THETA
 
 _MARGIN = 2.0  # nats of evidence by which a model with one more process must win
-_KERNEL_MARGIN = 0.5  # and by which a rougher kernel must
-_SIGNAL_ALLOWANCE = 3.0
+_SIGNAL_MARGIN = 5.0  # nats of summed leave-one-out density
 _SMOOTH_TO_ROUGH = ("squared_exponential", "matern52", "matern32")
 _FEW = 3  # so few badly fitted rows do not show that the noise varies
 _CLEAR = 3.0  # standard errors by which a gain in leave-one-out density is beyond doubt
@@ -31,10 +31,9 @@ class Search:
     """One comparison of candidates, all on the same rows."""
 
     def __init__(
-        self, options: Options, given: Array, progress: Progress, *, brisk: bool = False
+        self, options: Options, given: Array, progress: Progress, strategy: Strategy
     ) -> None:
-        """A `brisk` search keeps only the changes that clearly pay."""
-        self._brisk = brisk
+        self._strategy, self._stopping = strategy, strategy.stopping
         self._options, self._given, self._progress = options, given, progress
         self.candidates: list[Optimum] = []
         self.failed: list[Structure] = []  # asked for by name, and EP could not start
@@ -42,7 +41,7 @@ class Search:
     def open(self, start: Checkpoint) -> Optimum:
         """The plain GP, which stays the first of the candidates, and then the kind of noise."""
         self._progress.begin("fitting a constant-noise GP", 0.15)
-        best = optimize(self._with_given(start), self._progress.tick, brisk=self._brisk)
+        best = optimize(self._with_given(start), self._progress.tick, stopping=self._stopping)
         self.candidates.append(best)
         options = self._options
         if len(start.likelihood) < FEW_ROWS:
@@ -65,52 +64,47 @@ class Search:
             best, before = self._walk_kernels(best), best
             if (
                 best is not before
-                and not self._brisk
+                and self._strategy.rechecks
                 and best.structure.kernel == _SMOOTH_TO_ROUGH[-1]
             ):
                 best = self._try_signal(best)  # roughness is often local
         if options.noise == "auto" and best.structure.noise == "varying":
-            best = self._doubt_noise(best)
+            best = self._recheck_noise(best)
         return best
 
     def _try_signal(self, best: Optimum) -> Optimum:
         """Joint sites understate the evidence, so a near miss goes to the leave-one-out density."""
         if self._options.signal != "auto" or best.structure.signal != "constant":
             return best
-        near = best.evidence - (0.0 if self._brisk else _SIGNAL_ALLOWANCE)
-        found = self._fit(best, replace(best.structure, signal="varying"), near)
-        if found is None or found.evidence < near:
+        near = best.evidence - self._strategy.signal_allowance
+        challenger = self._fit(best, replace(best.structure, signal="varying"), near)
+        if challenger is None or challenger.evidence < near:
             return best
-        predicts_better = (
-            found.leave_one_out - best.leave_one_out
-        ).sum() > _MARGIN + _SIGNAL_ALLOWANCE
-        return found if predicts_better or found.evidence > best.evidence + _MARGIN else best
+        predicts_better = (challenger.leave_one_out - best.leave_one_out).sum() > _SIGNAL_MARGIN
+        return (
+            challenger if predicts_better or challenger.evidence > best.evidence + _MARGIN else best
+        )
 
     def _walk_kernels(self, best: Optimum) -> Optimum:
         """Smoother while that is no worse; failing that, rougher while it pays."""
         place, first = _SMOOTH_TO_ROUGH.index(best.structure.kernel), best
-        for kernels, margin in (
-            (_SMOOTH_TO_ROUGH[:place][::-1], -_KERNEL_MARGIN),
-            (_SMOOTH_TO_ROUGH[place + 1 :], _KERNEL_MARGIN),
-        ):
+        directions = _SMOOTH_TO_ROUGH[:place][::-1], _SMOOTH_TO_ROUGH[place + 1 :]
+        for kernels, margin in zip(directions, self._strategy.kernel_margins, strict=True):
             for kernel in kernels:
-                best, last = (
-                    self._challenge(best, _MARGIN if self._brisk else margin, kernel=kernel),
-                    best,
-                )
+                best, last = self._challenge(best, margin, kernel=kernel), best
                 if best is last:
                     break
             if best is not first:
                 break
         return best
 
-    def _doubt_noise(self, best: Optimum) -> Optimum:
+    def _recheck_noise(self, best: Optimum) -> Optimum:
         """Varying noise has won so far: try to do without it, or try it in more detail.
 
         A gain made on a few rows, or by one spike, may be the function's misfit, as at a step.
         """
         is_clear = _is_clear(best.leave_one_out - self.candidates[0].leave_one_out)
-        is_doubtful = _is_spike(best) or not (is_clear or self._brisk)
+        is_doubtful = _is_spike(best) or (self._strategy.rechecks and not is_clear)
         if is_doubtful and (constant := self._without_noise(best)):
             return constant
         several_inputs = self._options.ard and best.checkpoint.hyperparameters.inputs > 1
@@ -135,15 +129,15 @@ class Search:
         structure = best.structure if mode == "auto" else replace(best.structure, **{option: mode})
         if structure == best.structure:
             return best
-        found = self._fit(best, structure, -np.inf)
-        if found is None:
+        required = self._fit(best, structure, -np.inf)
+        if required is None:
             self.failed.append(structure)
-        return found or best
+        return required or best
 
     def _challenge(self, best: Optimum, margin: float, **change: str | bool) -> Optimum:
         bar = best.evidence + margin
-        found = self._fit(best, replace(best.structure, **change), bar)  # type: ignore[arg-type]
-        return found if found and found.evidence > bar else best
+        challenger = self._fit(best, replace(best.structure, **change), bar)  # type: ignore[arg-type]
+        return challenger if challenger and challenger.evidence > bar else best
 
     def _fit(self, source: Optimum, structure: Structure, rival: float) -> Optimum | None:
         self._progress.begin(f"trying {structure}", 0.13)
@@ -151,11 +145,11 @@ class Search:
         if len(self.candidates) == 1 or structure.signal != source.structure.signal:
             start = self._with_given(start, source.checkpoint.hyperparameters)
         try:
-            found = optimize(start, self._progress.tick, rival=rival, brisk=self._brisk)
+            optimum = optimize(start, self._progress.tick, rival=rival, stopping=self._stopping)
         except ImproperError:
             return None
-        self.candidates.append(found)
-        return found
+        self.candidates.append(optimum)
+        return optimum
 
     def _with_given(self, start: Checkpoint, fitted: Hyperparameters | None = None) -> Checkpoint:
         """The user's starting values, for the hyperparameters that `fitted` has not yet moved."""

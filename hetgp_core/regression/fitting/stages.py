@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hetgp_core.errors import ImproperError
+from hetgp_core.numerics.linalg import Rows
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
 from hetgp_core.regression.ep.checkpoint import Checkpoint
@@ -16,16 +17,16 @@ from hetgp_core.regression.fitting.budget import CONVERGED_GAP
 from hetgp_core.regression.fitting.preparation import TRANSFORM_MARGIN
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.fitting.selection import Search
+from hetgp_core.regression.fitting.strategy import Strategy
 from hetgp_core.regression.options import Options
 from hetgp_core.regression.predictive.calibration import tail_gain
 from hetgp_core.regression.tuning.optimize import Optimum, optimize
 from hetgp_core.regression.tuning.starts import from_cavities, plain_start, without_variation
 from hetgp_core.regression.tuning.user_hyperparameters import parse_given, standardise_given
-from hetgp_core.sites import F, Moments, Rows, Sites
+from hetgp_core.sites import F, Moments, Sites
 
 _FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
 _ALL_WAYS_ROWS = 400
-_FAR_MORE = 5  # times its sample: the rows from which a brisk search is worth repeating
 _WORTH_SAMPLING = 1.5  # with fewer times the tuning rows, a sample would save too little
 
 
@@ -37,38 +38,38 @@ def compare(
     Of several ways to put many rows, only the one that opens best is searched further.
     """
     rows, given = len(problems[0]), parse_given(options.hyperparameters)
-    brisk = budget.is_brisk(problems[0].design(slice(1)), rows)
+    strategy = Strategy.of(problems[0].columns, rows)
 
     def opening(
         problem: Problem, count: int, kernel: str, previous: Hyperparameters | None
     ) -> tuple[Problem, Search, Optimum]:
         chosen = sample(rows, count, options.seed)
-        layout = Layout(problem.design(chosen), budget.loosened(budget.SEARCH_RANKS, brisk=brisk))
+        layout = Layout(problem.design(chosen), strategy.loosened(budget.SEARCH_RANKS))
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
         vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
-        search = Search(options, vector, progress, brisk=brisk)
+        search = Search(options, vector, progress, strategy)
         start = plain_start(structure, layout, problem.likelihood[chosen], previous)
         return problem, search, search.open(start)
 
-    kernel = options.kernel if options.kernel != "auto" else "matern32" if brisk else "matern52"
-    count = budget.search_rows(rows, brisk=brisk)
+    kernel = options.kernel if options.kernel != "auto" else strategy.first_kernel
+    count = budget.search_rows(rows, strategy.search_share)
     opened = [opening(problem, count, kernel, None) for problem in problems]
     if len(opened) > 1 and rows > _ALL_WAYS_ROWS:
         opened = [max(opened, key=_merit)]
     refined = [(problem, search, search.refine(best)) for problem, search, best in opened]
     problem, search, best = max(refined, key=_merit) if len(refined) > 1 else refined[0]
-    if count < rows and best.rank <= budget.CHEAP_RANK and (not brisk or rows > _FAR_MORE * count):
+    if rows > strategy.wider_search_from * count and best.rank <= budget.CHEAP_RANK:
         previous = without_variation(best)
         _, search, best = opening(problem, budget.WIDE_SEARCH_ROWS, best.structure.kernel, previous)
         best = search.refine(best)
     return problem, search, best
 
 
-def _merit(found: tuple[Problem, Search, Optimum]) -> float:
+def _merit(searched: tuple[Problem, Search, Optimum]) -> float:
     """The evidence in the user's units, with what the calibration's tails will add to it."""
-    problem, _, best = found
+    problem, _, best = searched
     likelihood = best.checkpoint.likelihood
     total = best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
     return total - TRANSFORM_MARGIN * bool(problem.scaling.warp)
@@ -130,8 +131,9 @@ def retune(
 
 
 def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
-    brisk = budget.is_brisk(start.layout.design, len(start.likelihood))
-    return optimize(start, progress.tick, steps=15 if brisk else 10, brisk=brisk).checkpoint
+    strategy = Strategy.of(start.layout.design.columns, len(start.likelihood))
+    steps, stopping = strategy.tuning_steps, strategy.stopping
+    return optimize(start, progress.tick, steps=steps, stopping=stopping).checkpoint
 
 
 def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) -> Outcome:
@@ -141,8 +143,8 @@ def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) 
     """
     progress.begin("converging", 0.8)
     design = checkpoint.layout.design
-    brisk = budget.is_brisk(design, len(checkpoint.likelihood))
-    ranks = budget.loosened(budget.final_ranks(len(design.x)), brisk=brisk)
+    strategy = Strategy.of(design.columns, len(checkpoint.likelihood))
+    ranks = strategy.loosened(budget.final_ranks(len(design.x)))
     layout = replace(checkpoint.layout, ranks=ranks)
     state = replace(checkpoint, layout=layout).approximate()
     work = len(design.x) * state.prior.rank**2 + 2000 * len(checkpoint.likelihood)  # of one sweep
@@ -170,8 +172,8 @@ def _steadied(state: Approximation) -> Approximation:
 
 
 def _tuning_layout(design: Design) -> Layout:
-    brisk = budget.is_brisk(design, len(design.x if design.place is None else design.place))
-    return Layout(design, budget.loosened(budget.tuning_ranks(len(design.x)), brisk=brisk))
+    strategy = Strategy.of(design.columns, len(design.x if design.place is None else design.place))
+    return Layout(design, strategy.loosened(budget.tuning_ranks(len(design.x))))
 
 
 def sample(rows: int, count: int, seed: int) -> Rows:

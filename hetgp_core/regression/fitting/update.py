@@ -16,6 +16,7 @@ from hetgp_core.regression.fitting.budget import CONVERGED_GAP
 from hetgp_core.regression.fitting.first_fit import assemble, calibrate, fit_rows
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.fitting.stages import settle, start_on_all, tune
+from hetgp_core.regression.options import check_rows
 from hetgp_core.regression.result import FitResult
 from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.tuning.user_hyperparameters import describe, log_units
@@ -35,14 +36,18 @@ def update_rows(
             "them. Leave optimize true, or fit with inference ep_mc."
         )
     rows, options, table = old.rows.followed_by(new, keep_last), old.options, old.table
-    options._check_rows(rows)
+    check_rows(options, rows)
     like = old.scaling
     if table:
         table.check(rows, options.inference)
         inputs = like.table and like.table.with_levels_of(new.x)
-        bounds = like.bounds.admitting(new.y, new.censored) if table.guesses_bounds else like.bounds
+        bounds = (
+            like.bounds.admitting(new.y, new.observed.censored)
+            if table.guesses_bounds
+            else like.bounds
+        )
         like = replace(like, table=inputs, bounds=bounds)
-    elif new.censored is not None:
+    elif new.observed.censored is not None:
         raise InputError(
             "This model was fitted to exact values only, and cannot take censored ones."
         )
@@ -53,7 +58,10 @@ def update_rows(
 
     progress.begin("starting from the previous fit", 0.1)
     problem = Problem.of(
-        rows, screen=optimize or old.screened, like=like, piles=options.inference not in SAMPLERS
+        rows,
+        screen=optimize or old.screened,
+        like=like,
+        censor_bounds=options.inference not in SAMPLERS,
     )
     if like.table and (columns := old.hyperparameters.columns):
         columns = replace(columns, levels=like.table.levels)
@@ -114,9 +122,11 @@ def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
 
     def misfit(rows: TrainingRows, latent: Moments) -> Array:
         mean, variance, noise = GaussianPredictive(latent, 1.0).moments()
-        variance = variance + noise + scaling.noise_variance(rows.noise_sd(), rows.y)
+        variance = variance + noise + scaling.known_variance(rows.observed)
         miss = scaling.target(rows.y) - mean
-        miss[scaling.bounds.sides(rows.y, rows.censored) * miss < 0] = 0.0  # beyond its limit
+        miss[scaling.bounds.sides(rows.y, rows.observed.censored) * miss < 0] = (
+            0.0  # beyond its limit
+        )
         return np.minimum(0.5 * miss**2 / variance, _WORST_MISFIT)
 
     usual = misfit(old.rows, old.cavities)[old.used]

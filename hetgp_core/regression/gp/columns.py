@@ -48,22 +48,22 @@ class Columns:
     ) -> Self:
         """With every term of these `families` that the rows `x` can inform."""
         x, count = x[:: 1 + len(x) // _SAMPLE], len(levels)
-        spreads, found = np.ones(count), []
+        spreads, listed = np.ones(count), []
         for column in range(count):
             missing = x[:, count + column] > 0
             values = x[~missing, column]
             if levels[column]:
-                found += [(LEVEL, column, np.empty((0, 4)))] * int(levels[column] > 1)
+                listed += [(LEVEL, column, np.empty((0, 4)))] * int(levels[column] > 1)
                 continue
             if min(missing.sum(), len(values)) >= _FEWEST_GAPS:
-                found.append((GAP, column, np.array([[0.0, 1.0, missing.mean(), 1.0]])))
+                listed.append((GAP, column, np.array([[0.0, 1.0, missing.mean(), 1.0]])))
             if len(values) and (spread := values.var()) > 0:
                 spreads[column] = spread
-                found += [(family, column, shape) for family, shape in _shapes(values, steps)]
-        found.append((SHARED, 0, np.empty((0, 4))))
-        found = sorted((term for term in found if term[0] in families), key=lambda term: term[0])
-        shapes = [np.insert(term[2], 0, index, axis=1) for index, term in enumerate(found)]
-        terms = np.array([term[:2] for term in found], dtype=np.intp).reshape(-1, 2)
+                listed += [(family, column, shape) for family, shape in _shapes(values, steps)]
+        listed.append((SHARED, 0, np.empty((0, 4))))
+        listed = sorted((term for term in listed if term[0] in families), key=lambda term: term[0])
+        shapes = [np.insert(term[2], 0, index, axis=1) for index, term in enumerate(listed)]
+        terms = np.array([term[:2] for term in listed], dtype=np.intp).reshape(-1, 2)
         return cls(levels, spreads, terms, np.vstack([np.empty((0, 5)), *shapes]))
 
     def __len__(self) -> int:
@@ -105,7 +105,7 @@ class Columns:
         unknown, none = self.unknown(x), np.empty(0, np.intp)
         if not unknown.any():
             return none, none, np.empty(0), np.empty(0)
-        found: list[tuple[NDArray[Any], ...]] = [(none,) * 4]
+        parts: list[tuple[NDArray[Any], ...]] = [(none,) * 4]
         for column in self._untested[unknown[:, self._untested].any(axis=0)]:
             rows = np.flatnonzero(unknown[:, column])
             if count := self.levels[column]:
@@ -118,13 +118,13 @@ class Columns:
             else:
                 nodes, weights = hermite_rule(_GAP_NODES)
                 values = x[rows, column, None] + np.sqrt(unknown[rows, column, None]) * nodes
-            found.append(
+            parts.append(
                 tuple(
                     part.ravel()
                     for part in np.broadcast_arrays(rows[:, None], column, values, weights)
                 )
             )
-        rows, inputs, values, weights = map(np.concatenate, zip(*found, strict=True))
+        rows, inputs, values, weights = map(np.concatenate, zip(*parts, strict=True))
         return rows, inputs, values, weights
 
     def spelled_out(self, x: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from hetgp_core.likelihoods.base import Likelihood
-from hetgp_core.likelihoods.gaussian import GaussianPredictive
+from hetgp_core.likelihoods.gaussian import GaussianLikelihood
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.predictive.mixture import Mixture
 from hetgp_core.sites import THETA, Moments
@@ -56,9 +56,15 @@ class Calibration:
 class CalibratedPredictive:
     """A `Predictive` with the tails of `calibration`, stretched about its mean by the widening."""
 
-    def __init__(self, latent: Moments, function_variance: float, calibration: Calibration) -> None:
-        self._plain = GaussianPredictive(latent, function_variance)
-        self._tailed = GaussianPredictive(
+    def __init__(
+        self,
+        latent: Moments,
+        function_variance: float,
+        calibration: Calibration,
+        likelihood: type[Likelihood] = GaussianLikelihood,
+    ) -> None:
+        self._plain = likelihood.predictive(latent, function_variance)
+        self._tailed = likelihood.predictive(
             _with_tails(latent, calibration.tail_weight), function_variance
         )
         self._widening, self._stretch = calibration.widening, calibration.widening**0.5
@@ -115,9 +121,9 @@ def _best_tails(likelihood: Likelihood, cavities: Moments) -> tuple[float, float
     """Heavier for as long as the rows, each left out in turn, are better predicted."""
     chosen, best = 0.0, (gaussian := _score(likelihood, cavities, 0.0))
     for weight in TAIL_WEIGHTS:
-        if (found := _score(likelihood, cavities, weight)) <= best:
+        if (score := _score(likelihood, cavities, weight)) <= best:
             break
-        chosen, best = weight, found
+        chosen, best = weight, score
     gain = best - gaussian - _MARGIN - _MARGIN_A_ROW * len(likelihood.y[_sample(likelihood)])
     return (chosen, gain) if gain > 0 else (0.0, 0.0)
 

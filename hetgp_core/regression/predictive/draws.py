@@ -37,7 +37,7 @@ _LOG_LIMIT = 100.0
 
 
 @dataclass(frozen=True)
-class Observations:
+class StandardisedRows:
     """The rows in use, standardised."""
 
     x: Array  # the distinct inputs
@@ -48,14 +48,14 @@ class Observations:
     @classmethod
     def of(cls, rows: TrainingRows, scaling: Scaling, used: Mask) -> Self:
         x, place = np.unique(scaling.inputs(rows.x[used]), axis=0, return_inverse=True)
-        known_noise = scaling.noise_variance(rows.noise_sd()[used], rows.y[used])
+        known_noise = scaling.known_variance(rows.observed[used])
         return cls(x, place.ravel(), scaling.target(rows.y[used]), known_noise)
 
 
 @dataclass(frozen=True)
 class Draws:
     structure: Structure
-    observations: Observations
+    observations: StandardisedRows
     vectors: Array  # (draws, hyperparameters)
     centres: dict[int, Array]  # (m, d) for each of phi and theta that is not constant
     weights: dict[int, Array]  # (draws, m) likewise

@@ -11,7 +11,7 @@ from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.options import Options
-from hetgp_core.regression.predictive.draws import CACHE_BYTES, Draws, Observations
+from hetgp_core.regression.predictive.draws import CACHE_BYTES, Draws, StandardisedRows
 from hetgp_core.regression.result import FitResult
 from hetgp_core.regression.sampler_limits import MOST_DRAWS, SAMPLERS
 from hetgp_core.regression.sampling.chains import CHAINS, Chains
@@ -60,7 +60,9 @@ def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResu
             "is exact. Inference mcmc samples the hyperparameters too."
         )
         return replace(fitted, report=replace(report, warnings=(*report.warnings, note)))
-    problem = Problem.of(fitted.rows, screen=fitted.screened, like=fitted.scaling, piles=False)
+    problem = Problem.of(
+        fitted.rows, screen=fitted.screened, like=fitted.scaling, censor_bounds=False
+    )
     cavities = fitted.cavities[problem.source]
     target = build_target(problem, fitted.hyperparameters, cavities, hyperparameters_move=moving)
     chains = Chains(target, fitted.options.seed)
@@ -68,7 +70,7 @@ def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResu
 
     states = [state for chain in zip(*history, strict=True) for state in chain]
     draws = _keep(fitted, target, states)
-    account = {
+    summary = {
         "chains": CHAINS,
         "warmup": CHAINS * sum(schedule.windows),
         "draws": len(states),
@@ -80,9 +82,9 @@ def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResu
         "evaluations": chains.evaluations,
         "hyperparameters": _quantiles(fitted, states) if moving else None,
     }
-    doubts = _doubts(convergence, chains.divergences / len(states))
+    warnings = _convergence_warnings(convergence, chains.divergences / len(states))
     report = replace(
-        report, sampling=account, converged=not doubts, warnings=(*report.warnings, *doubts)
+        report, sampling=summary, converged=not warnings, warnings=(*report.warnings, *warnings)
     )
     return replace(fitted, report=report, draws=draws)
 
@@ -101,10 +103,10 @@ def _run(
             chains.advance()
             history.append(list(chains.states))
             tick("sampling")
-        found = Convergence.of(np.array(list(map(_watched, history))).swapaxes(0, 1))
-        enough = found.bulk_size >= _WANTED_SIZE and found.r_hat <= _WANTED_R_HAT
+        convergence = Convergence.of(np.array(list(map(_watched, history))).swapaxes(0, 1))
+        enough = convergence.bulk_size >= _WANTED_SIZE and convergence.r_hat <= _WANTED_R_HAT
         if enough or chains.evaluations >= schedule.most_evaluations:
-            return history, found
+            return history, convergence
 
 
 def _watched(states: list[State]) -> list[Array]:
@@ -118,7 +120,7 @@ def _keep(fitted: FitResult, target: Target, states: list[State]) -> Draws:
     kept = [states[index * len(states) // count] for index in range(count)]
     return Draws(
         fitted.hyperparameters.structure,
-        Observations.of(fitted.rows, fitted.scaling, fitted.used),
+        StandardisedRows.of(fitted.rows, fitted.scaling, fitted.used),
         np.array([state.vector for state in kept]),
         {latent: guide.x[guide.pivots] for latent, guide in target.guides.items()},
         {latent: np.array([state.weights[latent] for state in kept]) for latent in target.guides},
@@ -134,19 +136,19 @@ def _quantiles(fitted: FitResult, states: list[State]) -> dict[str, Any]:
     }
 
 
-def _doubts(found: Convergence, divergent_share: float) -> list[str]:
+def _convergence_warnings(convergence: Convergence, divergent_share: float) -> list[str]:
     advice = "Compare with inference ep, or with another seed."
-    doubts = []
-    size = min(found.bulk_size, found.tail_size)
-    if found.r_hat > _POOR_R_HAT or size < _POOR_SIZE:
-        doubts.append(
-            f"The chains mixed poorly: R-hat is {found.r_hat:.2f} (it should be under "
+    warnings = []
+    size = min(convergence.bulk_size, convergence.tail_size)
+    if convergence.r_hat > _POOR_R_HAT or size < _POOR_SIZE:
+        warnings.append(
+            f"The chains mixed poorly: R-hat is {convergence.r_hat:.2f} (it should be under "
             f"{_POOR_R_HAT}) and the effective sample size {size:.0f} (it should be over "
             f"{_POOR_SIZE:.0f}), so the intervals may be off. {advice}"
         )
     if divergent_share > _POOR_DIVERGENCES:
-        doubts.append(
+        warnings.append(
             f"{divergent_share:.0%} of the sampler's trajectories diverged, so it may have missed "
             f"part of the posterior. {advice}"
         )
-    return doubts
+    return warnings

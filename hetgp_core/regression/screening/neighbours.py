@@ -20,13 +20,13 @@ class Neighbours:
 
     def of(self, rows: Indices) -> Indices:
         """The nearest other rows to each of `rows`, nearest first."""
-        found = self._members[self._tree.query(self._x[rows], k=self.count + 1)[1]]
-        own_last = np.argsort(found == rows[:, None], axis=1, kind="stable")
-        return np.take_along_axis(found, own_last[:, :-1], axis=1)
+        nearest = self._members[self._tree.query(self._x[rows], k=self.count + 1)[1]]
+        own_last = np.argsort(nearest == rows[:, None], axis=1, kind="stable")
+        return np.take_along_axis(nearest, own_last[:, :-1], axis=1)
 
     def distances(self, rows: Indices, near: Indices) -> Array:
-        found: Array = np.linalg.norm(self._x[near] - self._x[rows, None], axis=2)
-        return found
+        lengths: Array = np.linalg.norm(self._x[near] - self._x[rows, None], axis=2)
+        return lengths
 
     def leverage(self, rows: Indices, near: Indices) -> Array:
         """How many times further each row lies from its neighbours than the last of an even row
@@ -36,8 +36,8 @@ class Neighbours:
         spread = np.sqrt(np.square(around - middle).sum(axis=2).mean(axis=1))
         away = np.linalg.norm(self._x[rows] - middle[:, 0], axis=1)
         ratio = np.divide(away, 2.0 * spread, out=np.ones(len(rows)), where=spread > 1e-9)
-        found: Array = np.clip(ratio, 1.0, 20.0)
-        return found
+        clipped: Array = np.clip(ratio, 1.0, 20.0)
+        return clipped
 
 
 def _evenly(rows: int, most: int) -> Indices:

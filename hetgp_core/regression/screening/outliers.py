@@ -27,7 +27,7 @@ def find_outliers(neighbours: Neighbours, y: Array, known_sd: Array) -> Mask:
     if not len(rows):
         return outliers
     near = neighbours.of(rows)
-    centre, scatter = _survey(y[near])
+    centre, scatter = _centre_and_scatter(y[near])
     miss = y[rows] - centre
     far = np.abs(miss) > gross * np.maximum(np.maximum(scatter, usual), known_sd[rows])
     # Leverage only raises the bar, and takes memory, so it is found for the far rows alone.
@@ -51,7 +51,7 @@ def _limits(neighbours: Neighbours, y: Array, known_sd: Array) -> tuple[float, f
     ordinary rows have a long tail, as incomes do, a far value is just the end of that tail.
     """
     rows = neighbours.sample
-    centre, scatter = _survey(y[neighbours.of(rows)])
+    centre, scatter = _centre_and_scatter(y[neighbours.of(rows)])
     gross = 4.5 + 0.6 * float(np.log10(len(y)))
     if not scatter.any():
         return 0.0, gross
@@ -61,7 +61,7 @@ def _limits(neighbours: Neighbours, y: Array, known_sd: Array) -> tuple[float, f
     return usual, gross * float(np.clip(tail, 1.0, 4.0)) ** 3
 
 
-def _survey(values: Array) -> tuple[Array, Array]:
+def _centre_and_scatter(values: Array) -> tuple[Array, Array]:
     """Each row's median, and a scatter that a fifth of wild values cannot move."""
     centre = np.median(values, axis=1)
     deviations = np.sort(np.abs(values - centre[:, None]), axis=1)

@@ -17,20 +17,20 @@ def find_resolution(neighbours: Neighbours, y: Array) -> Array:
     if len(counts) > 2:
         resolution[counts[value] > 1] = max(recording_step(y) ** 2 / 12.0, FINEST_NOISE)
     if counts.max() > 1:
-        np.maximum(resolution, _pile_floor(neighbours, y, value, counts), out=resolution)
+        np.maximum(resolution, _point_mass_floor(neighbours, y, value, counts), out=resolution)
     return resolution
 
 
-def _pile_floor(neighbours: Neighbours, y: Array, value: Indices, counts: Indices) -> Array:
+def _point_mass_floor(neighbours: Neighbours, y: Array, value: Indices, counts: Indices) -> Array:
     """A common value that comes in runs is clipped, saturated or stuck: it vouches for no less
     than a tenth of the table's usual noise."""
     rows = neighbours.sample
     near = neighbours.of(rows)[:, :6]
     agreement = (y[near] == y[rows, None]).mean(axis=1)
     in_runs = np.bincount(value[rows], agreement - _RUN, len(counts)) > 0
-    piled = in_runs & (counts >= max(5, 0.03 * len(y)))
+    is_point_mass = in_runs & (counts >= max(5, 0.03 * len(y)))
     roughness = np.mean(np.square(y[rows] - y[near[:, :2]].mean(axis=1)))
-    floor: Array = 0.01 * roughness * piled[value]
+    floor: Array = 0.01 * roughness * is_point_mass[value]
     return floor
 
 

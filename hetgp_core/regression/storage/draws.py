@@ -17,7 +17,7 @@ import numpy as np
 
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
-from hetgp_core.regression.predictive.draws import Draws, Observations
+from hetgp_core.regression.predictive.draws import Draws, StandardisedRows
 from hetgp_core.regression.sampler_limits import MOST_CENTRES, MOST_DISTINCT_ROWS, MOST_DRAWS
 from hetgp_core.sites import PHI, THETA
 from hetgp_core.storage.container import Container
@@ -34,7 +34,9 @@ def draw_arrays(draws: Draws) -> dict[str, Array]:
     return arrays
 
 
-def read_draws(container: Container, start: Hyperparameters, observations: Observations) -> Draws:
+def read_draws(
+    container: Container, start: Hyperparameters, observations: StandardisedRows
+) -> Draws:
     """Predictions factor matrices of these sizes, so each is held to what a fit can write."""
     vectors = container.array("draws.hyperparameters", (None, len(start.vector)), within=(-99, 99))
     _check_count("draws", len(vectors), MOST_DRAWS)

@@ -1,6 +1,6 @@
 """The model file: a NumPy .npz of plain numbers, one member of which is a JSON header.
 
-Nothing in it is ever unpickled or run. docs/model.md specifies the format.
+Nothing in it is ever unpickled or run. docs/formats.md specifies the format.
 """
 
 import json
@@ -18,7 +18,7 @@ from hetgp_core.regression.ep.latents import Latents
 from hetgp_core.regression.gp.conditioned import Conditioned
 from hetgp_core.regression.options import Options
 from hetgp_core.regression.predictive.calibration import TAIL_WEIGHTS, Calibration
-from hetgp_core.regression.predictive.draws import Observations
+from hetgp_core.regression.predictive.draws import StandardisedRows
 from hetgp_core.regression.result import FitResult, Report
 from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.storage.draws import draw_arrays, read_draws
@@ -56,8 +56,8 @@ def arrays_of(fitted: FitResult) -> dict[str, NDArray[Any]]:
         "cavity.variance": fitted.cavities.variance,
         "cavity.cross": fitted.cavities.cross,
     }
-    if rows.known_noise_sd is not None:
-        arrays["known_noise_sd"] = rows.known_noise_sd
+    if rows.observed.known_noise_sd is not None:
+        arrays["known_noise_sd"] = rows.observed.known_noise_sd
     for name, latent in _LATENTS.items():
         if fitted.hyperparameters.structure.mode(latent) != "constant":
             conditioned: Conditioned = getattr(fitted.latents, name)
@@ -172,7 +172,7 @@ def _with_draws(container: Container, fitted: FitResult) -> FitResult:
         return fitted
     if fitted.options.inference not in SAMPLERS or fitted.scaling.table:
         raise ValueError(f"inference {fitted.options.inference} leaves no draws")
-    observations = Observations.of(fitted.rows, fitted.scaling, fitted.used)
+    observations = StandardisedRows.of(fitted.rows, fitted.scaling, fitted.used)
     return replace(fitted, draws=read_draws(container, fitted.hyperparameters, observations))
 
 
@@ -211,10 +211,12 @@ def _structure(saved: dict[str, Any]) -> Structure:
 
 
 def _calibration(saved: dict[str, Any]) -> Calibration:
-    found = Calibration(**{name: float(value) for name, value in saved.items()})
-    if not (1.0 <= found.widening <= 3.0 and 0.0 <= found.tail_weight <= TAIL_WEIGHTS[-1]):
+    calibration = Calibration(**{name: float(value) for name, value in saved.items()})
+    if not (
+        1.0 <= calibration.widening <= 3.0 and 0.0 <= calibration.tail_weight <= TAIL_WEIGHTS[-1]
+    ):
         raise ValueError("the calibration is out of range")
-    return found
+    return calibration
 
 
 def _report(saved: dict[str, Any]) -> Report:

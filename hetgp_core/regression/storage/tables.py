@@ -1,4 +1,4 @@
-"""What the model of a table adds to the model file. docs/model.md specifies it."""
+"""What the model of a table adds to the model file. docs/formats.md specifies it."""
 
 from dataclasses import asdict, astuple, replace
 from typing import Any
@@ -35,7 +35,7 @@ def table_header(fitted: FitResult, table: TableOptions) -> dict[str, Any]:
 
 
 def table_arrays(fitted: FitResult) -> dict[str, NDArray[Any]]:
-    arrays: dict[str, NDArray[Any]] = {"censored": fitted.rows.sides()}
+    arrays: dict[str, NDArray[Any]] = {"censored": fitted.rows.observed.sides}
     inputs, columns = fitted.scaling.table, fitted.hyperparameters.columns
     if inputs is None or columns is None:
         return arrays

@@ -6,6 +6,7 @@ The curvature is the posterior's average information, corrected by what the last
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +23,20 @@ _LONGEST_STEP = 1.5
 _SHORTEST_STEP = 0.01
 _LOOSE_GAP = 0.2  # EP is this near its fixed point before its gradient is believed
 _SWEEPS_A_STEP = 3
-_FAIR_TRIAL = 2  # steps: a process that starts faint promises little at first
 _PATIENCE = 4  # steps
-# A gain below this many nats, plus so many a row, is not worth a step.
-_LEAST_GAIN, _LEAST_GAIN_A_ROW, _BRISK_GAIN_A_ROW = 0.02, 4e-4, 2e-3
+_LEAST_GAIN = 0.02  # nats
 # In multiples of that least gain: a promise, a recent gain and a drift that count as nothing.
 _SMALL_PROMISE, _PLATEAU, _SMALL_DRIFT = 10.0, 2.0, 4.0
+
+
+class Stopping(NamedTuple):
+    gain_a_row: float  # nats, on top of the least gain that is worth a step
+    least_steps: int
+    trial_steps: int  # against a rival: a process that starts faint promises little at first
+    hope: tuple[float, float, float]  # the gain to come: times the promise, times the drift, plus
+
+
+THOROUGH, FAST = Stopping(4e-4, 1, 0, (3.0, 6.0, 0.5)), Stopping(2e-3, 0, 2, (1.5, 1.0, 0.0))
 
 
 @dataclass(frozen=True)
@@ -55,9 +64,9 @@ def optimize(
     *,
     steps: int = 40,
     rival: float = -np.inf,
-    brisk: bool = False,
+    stopping: Stopping = THOROUGH,
 ) -> Optimum:
-    """Gives up once the evidence `rival` is out of reach. A `brisk` search stops sooner.
+    """Gives up once the evidence `rival` is out of reach.
 
     Raises ImproperError if EP fails at the start; a later failure only shortens the step.
     """
@@ -74,7 +83,7 @@ def optimize(
         vector = here.checkpoint.hyperparameters.vector
         gradient = here.gradient * ~hyperprior.blocks(vector, free, here.gradient)
         step, promise = bounded_step(corrected(here.curvature, history), gradient, radius)
-        if radius < _SHORTEST_STEP or _finished(here, promise, objectives, rival, brisk):
+        if radius < _SHORTEST_STEP or _finished(here, promise, objectives, rival, stopping):
             break
         moved = np.clip(vector + free @ step, hyperprior.lower, hyperprior.upper)
         there = _attempt(here, replace(first, vector=moved), hyperprior)
@@ -92,20 +101,20 @@ def optimize(
 
 
 def _finished(
-    here: Optimum, promise: float, objectives: list[float], rival: float, brisk: bool
+    here: Optimum, promise: float, objectives: list[float], rival: float, stopping: Stopping
 ) -> bool:
     """The sites lag the hyperparameters, so the last gain counts beside the next one's promise."""
     structure, is_exact = here.structure, here.checkpoint.is_exact
-    least = _LEAST_GAIN + (_BRISK_GAIN_A_ROW if brisk else _LEAST_GAIN_A_ROW) * len(here.cavity)
+    least = _LEAST_GAIN + stopping.gain_a_row * len(here.cavity)
     if len(objectives) > _PATIENCE and promise < _SMALL_PROMISE * least:
         lately = max(objectives[-_PATIENCE:]) - max(objectives[:-_PATIENCE])
         if lately < _PLATEAU * least:
             return True
-    if here.gap > _LOOSE_GAP or not (is_exact or brisk or len(objectives) > 1):
+    if here.gap > _LOOSE_GAP or not (is_exact or len(objectives) > stopping.least_steps):
         return False
     drift = 0.0 if is_exact or len(objectives) == 1 else abs(objectives[-1] - objectives[-2])
-    hope = 1.5 * promise + drift if brisk else 3.0 * promise + 6.0 * drift + 0.5
-    if brisk and rival > -np.inf and len(objectives) <= _FAIR_TRIAL:
+    hope = stopping.hope[0] * promise + stopping.hope[1] * drift + stopping.hope[2]
+    if rival > -np.inf and len(objectives) <= stopping.trial_steps:
         return False
     if here.evidence + hope < rival:
         return True

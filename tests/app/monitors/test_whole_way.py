@@ -106,8 +106,8 @@ def test_a_spike_fires_the_alert_and_an_outage_invents_nothing(site):
         assert gauges(client, "load")["upper", "a"] < 1.5 * truth("a", time.time())
         assert client.get("/models").json()["total"] == 3
         assert client.get("/models/load").json()["rows"] <= 2 * 1800
-        lessons = server.logged("monitor learned") + other.logged("monitor learned")
-        assert sum(lesson["is_fit"] for lesson in lessons) == 1
+        batches = server.logged("monitor learned") + other.logged("monitor learned")
+        assert sum(batch["is_fit"] for batch in batches) == 1
 
         factors["a"] = 1
         other.kill_all()

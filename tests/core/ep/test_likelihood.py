@@ -5,13 +5,13 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal, norm
 
-from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.likelihoods.gaussian import GaussianLikelihood
 from hetgp_core.sites import PHI, THETA, F, Moments
 
 
 def tilt(y, mean, variance, cross=0.0, known=0.0, resolution=0.0):
     cavity = Moments(np.array(mean)[:, None], np.array(variance)[:, None], np.array([cross]))
-    return Likelihood(*np.array([[y], [known], [resolution]])).match_moments(cavity)
+    return GaussianLikelihood(*np.array([[y], [known], [resolution]])).match_moments(cavity)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 
 import hetgp_core
 from hetgp_core import InputError
-from hetgp_core.regression.fit import check_table, fit_table
+from hetgp_core.regression.fit import check_table, fit_regression
 from tests.core.tables import fit
 
 RANDOM = np.random.default_rng(5)
@@ -130,12 +130,12 @@ def test_a_given_bound_holds_at_an_update():
 
 def test_a_named_mode_is_the_papers_model_of_the_log():
     y, mode = np.exp(Y), {"noise": "varying", "signal": "constant", "kernel": "matern52"}
-    logged = fit_table(X, y, kinds=None, transform="log", target_bounds="none", **mode)
+    logged = fit_regression(X, y, kinds=None, transform="log", target_bounds="none", **mode)
     plain = hetgp_core.fit(X, np.log(y), **mode)
     np.testing.assert_allclose(np.log(logged.predict(X).median), plain.predict(X).mean, atol=1e-6)
     jacobian = np.log(y).sum()
     assert logged.log_marginal_likelihood == pytest.approx(plain.log_marginal_likelihood - jacobian)
-    same = fit_table(X, y, kinds=None, transform="none", target_bounds="none", **mode)
+    same = fit_regression(X, y, kinds=None, transform="none", target_bounds="none", **mode)
     assert same.describe() == hetgp_core.fit(X, y, **mode).describe()
 
 
@@ -173,6 +173,6 @@ def test_suggestions_search_an_input_on_its_own_scale():
     ],
 )
 def test_what_cannot_work_is_refused_up_front(options, message):
-    for call in (check_table, fit_table):
+    for call in (check_table, fit_regression):
         with pytest.raises(InputError, match=message):
             call(X, Y, **{"kinds": ["number"] * 2} | options)

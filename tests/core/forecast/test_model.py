@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import hetgp_core
 from hetgp_core import InputError, ModelFileError
@@ -89,8 +90,8 @@ def test_the_total_of_a_random_walk_has_an_honest_band():
     inside = 0
     for seed in range(25):
         y = np.random.default_rng(seed).normal(size=220).cumsum()
-        fitted = fit(hours(200), y[:200])
-        totals = fitted.sample(ahead(fitted, 20), 400, of="observation").sum(axis=1)
+        posterior = fit(hours(200), y[:200])
+        totals = posterior.sample(ahead(posterior, 20), 400, of="observation").sum(axis=1)
         inside += np.quantile(totals, 0.05) < y[200:].sum() < np.quantile(totals, 0.95)
         assert 25 < totals.std() < 110  # 53.6 in truth, and 14.5 if the steps were independent
     assert inside >= 19
@@ -99,15 +100,17 @@ def test_the_total_of_a_random_walk_has_an_honest_band():
 def test_slopes_components_and_suggestions_follow_the_day():
     time = hours(500)
     noise = np.random.default_rng(0).normal(size=500)
-    fitted, x = fit(time, 10 * np.sin(2 * np.pi * time / DAY) + 0.3 * noise), hours(524)[500:]
+    posterior, x = fit(time, 10 * np.sin(2 * np.pi * time / DAY) + 0.3 * noise), hours(524)[500:]
     angle = 2 * np.pi * x / DAY
-    assert fitted.gradient(x)[:, 0] * DAY / (2 * np.pi) == pytest.approx(10 * np.cos(angle), abs=1)
-    parts = fitted.components(x)
+    assert posterior.gradient(x)[:, 0] * DAY / (2 * np.pi) == pytest.approx(
+        10 * np.cos(angle), abs=1
+    )
+    parts = posterior.components(x)
     assert parts["seasons"][DAY] == pytest.approx(10 * np.sin(angle), abs=0.3)
     assert parts["trend"] == pytest.approx(0, abs=0.3)
-    best = fitted.suggest("maximize", 2, bounds=[(x[0], x[-1])])
+    best = posterior.suggest("maximize", 2, bounds=[(x[0], x[-1])])
     assert best.x[0, 0] / HOUR % 24 == pytest.approx(6, abs=1)
-    assert fitted.suggest("learn", 3, bounds=[(time[0], time[-1] + 9 * DAY)]).x[0, 0] > time[-1]
+    assert posterior.suggest("learn", 3, bounds=[(time[0], time[-1] + 9 * DAY)]).x[0, 0] > time[-1]
 
 
 def test_short_series_get_a_warning_and_leave_the_others_alone(many):
@@ -148,14 +151,46 @@ def test_a_loaded_model_gives_the_same_numbers(many):
     ],
 )
 def test_a_damaged_file_is_refused(many, damage):
-    arrays = dict(np.load(saved(many)))
-    del arrays["header"]
-    with Container(saved(many), None) as container:
-        header = container.header()
-    damage(header)
-    write_container(file := io.BytesIO(), header, arrays)
+    assert read(rewritten(many, lambda _: None)).describe() == many.describe()
     with pytest.raises(ModelFileError):
+        read(rewritten(many, damage))
+
+
+def rewritten(model, change):
+    arrays = dict(np.load(saved(model)))
+    del arrays["header"]
+    with Container(saved(model), None) as container:
+        header = container.header()
+    change(header)
+    write_container(file := io.BytesIO(), header, arrays)
+    return file
+
+
+def test_a_missing_member_is_named(many):
+    file = rewritten(many, lambda header: header["series"][1]["structure"]["clock"].pop("step"))
+    with pytest.raises(ModelFileError, match=r"series\[1\].structure.clock.step is missing"):
         read(file)
+
+
+def test_a_failed_fit_says_that_it_fell_back(model, monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("hetgp_core.forecast.naive.fit_one", fail)
+    failed = read(saved(fit(hours(50), noisy_load(hours(50)))))
+    assert (failed.converged, failed.fell_back) == (False, True)
+    assert list(failed.hyperparameters) == ["function", "log_noise"]
+    assert (model.converged, model.fell_back) == (True, False)
+
+
+def test_an_amplitude_that_varies_is_described_so():
+    random, time = np.random.default_rng(0), hours(1008)
+    wander = lfilter([0.4], [1, -0.9], random.normal(size=1008))
+    phase = np.sin(2 * np.pi * time / DAY)
+    for amplitude in (5.0**phase, np.repeat([0.2, 5.0, 0.2, 5.0], 252)):
+        y = 10 * phase + amplitude * wander + 0.05 * random.normal(size=1008)
+        assert fit(time, y).signal == "varying"
+    assert fit(time, 10 * phase + random.normal(size=1008)).signal == "constant"
 
 
 def test_what_cannot_be_a_series_is_refused_by_its_cause(model):

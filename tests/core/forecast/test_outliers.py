@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetgp_core.forecast.estimation.outliers import find_shocks
+from hetgp_core.forecast.estimation.outliers import find_outliers
 
 T = np.arange(1008.0)
 DAY, HOUR = T // 24, T % 24
@@ -10,7 +10,7 @@ USUAL = 10 * np.sin(np.pi * T / 12) + np.random.default_rng(0).normal(size=len(T
 
 
 def shocks(added):
-    return find_shocks(USUAL + added, T, T, [24.0], lasting=4)
+    return find_outliers(USUAL + added, T, T, [24.0], lasting=4)
 
 
 def test_a_lone_spike_and_a_lasting_shift_are_found():

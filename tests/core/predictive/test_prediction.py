@@ -6,6 +6,7 @@ from scipy.integrate import simpson
 from scipy.stats import norm
 
 import hetgp_core
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.likelihoods.gaussian import GaussianPredictive
 from hetgp_core.sites import Moments
@@ -34,7 +35,9 @@ def test_moments_and_quantiles_match_monte_carlo(variance, cross):
 
     latent = Moments(mean[:, None], np.array(variance)[:, None], np.array([cross]))
     scaling = Scaling(np.zeros(1), np.ones(1), 10.0, 3.0)
-    prediction = hetgp_core.Prediction(GaussianPredictive(latent, 1.0), scaling, np.array([0.5]))
+    prediction = hetgp_core.Prediction(
+        GaussianPredictive(latent, 1.0), scaling, Observations.of(1, None, 0.5)
+    )
     assert prediction.mean[0] == pytest.approx(function.mean(), abs=0.01)
     assert prediction.latent_variance[0] == pytest.approx(function.var(), rel=0.015)
     assert prediction.noise_variance[0] == pytest.approx(noise_variance.mean(), rel=0.01)

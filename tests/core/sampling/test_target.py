@@ -6,7 +6,7 @@ from scipy.stats import multivariate_normal
 
 import hetgp_core
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
-from hetgp_core.regression.predictive.draws import Draws, Observations
+from hetgp_core.regression.predictive.draws import Draws, StandardisedRows
 from hetgp_core.sites import PHI, THETA, F
 from tests.core.sampling.brief import VARYING, fan, target_of
 
@@ -65,7 +65,7 @@ def test_a_draw_is_the_gaussian_process_that_it_stands_for(model):
         expected + likelihood.log_barrier(noise).sum(), abs=1e-3
     )
 
-    observations = Observations.of(fitted.rows, fitted.scaling, fitted.used)
+    observations = StandardisedRows.of(fitted.rows, fitted.scaling, fitted.used)
     weights = {latent: row[None] for latent, row in state.weights.items()}
     (fields,) = Draws(at.structure, observations, state.vector[None], centres, weights)
     new = x[::5] + 0.05

@@ -1,14 +1,13 @@
-"""The linear-time solver against a dense inverse."""
+"""The Kalman filter and smoother against a dense inverse."""
 
 import numpy as np
 import pytest
 
-from hetgp_core.statespace import kalman as solver
-from hetgp_core.statespace import smoother
-from hetgp_core.statespace.kalman import Observed, Terms, steps
+from hetgp_core.statespace import kalman, smoother
+from hetgp_core.statespace.kalman import Measurements, StateSpace, filter_steps
 from hetgp_core.statespace.smoother import Smoother
 
-TERMS = Terms(
+TERMS = StateSpace(
     np.array([1.0, 0.5, 2.0, -1.0, 0.3, 0.3, 0.2]),
     np.array([0.0, 5.0, 0.01, 0.02, 0.003, 0.003, 0.0]),
 )
@@ -23,14 +22,14 @@ def loadings(t):
 @pytest.fixture
 def case(monkeypatch):
     """Uneven times with repeats and a long gap, a level shift, and several segments."""
-    monkeypatch.setattr(solver, "SEGMENT", 2)
+    monkeypatch.setattr(kalman, "SEGMENT", 2)
     monkeypatch.setattr(smoother, "SEGMENT", 2)
     random = np.random.default_rng(0)
     gaps = random.exponential(size=600) * (random.random(600) > 0.1)
     gaps[[200, JUMP_ROW]] = 400.0, 1.0
     t = np.cumsum(gaps)
     y, noise = random.normal(size=600) + np.sin(t / 4), random.uniform(0.01, 1.0, 600)
-    rows = Observed(t, lambda part: loadings(t[part]), y, noise, {JUMP_ROW: JUMP})
+    rows = Measurements(t, lambda part: loadings(t[part]), y, noise, {JUMP_ROW: JUMP})
 
     def kernel(a, b):
         fading = np.exp(-np.abs(a[:, None] - b)[:, :, None] * TERMS.rate)
@@ -46,16 +45,16 @@ def case(monkeypatch):
 
 def test_one_step_errors_are_those_of_the_dense_factor(case):
     rows, matrix, _ = case
-    factor, found = np.linalg.cholesky(matrix), list(steps(TERMS, rows, rows.chunks()))
-    surprise = np.concatenate([step.surprise for step in found])
-    assert surprise == pytest.approx(np.linalg.solve(factor, rows.y), abs=1e-9)
+    factor, found = np.linalg.cholesky(matrix), list(filter_steps(TERMS, rows, rows.chunks()))
+    innovation = np.concatenate([step.innovation for step in found])
+    assert innovation == pytest.approx(np.linalg.solve(factor, rows.y), abs=1e-9)
     assert np.concatenate([step.variance for step in found]) == pytest.approx(np.diag(factor) ** 2)
 
 
 def test_other_columns_are_whitened_by_the_same_factor(case):
     rows, matrix, _ = case
     columns = np.column_stack([np.sin(rows.t), rows.t])
-    found = np.column_stack(solver.whitened(TERMS, rows, columns))
+    found = np.column_stack(kalman.whitened(TERMS, rows, columns))
     dense = np.linalg.solve(np.linalg.cholesky(matrix), np.column_stack([rows.y, columns]))
     assert found == pytest.approx(dense, abs=1e-7)
 
@@ -63,7 +62,7 @@ def test_other_columns_are_whitened_by_the_same_factor(case):
 def test_forecasts_are_exact(case):
     rows, _, posterior = case
     at = rows.t[-1] + np.array([0.0, 0.5, 30.0, 1e5])
-    state = list(steps(TERMS, rows, rows.chunks()))[-1].after
+    state = list(filter_steps(TERMS, rows, rows.chunks()))[-1].after
     mean, variance = state.forecast(TERMS, at, loadings(at))
     assert mean == pytest.approx(posterior(at)[0], abs=1e-8)
     assert variance == pytest.approx(np.diag(posterior(at)[1]))

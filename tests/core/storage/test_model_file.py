@@ -10,7 +10,7 @@ import pytest
 
 import hetgp_core
 from hetgp_core import ModelFileError
-from hetgp_core.regression.fit import fit_table
+from hetgp_core.regression.fit import fit_regression
 from tests.core.sampling.brief import VARYING, fan, fit_briefly
 
 X, Y = fan(24, inputs=2)
@@ -149,6 +149,7 @@ DAMAGE = {
 
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_every_member_is_checked(members, damage):
+    assert len(opened(packed(members)).y) == len(Y)
     for name, array in members.items():
         others = {key: members[key] for key in members if key != name}
         if DAMAGE[damage]:
@@ -183,7 +184,7 @@ def table_members():
     x[:, 1] += np.cos(x[:, 0])
     y = np.exp(np.sin(x[:, 0]) + x[:, 1] + random.normal(size=1100))
     x[::9, 1] = np.nan
-    model = fit_table(x, y, kinds=["category", "number"], noise="constant", signal="constant")
+    model = fit_regression(x, y, kinds=["category", "number"], noise="constant", signal="constant")
     np.testing.assert_array_equal(opened(saved(model)).predict(x).mean, model.predict(x).mean)
     with np.load(io.BytesIO(saved(model))) as file:
         assert "levels.means" in file
@@ -192,6 +193,7 @@ def table_members():
 
 @pytest.mark.parametrize("damage", ["missing", "another type", "not finite", "huge"])
 def test_every_member_of_a_table_is_checked(table_members, damage):
+    assert len(opened(packed(table_members)).y) == len(table_members["y"])
     for name, array in table_members.items():
         others = {key: table_members[key] for key in table_members if key != name}
         if not DAMAGE[damage]:
@@ -202,6 +204,7 @@ def test_every_member_of_a_table_is_checked(table_members, damage):
 
 def test_no_header_entry_of_a_table_can_break_the_model(table_members):
     header = json.loads(table_members["header"].tobytes())
+    assert np.isfinite(opened(with_header(table_members, header)).predict([[1, 0]]).mean)
     for key in header["table"]:
         for wrong in (None, "?", [[]], 10**400, ["power", -1, 0, 0, 0, 0]):
             changed = header | {"table": header["table"] | {key: wrong}}
@@ -224,6 +227,7 @@ def test_a_header_that_is_no_json_object_is_refused(members):
 
 def test_every_header_entry_is_needed_and_none_can_break_the_model(members):
     header = json.loads(members["header"].tobytes())
+    assert len(opened(with_header(members, header)).y) == len(Y)
     for key, entry in header.items():
         refusal(with_header(members, {name: header[name] for name in header if name != key}))
         for wrong in (None, "?", [[]], 10**400):

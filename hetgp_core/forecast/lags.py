@@ -1,4 +1,4 @@
-"""A regressor's fading average, through which it acts late: a house warms slowly on a hot day."""
+"""A geometric distributed lag: a regressor's exponential moving average, by which it acts late."""
 
 from dataclasses import dataclass, field, replace
 
@@ -9,32 +9,32 @@ from hetgp_core.numerics.linalg import Array
 
 
 @dataclass(frozen=True)
-class Delay:
+class DistributedLag:
     """Times and the length are in steps. A value is taken to have held since the one before it."""
 
     source: int  # its place among the regressors
     length: float
-    trail: Array = field(default_factory=lambda: np.empty((2, 0)))  # times, and the average at each
+    path: Array = field(default_factory=lambda: np.empty((2, 0)))  # times, and the average at each
 
-    def through(self, t: Array, values: Array) -> "Delay":
-        """With the trail carried on through those of these rows that come after it."""
-        later = ~np.isnan(values) & (t > self.trail[0, -1:].max(initial=-np.inf))
+    def through(self, t: Array, values: Array) -> "DistributedLag":
+        """With the path of the average continued through the rows that come after its end."""
+        later = ~np.isnan(values) & (t > self.path[0, -1:].max(initial=-np.inf))
         if not later.any():
             return self
         times, which = np.unique(t[later], return_inverse=True)
         means = np.bincount(which, values[later]) / np.bincount(which)
         kept = self._kept(np.diff(times))
-        pull = np.append(self._after_trail(times[:1], means[:1]), (1.0 - kept) * means[1:])
+        forcing = np.append(self._after_path(times[:1], means[:1]), (1.0 - kept) * means[1:])
         band = np.array([np.ones(len(times)), np.append(-kept, 0.0)])
-        averages = lapack.dtbtrs(band, pull[:, None], uplo="L")[0][:, 0]
-        return replace(self, trail=np.hstack([self.trail, [times, averages]]))
+        averages = lapack.dtbtrs(band, forcing[:, None], uplo="L")[0][:, 0]
+        return replace(self, path=np.hstack([self.path, [times, averages]]))
 
     def at(self, t: Array, values: Array) -> Array:
-        """Rows beyond the trail form one course. Those of one time are each a case of its own."""
-        return self.through(t, values)._after_trail(t, values)
+        """The average at each row. Rows that share a time are alternatives, and not a sequence."""
+        return self.through(t, values)._after_path(t, values)
 
-    def _after_trail(self, t: Array, values: Array) -> Array:
-        times, averages = self.trail
+    def _after_path(self, t: Array, values: Array) -> Array:
+        times, averages = self.path
         if not len(times):
             return values
         before = np.searchsorted(times, t) - 1

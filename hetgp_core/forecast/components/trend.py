@@ -1,0 +1,39 @@
+"""The trend: a level, a line, and short and long Matern processes, each rough and smooth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hetgp_core.forecast.covariates import Covariates
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.statespace.kalman import StateSpace
+from hetgp_core.statespace.kernels import Matern
+
+MATERN_NAMES = ("short", "short_smooth", "long", "long_smooth")
+SMOOTH = np.array([False, True, False, True])
+SHORT = np.array([True, True, False, False])
+# After the level and the slope, a rough process has one state and a smooth one has two.
+SHORT_STATES, MATERN_STATES = slice(2, 5), slice(2, 8)
+_LEVEL_VARIANCE = 4.0
+
+
+@dataclass(frozen=True)
+class Trend:
+    slope: float  # the variance of the line's rise in a step
+    centre: float  # where the line is zero
+    variance: Array  # of each Matern process
+    length: Array
+
+    @classmethod
+    def constant(cls) -> "Trend":
+        """A level alone. The processes keep their states, with next to no variance."""
+        return cls(0.0, 0.0, np.full(len(SMOOTH), 1e-9), np.ones(len(SMOOTH)))
+
+    def states(self) -> StateSpace:
+        line = StateSpace.static(np.array([_LEVEL_VARIANCE, 1.0]))
+        return StateSpace.joined([line, Matern(self.variance, self.length, SMOOTH).states()])
+
+    def loadings(self, at: Covariates) -> Array:
+        h = np.ones((len(at.t), MATERN_STATES.stop))
+        h[:, 1] = (at.t - self.centre) * self.slope**0.5
+        return h
