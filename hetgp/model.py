@@ -1,6 +1,5 @@
 """A model of a table: the one class that Python users, the commands and the service all call."""
 
-import datetime as dt
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -19,9 +18,9 @@ from hetgp.answers import (
     samples,
     scores,
     suggestions,
-    sweep,
 )
 from hetgp.answers.sweep import Sweep, SweepQuery
+from hetgp.forecasting import Forecasting, as_text
 from hetgp.frames import Library, Rows
 from hetgp.limits import LimitSettings
 from hetgp.options import FitOptions, UpdateOptions, named_columns
@@ -29,6 +28,7 @@ from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report, reporter
 from hetgp.tables import Inputs, KnownNoise, ReadOptions
 from hetgp.threads import one_thread
+from hetgp.validating.methods import Validating
 from hetgp.validation import checked
 from hetgp_core.caching import cached_property
 from hetgp_core.forecast import SeriesModel
@@ -36,7 +36,7 @@ from hetgp_core.forecast import SeriesModel
 File = str | os.PathLike[str] | IO[bytes]
 
 
-class Model:
+class Model(Forecasting, Validating):
     """Made by `hetgp.fit` or `hetgp.load`. It never changes, and is safe to share between threads.
 
     Methods take rows as a pandas or Polars frame, a path, a dictionary of columns or a list of
@@ -85,25 +85,6 @@ class Model:
             rows, answer, lambda result: result.outputs(), known_noise_sd, keep, reading
         )
 
-    def forecast(
-        self,
-        horizon: int | str | dt.timedelta = forecasts.DEFAULT_HORIZON,
-        *,
-        level: float = 0.95,
-        at: Mapping[str, Any] | None = None,
-    ) -> Any:
-        """The steps after a series' last observation: so many of them, or a span such as "48h".
-
-        `at` picks one series of a model with `by`, or holds a regressor at a value. For regressors
-        that vary, give `predict` the future rows.
-        """
-        if isinstance(horizon, dt.timedelta):
-            horizon = f"{horizon.total_seconds():f}s"
-        line = self.future(horizon, _as_text(at), LimitSettings.load().max_rows)
-        columns, warnings = self.swept(line, level)
-        frames.warn(warnings)
-        return self._frame(columns)
-
     def score(
         self,
         rows: Any,
@@ -113,7 +94,10 @@ class Model:
         keep: str | Sequence[str] = (),
         **reading: Any,
     ) -> Any:
-        """How surprising each row's target is. Outside its interval at `level` is an anomaly."""
+        """How surprising each row's target is. Outside its interval at `level` is an anomaly.
+
+        The frame's `attrs` hold what is said of the rows together: `level`, `coverage` and `drift`.
+        """
 
         def answer(inputs: Inputs) -> scores.Scored:
             return scores.score(self.core, self.encoding, inputs, level)
@@ -182,7 +166,7 @@ class Model:
         progress: bool | Report = True,
         **options: Any,
     ) -> "Model":
-        """A new model with these rows added. It takes `keep_last` and `optimize`."""
+        """A new model with these rows added. It takes `keep_last`, `optimize` and `on_repeat`."""
         given, asked = Rows(rows, self._library), checked(UpdateOptions, options)
         limits, noise = LimitSettings.load().limits, _known_noise(known_noise_sd)
         with given.naming_rows():
@@ -216,7 +200,7 @@ class Model:
         A series shows its recent past, and a forecast up to `horizon`.
         """
         asked = checked(SweepQuery, {"along": along, "level": level})
-        line = self.sweep(asked, _as_text(at), asked.points)
+        line = self.sweep(asked, as_text(at), asked.points)
         if line.axis.name == self.encoding.time:
             line = forecasts.with_recent_past(self.core, self.encoding, line, horizon)
         with one_thread(self._is_series):
@@ -234,17 +218,6 @@ class Model:
 
     def suggested(self, candidates: Inputs | None, **asked: Any) -> suggestions.Suggested:
         return suggestions.suggest(self.core, self.encoding, candidates=candidates, **asked)
-
-    def sweep(self, asked: SweepQuery, at: Mapping[str, str], most: int) -> Sweep:
-        return sweep.plan(self.core, self.encoding, asked, at, most)
-
-    def future(self, horizon: int | str, at: Mapping[str, str], most: int) -> Sweep:
-        return forecasts.plan(self.core, self.encoding, horizon, at, most)
-
-    def swept(
-        self, line: Sweep, level: float, known_noise_sd: float = 0.0
-    ) -> tuple[dict[str, flat.Column], tuple[str, ...]]:
-        return sweep.rows(self.core, line, level, known_noise_sd)
 
     def chart(self, line: Sweep, asked: SweepQuery) -> dict[str, Any]:
         return chart.chart(self.core, self.encoding, line, asked)
@@ -276,7 +249,10 @@ class Model:
         with one_thread(self._is_series):
             result = answer(inputs)
             given.warn(result.warnings)
-        return given.frame(flat.beside(kept | inputs.kept, columns_of(result)))
+        frame = given.frame(flat.beside(kept | inputs.kept, columns_of(result)))
+        if isinstance(result, scores.Scored):
+            frame.attrs = dict(result.batch)  # pandas' own place, and a plain attribute in Polars
+        return frame
 
     def _encoded(
         self, given: Rows, known_noise_sd: Any, keep: Sequence[str], reading: Mapping[str, Any]
@@ -342,7 +318,3 @@ def _known_noise(given: Any) -> KnownNoise:
         given if given is None or isinstance(given, str) else np.asarray(given).tolist()
     )
     return plain
-
-
-def _as_text(at: Mapping[str, Any] | None) -> dict[str, str]:
-    return {name: str(value) for name, value in (at or {}).items()}

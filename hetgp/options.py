@@ -117,6 +117,10 @@ class UpdateOptions(ReadOptions):
         default=None, ge=2, le=10**9, description="Keep only this many of the newest rows."
     )
     optimize: bool = Field(default=True, description="False keeps the hyperparameters.")
+    on_repeat: Literal["add", "replace"] = Field(
+        default="add",
+        description="What becomes of a row at a time and series that the model already holds.",
+    )
 
 
 def named_columns(options: Mapping[str, Any]) -> list[str]:

@@ -152,4 +152,5 @@ def plan_update(
 
 
 def update_arguments(asked: UpdateOptions) -> dict[str, Any]:
-    return {"keep_last": asked.keep_last, "optimize": asked.optimize}
+    repeats = {"on_repeat": asked.on_repeat} if asked.on_repeat == "replace" else {}
+    return {"keep_last": asked.keep_last, "optimize": asked.optimize, **repeats}

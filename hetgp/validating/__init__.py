@@ -1,0 +1,1 @@
+"""Checks of models on rows that they have not seen: comparisons and backtests."""
