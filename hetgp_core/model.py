@@ -119,6 +119,8 @@ class Model(ABC):
         censored: ArrayLike | None = None,
         keep_last: int | None = None,
         optimize: bool = True,
+        on_repeat: str = "add",
+        planned: ArrayLike | None = None,
         progress: ProgressCallback | None = None,
     ) -> "Model":
         """A new model of this one's rows and then these, started from this one.
@@ -126,7 +128,11 @@ class Model(ABC):
         `x` may have extra columns at its end, in which the old rows are zero. `keep_last` keeps
         only that many of the newest rows, and `optimize=False` keeps the hyperparameters.
         `censored` is -1 where the true value lies below `y`, and 1 where it lies above.
+        In a series, `on_repeat="replace"` drops the old rows at the times of new ones, and
+        `planned` holds future rows of x whose regressors are known.
         """
+        if on_repeat not in ("add", "replace"):
+            raise InputError(f"on_repeat must be add or replace, not {on_repeat!r:.60}.")
         if keep_last is not None:
             keep_last = whole_number("keep_last", keep_last, least=2)
         x = in_order(x, self.input_names, extra=True)
@@ -146,7 +152,7 @@ class Model(ABC):
             gaps=self._takes_gaps,
         )
         tracker = Progress(progress)
-        model = self._update(new, keep_last, optimize, tracker)
+        model = self._revised(new, on_repeat, planned)._update(new, keep_last, optimize, tracker)
         tracker.finish()
         return model
 
@@ -239,6 +245,15 @@ class Model(ABC):
     def _takes_gaps(self) -> bool:
         """Whether an input may be NaN."""
         return False
+
+    def _revised(self, new: TrainingRows, on_repeat: str, planned: ArrayLike | None) -> "Model":
+        """The model to which an update adds its rows."""
+        if on_repeat == "replace" or planned is not None:
+            raise InputError(
+                "Only a series can replace rows or take a plan: a regression's rows have no time "
+                "that names them. Fit the corrected table afresh."
+            )
+        return self
 
     def _inputs(self, x: ArrayLike) -> Array:
         return as_inputs(in_order(x, self.input_names), self.x.shape[1], gaps=self._takes_gaps)

@@ -1,7 +1,7 @@
 """Forecasts of time series. docs/series-model.md describes the method."""
 
-from hetgp_core.forecast.functions import fit_series, read
+from hetgp_core.forecast.functions import Shard, fit_series, read, split_fit
 from hetgp_core.forecast.model import SeriesModel
 from hetgp_core.forecast.storage.series_file import is_series_file
 
-__all__ = ["SeriesModel", "fit_series", "is_series_file", "read"]
+__all__ = ["SeriesModel", "Shard", "fit_series", "is_series_file", "read", "split_fit"]

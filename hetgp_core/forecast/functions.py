@@ -1,19 +1,23 @@
-"""The two ways to get a model of series."""
+"""The ways to get a model of series: fit it whole or by shards, or read it."""
 
+import io
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetgp_core.data.arrays import as_numbers
+from hetgp_core.data.arrays import LARGEST, as_inputs, as_numbers
 from hetgp_core.data.bounds import Bounds, GivenBounds
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import InputError
 from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.model import SeriesModel
-from hetgp_core.forecast.panel.fit import fit_all
-from hetgp_core.forecast.panel.panel import ColumnRoles
+from hetgp_core.forecast.panel import shards
+from hetgp_core.forecast.panel.fit import fit_all, prepared
+from hetgp_core.forecast.panel.panel import ColumnRoles, Key, Panel
 from hetgp_core.forecast.storage import series_file
 from hetgp_core.progress import Progress, ProgressCallback
 from hetgp_core.storage.container import File
@@ -21,7 +25,50 @@ from hetgp_core.storage.container import File
 _MOST_SEASONS = 6
 
 
+@dataclass(frozen=True)
+class Shard:
+    """Some series of a model, with the shared parts, ready to be fitted in any process."""
+
+    panel: Panel
+
+    def __len__(self) -> int:
+        return len(self.panel.rows)
+
+    @property
+    def keys(self) -> list[Key]:
+        return sorted(self.panel.members)
+
+    def fit(self, progress: ProgressCallback | None = None) -> SeriesModel:
+        tracker = Progress(progress)
+        model = SeriesModel(fit_all(self.panel, tracker))
+        tracker.finish()
+        return model
+
+    def to_bytes(self) -> bytes:
+        series_file.write(file := io.BytesIO(), self.panel, "{}")
+        return file.getvalue()
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> "Shard":
+        return cls(series_file.read(io.BytesIO(content), None, is_fitted=False)[0])
+
+
 def fit_series(
+    x: ArrayLike, y: ArrayLike, *, progress: ProgressCallback | None = None, **options: Any
+) -> SeriesModel:
+    """In this process. `prepare` has the options."""
+    return Shard(prepare(x, y, **options)).fit(progress)
+
+
+def split_fit(
+    x: ArrayLike, y: ArrayLike, *, progress: ProgressCallback | None = None, **options: Any
+) -> list[Shard]:
+    """Fit the shared parts. The shards' fits, merged, are what `fit_series` gives."""
+    Progress(progress).begin("fitting what the series share", 1.0)
+    return [Shard(part) for part in shards.split(prepare(x, y, **options))]
+
+
+def prepare(
     x: ArrayLike,
     y: ArrayLike,
     *,
@@ -38,10 +85,10 @@ def fit_series(
     known_noise_sd: ArrayLike | None = None,
     row_numbers: ArrayLike | None = None,
     input_names: Sequence[str] | None = None,
+    planned: ArrayLike | None = None,
     seed: int = 0,
-    progress: ProgressCallback | None = None,
-) -> SeriesModel:
-    """Fit one series for each combination of codes in the columns `by`.
+) -> Panel:
+    """One series for each combination of codes in the columns `by`.
 
     Args:
         kinds: `number`, `time` or `category` for each column of x. A time is in seconds since 1970.
@@ -51,6 +98,7 @@ def fit_series(
         timezone: The IANA name of the clock that the seasons follow.
         holidays: Local dates, as days since 1970.
         censored: -1 where the true value lies below y, and 1 where it lies above.
+        planned: Future rows of x, whose regressors are known.
         seed: Has no effect, since the fit draws nothing.
     """
     rows = TrainingRows.of(
@@ -71,10 +119,8 @@ def fit_series(
         transform,
         None if finds_bounds else Bounds.parse(target_bounds),
     )
-    tracker = Progress(progress)
-    model = SeriesModel(fit_all(roles, settings, rows, tracker))
-    tracker.finish()
-    return model
+    plan = None if planned is None else as_inputs(planned, len(kinds), LARGEST, gaps=True)
+    return replace(prepared(roles, settings, rows), planned=plan)
 
 
 def read(file: File, max_bytes: int | None = None) -> SeriesModel:

@@ -17,6 +17,7 @@ class Settings:
     seasons: tuple[float, ...] | None  # in the time's units; None to find them
     transform: str
     bounds: Bounds | None  # None to find them
+    step: float | None = None  # for a series that has too few rows to show its own
 
 
 @dataclass(frozen=True)

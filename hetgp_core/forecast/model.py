@@ -1,5 +1,7 @@
 """The model of one or many series, behind the interface of every model."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +12,11 @@ from hetgp_core.analysis.checks import Features
 from hetgp_core.analysis.suggestions import Request
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.forecast.panel import checks, description, joint, suggestions
+from hetgp_core.forecast.panel import checks, description, joint, shards, suggestions
 from hetgp_core.forecast.panel import fit as panel_fit
 from hetgp_core.forecast.panel.decomposition import components
 from hetgp_core.forecast.panel.future import future_rows
-from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.panel import Key, Panel
 from hetgp_core.forecast.panel.prediction import GroupedPrediction
 from hetgp_core.forecast.posterior import FIT_FAILED
 from hetgp_core.forecast.storage import series_file
@@ -52,6 +54,29 @@ class SeriesModel(Model):
     def only(self, held: dict[int, float]) -> "SeriesModel":
         """Of just the series whose `by` columns have these codes."""
         return SeriesModel(panel_fit.only(self._panel, held), self._metadata)
+
+    @property
+    def keys(self) -> list[Key]:
+        """Each series' codes in the `by` columns."""
+        return self._panel.keys
+
+    @property
+    def latest(self) -> float:
+        return self._panel.latest
+
+    def as_of(self, latest: float) -> "SeriesModel":
+        """As a shard of a model whose newest row has that time."""
+        if latest == self.latest:
+            return self
+        return SeriesModel(replace(self._panel, as_of=latest), self._metadata)
+
+    def split(self) -> list["SeriesModel"]:
+        return [SeriesModel(part, self._metadata) for part in shards.split(self._panel)]
+
+    @staticmethod
+    def merged(parts: Sequence["SeriesModel"]) -> "SeriesModel":
+        """The inverse of `split`, with the metadata of the first part."""
+        return SeriesModel(shards.merged([part._panel for part in parts]), parts[0]._metadata)
 
     def leave_one_out(self) -> Prediction:
         panel, parts = self._panel, []
@@ -122,6 +147,11 @@ class SeriesModel(Model):
 
     def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
         return *suggestions.suggest(self, self._panel, request), ()
+
+    def _revised(self, new: TrainingRows, on_repeat: str, planned: ArrayLike | None) -> Model:
+        plan = None if planned is None else self._inputs(planned)
+        panel = panel_fit.revised(self._panel, new, replaces=on_repeat == "replace", planned=plan)
+        return SeriesModel(panel, self._metadata)
 
     def _update(
         self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress

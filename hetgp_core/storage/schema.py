@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, Protocol
 
+import numpy as np
+
 from hetgp_core.numerics.linalg import Array
 
 Take = Callable[[int], Array]  # gives the next so many of the flat numbers
@@ -49,6 +51,16 @@ class Numbers:
         return flat.reshape(saved).copy()
 
 
+class Gaps(Numbers):
+    """An array that may hold NaN, which is stored as 1e199."""
+
+    def dump(self, value: Array, arrays: list[Array]) -> Any:
+        return super().dump(np.where(np.isnan(value), 1e199, value), arrays)
+
+    def load(self, saved: Any, take: Take, path: str) -> Array:
+        return np.where((stored := super().load(saved, take, path)) == 1e199, np.nan, stored)
+
+
 @dataclass(frozen=True)
 class Many:
     """A tuple of any length."""
@@ -64,15 +76,16 @@ class Many:
 
 @dataclass(frozen=True)
 class Optional:
-    """A member that may be null or absent."""
+    """A member that may be null or absent. It then reads as the `default`."""
 
     schema: Schema
+    default: Any = None
 
     def dump(self, value: Any, arrays: list[Array]) -> Any:
         return None if value is None else self.schema.dump(value, arrays)
 
     def load(self, saved: Any, take: Take, path: str) -> Any:
-        return None if saved is None else self.schema.load(saved, take, path)
+        return self.default if saved is None else self.schema.load(saved, take, path)
 
 
 class Record:
@@ -103,6 +116,7 @@ class Record:
 
 
 BOOL, INT, FLOAT, TEXT, ARRAY = Scalar(bool), Scalar(int), Scalar(float), Scalar(str), Numbers()
+GAPS = Gaps()
 
 
 def reader(numbers: Array) -> Take:

@@ -9,6 +9,7 @@ import numpy as np
 from hetgp_core.forecast.components.trend import MATERN_NAMES
 from hetgp_core.forecast.estimation.target import SPIKE_INFLATION
 from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.panel.stray_times import stray_note
 from hetgp_core.forecast.posterior import FIT_FAILED, SeriesPosterior
 from hetgp_core.numerics.linalg import Array
 
@@ -115,6 +116,9 @@ def _warnings(panel: Panel) -> list[str]:
             text = f"had fewer than {_SHORT_ROWS} rows. Take the forecast and its band as a guide."
             told.setdefault(text, []).append(key)
     warnings = [f"{panel.roles.name(keys)} {text}" for text, keys in told.items()]
+    if panel.set_aside is not None:
+        warnings.append(stray_note(panel.set_aside, panel.rows.input_names[panel.roles.time]))
+    warnings += panel.notes
     if not panel.roles.by and panel.sites[1].any():
         spikes = (panel.sites[1] > SPIKE_INFLATION * _GROSS**2) & (panel.rows.observed.sides == 0)
         if spikes.any():
@@ -127,7 +131,7 @@ def _warnings(panel: Panel) -> list[str]:
 def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...]:
     """`unseen` counts the rows of series never seen, and `far` those far from their history."""
     names, warnings = panel.rows.input_names, []
-    lacking = np.isnan(x[:, panel.roles.regressors])
+    lacking = np.isnan(panel.with_plan(x)[:, panel.roles.regressors])
     if lacking.any():
         listed = ", ".join(names[c] for c in np.array(panel.roles.regressors)[lacking.any(axis=0)])
         warnings.append(

@@ -12,6 +12,8 @@ from hetgp_core.forecast.calendar.clock import DAY, Clock
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.naive import fit_or_fall_back
 from hetgp_core.forecast.panel.panel import ColumnRoles, Key, Panel
+from hetgp_core.forecast.panel.shards import subset
+from hetgp_core.forecast.panel.stray_times import are_stray
 from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.update import filter_new_rows, refiltered
 from hetgp_core.numerics.linalg import Array, Indices, Mask
@@ -22,42 +24,97 @@ _UNTUNED = 0.05  # and a longer one once this share of its rows is new
 _REMEMBERED = 0.05  # dropped rows that a state may still remember, as a share of those kept
 
 
-def fit_all(
-    roles: ColumnRoles, settings: Settings, rows: TrainingRows, progress: Progress
-) -> Panel:
+def prepared(roles: ColumnRoles, settings: Settings, rows: TrainingRows) -> Panel:
+    """Checked, and with all that the series have in common. None of them is fitted yet."""
+    stray = are_stray(roles.times(rows.x))
+    rows, set_aside = _chosen(rows, ~stray), rows.taken(stray) if stray.any() else None
     _check(roles, rows)
     _check_target(settings, rows.y)
     panel = Panel(roles, settings, rows, np.zeros((2, len(rows)), np.float32), {})
     longest = max(panel.members.values(), key=len)
     otherwise = DAY if settings.calendar.dated else 1.0
     step = Clock.of(settings.calendar, rows.x[longest, roles.time], otherwise).step
+    latest = float(rows.x[:, roles.time].max())
+    return replace(panel, settings=replace(settings, step=step), set_aside=set_aside, as_of=latest)
+
+
+def fit_all(unfitted: Panel, progress: Progress) -> Panel:
+    panel = replace(unfitted, sites=unfitted.sites.copy(), series={})
     for done, key in enumerate(panel.members):
         progress.begin("fitting the series", 1.0 / (len(panel.members) - done + 0.1))
-        _fit(panel, key, step)
+        _fit(panel, key, panel.settings.step or 1.0)
     return panel
+
+
+def revised(old: Panel, new: TrainingRows, *, replaces: bool, planned: Array | None) -> Panel:
+    """Ready for `updated`: with the plan, and with the rows that the new ones repeat."""
+    repeated, notes = np.zeros(len(old.rows), dtype=bool), []
+    time = old.roles.times(new.x)
+    for key, rows in old.roles.groups(new.x).items():
+        if key in old.series and time[rows].min() <= old.series[key].last_time:
+            own = old.members[key]
+            repeated[own] = np.isin(old.rows.x[own, old.roles.time], time[rows])
+    if repeated.any() and not replaces:
+        notes.append(
+            f"{repeated.sum():,} row(s) of the model have the time of a new row, and both were "
+            "kept, which narrows the band. To correct rows, set on_repeat to replace."
+        )
+    if planned is not None and old.planned is not None:
+        planned = np.vstack([old.planned, planned])  # the later of two rows counts
+    planned = old.planned if planned is None else planned
+    superseded = repeated if replaces and repeated.any() else None
+    return replace(old, planned=planned, notes=tuple(notes), superseded=superseded)
 
 
 def updated(
     old: Panel, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress
 ) -> Panel:
     roles = old.roles
-    rows = old.rows.followed_by(new, None)
-    time = roles.times(rows.x)
     _check_target(old.settings, new.y, is_update=True)
-    kept = _newest(time, keep_last)
+    new, set_aside = _without_strays(old, new)
+    rows = old.rows.followed_by(new, None)
+    kept = np.ones(len(rows), dtype=bool)
+    if old.superseded is not None:
+        kept[: len(old.rows)] = ~old.superseded
+    kept[kept] = _newest(roles.times(rows.x)[kept], keep_last)
     if extra := rows.x.shape[1] - len(roles.kinds):
         roles = replace(roles, kinds=roles.kinds + ("number",) * extra)
         settings = replace(old.settings, categories=old.settings.categories + (False,) * extra)
-        return fit_all(roles, settings, _chosen(rows, kept), progress)
+        return fit_all(prepared(roles, settings, _chosen(rows, kept)), progress)
     sites = np.concatenate([old.sites, np.zeros((2, len(new)), np.float32)], axis=1)
-    panel = _kept(replace(old, rows=rows, sites=sites), kept, len(old.rows))
-    del rows, time, sites
+    whole = replace(old, rows=rows, sites=sites, set_aside=set_aside, superseded=None)
+    panel = _kept(whole, kept, len(old.rows))
+    del rows, sites, whole
     first = int(kept[: len(old.rows)].sum())
     arrivals = roles.groups(panel.rows.x[first:])
+    corrected = {} if old.superseded is None else roles.groups(old.rows.x[old.superseded])
     for done, (key, these) in enumerate(arrivals.items()):
         progress.begin("adding the rows", 1.0 / (len(arrivals) - done + 0.1))
-        _add(panel, key, these + first, optimize, old.step)
-    return _forgetting(panel)
+        _add(panel, key, these + first, optimize, old.step, is_corrected=key in corrected)
+    return _without_past_plans(_forgetting(panel))
+
+
+def _without_strays(old: Panel, new: TrainingRows) -> tuple[TrainingRows, TrainingRows | None]:
+    """Rows that were set aside get another hearing beside the new ones."""
+    if old.set_aside is not None:
+        new = old.set_aside.followed_by(new, None)
+    time, known = old.roles.times(new.x), old.rows.x[:, old.roles.time]
+    first, last = known.min(), known.max()
+    margin = 0.5 * (last - first)
+    if first - margin <= time.min() and time.max() <= last + margin:  # which spares a sort
+        return new, None
+    stray = are_stray(np.append(known, time))[len(known) :]
+    return _chosen(new, ~stray), new.taken(stray) if stray.any() else None
+
+
+def _without_past_plans(panel: Panel) -> Panel:
+    if panel.planned is None:
+        return panel
+    ahead = np.ones(len(panel.planned), dtype=bool)
+    for key, rows in panel.roles.groups(panel.planned).items():
+        if key in panel.series:
+            ahead[rows] = panel.planned[rows, panel.roles.time] > panel.series[key].last_time
+    return replace(panel, planned=panel.planned[ahead] if ahead.any() else None)
 
 
 def since(old: Panel, time: float) -> Panel:
@@ -67,10 +124,7 @@ def since(old: Panel, time: float) -> Panel:
 def only(old: Panel, held: dict[int, float]) -> Panel:
     if not (keys := old.picked(held)):
         raise InputError("The model has no such series.")
-    kept = np.zeros(len(old.rows), dtype=bool)
-    kept[np.concatenate([old.members[key] for key in keys])] = True
-    series = {key: old.series[key] for key in keys}
-    return replace(old, rows=_chosen(old.rows, kept), sites=old.sites[:, kept], series=series)
+    return subset(old, keys)
 
 
 def _check(roles: ColumnRoles, rows: TrainingRows) -> None:
@@ -98,7 +152,9 @@ def _fit(panel: Panel, key: Key, step: float, *, provisional: bool = False) -> N
     panel.sites[:, panel.members[key]] = history.sites
 
 
-def _add(panel: Panel, key: Key, rows: Indices, optimize: bool, step: float) -> None:
+def _add(
+    panel: Panel, key: Key, rows: Indices, optimize: bool, step: float, *, is_corrected: bool
+) -> None:
     if (posterior := panel.series.get(key)) is None:
         return _fit(panel, key, step, provisional=True)
     report = posterior.report
@@ -108,7 +164,8 @@ def _add(panel: Panel, key: Key, rows: Indices, optimize: bool, step: float) -> 
     if report.naive_reason or young or (optimize and stale):
         return _fit(panel, key, step, provisional=not optimize)
     time = panel.rows.x[rows, panel.roles.time]
-    ahead = rows[time >= posterior.last_time]
+    # The state has seen the rows that were corrected, so all rows are filtered again.
+    ahead = rows[time > posterior.last_time if is_corrected else time >= posterior.last_time]
     posterior = replace(posterior, report=report)
     if len(ahead) < len(rows):
         earlier = panel.members[key][~np.isin(panel.members[key], ahead)]

@@ -14,7 +14,7 @@ from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.naive import pooled
 from hetgp_core.forecast.posterior import SeriesPosterior
-from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 
 Key = tuple[int, ...]  # a series' code in each `by` column
 _NAMED = 3
@@ -74,6 +74,15 @@ class Panel:
     rows: TrainingRows
     sites: NDArray[np.float32]  # (2, rows), as in `History`
     series: dict[Key, SeriesPosterior]
+    planned: Array | None = None  # future rows of x, whose regressors are known
+    set_aside: TrainingRows | None = None  # rows whose times lie far from all others
+    notes: tuple[str, ...] = ()  # warnings of the last fit or update
+    superseded: Mask | None = None  # during an update: the rows that new ones replace
+    as_of: float | None = None  # the newest time of the whole model, of which this may be a shard
+
+    @cached_property
+    def latest(self) -> float:
+        return max(self.as_of or -np.inf, *(one.last_time for one in self.series.values()))
 
     @property
     def keys(self) -> list[Key]:
@@ -104,8 +113,33 @@ class Panel:
         time, regressors = x[:, self.roles.time], x[:, self.roles.regressors]
         return History(time, regressors, self.rows.observed[chosen], sites)
 
+    def with_plan(self, x: Array, planned: Array | None = None) -> Array:
+        """With each missing regressor taken from the planned row of that series and time.
+
+        A planned row that lacks a `by` column is for all its values. Of several, the last counts.
+        """
+        planned = self.planned if planned is None else planned
+        if planned is None or not np.isnan(x).any():
+            return x
+        x, by, time = x.copy(), list(self.roles.by), self.roles.time
+        stated = ~np.isnan(planned[:, by])
+        # The plans that name most columns go first, and so take precedence.
+        for pattern in sorted(np.unique(stated, axis=0).tolist(), key=sum, reverse=True):
+            columns = [time, *(c for c, is_stated in zip(by, pattern, strict=True) if is_stated)]
+            own = planned[(stated == pattern).all(axis=1)]
+            cell = np.unique(
+                np.vstack([own[:, columns], x[:, columns]]), axis=0, return_inverse=True
+            )[1].ravel()
+            source = np.full(cell.max() + 1, -1)
+            source[cell[: len(own)]] = np.arange(len(own))
+            row = source[cell[len(own) :]]
+            gaps = np.isnan(x) & (row >= 0)[:, None]
+            x[gaps] = own[row][gaps]
+        return x
+
     def asked(self, x: Array) -> Iterator[tuple[Key, Indices, SeriesPosterior, Covariates]]:
         """Rows to predict, series by series."""
+        x = self.with_plan(x)
         time, regressors = self.roles.times(x), x[:, self.roles.regressors]
         for key, rows in self.roles.groups(x).items():
             posterior = self.series.get(key) or self._unseen

@@ -1,6 +1,7 @@
-"""The members of a series file's header, version 1. docs/formats.md specifies them.
+"""The members of a series file's header. docs/formats.md specifies them.
 
 The quoted names and their order are the format. Never change them: add a version.
+The optional members that have a default came with version 2.
 """
 
 from hetgp_core.data.bounds import Bounds
@@ -20,7 +21,7 @@ from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.panel.panel import ColumnRoles
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
 from hetgp_core.forecast.prior import SeriesPrior
-from hetgp_core.storage.schema import ARRAY, BOOL, FLOAT, INT, TEXT, Many, Optional, Record
+from hetgp_core.storage.schema import ARRAY, BOOL, FLOAT, GAPS, INT, TEXT, Many, Optional, Record
 
 # fmt: off
 _BOUNDS = Record(Bounds, {"low": FLOAT, "high": FLOAT})
@@ -68,6 +69,7 @@ SERIES = Record(SeriesPosterior, {
     "memory": Record(PackedState, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY}),
     "last_time": FLOAT, "pile": INT, "account": _REPORT,
 }, structure="prior", memory="last_state", pile="point_mass", account="report")
+_ROWS = Record(dict, {"x": GAPS, "y": ARRAY, "numbers": ARRAY})
 HEADER = Record(dict, {
     "input_names": Many(TEXT),
     "layout": Record(ColumnRoles, {
@@ -76,8 +78,10 @@ HEADER = Record(dict, {
     "settings": Record(Settings, {
         "calendar": Record(Calendar, {"dated": BOOL, "timezone": TEXT, "holidays": ARRAY}),
         "categories": Many(BOOL), "seasons": Optional(Many(FLOAT)), "transform": TEXT,
-        "bounds": Optional(_BOUNDS),
+        "bounds": Optional(_BOUNDS), "step": Optional(FLOAT),
     }),
     "keys": Many(Many(INT)), "series": Many(SERIES),
+    "planned": Optional(GAPS), "set_aside": Optional(_ROWS), "notes": Optional(Many(TEXT), ()),
+    "as_of": Optional(FLOAT),
 }, input_names="rows.input_names", layout="roles", series="fits")
 # fmt: on

@@ -17,7 +17,8 @@ from hetgp_core.numerics.linalg import Array
 from hetgp_core.storage.container import Container, File, write_container
 from hetgp_core.storage.schema import Many, reader
 
-FORMAT, VERSION = "hetgp-series", 1
+FORMAT, VERSION = "hetgp-series", 2
+_BYTES_A_SERIES = 16_000  # its Python objects and cached arrays, as tracemalloc counts them
 _DAMAGE = (ArithmeticError, AttributeError, LookupError, OSError, TypeError, ValueError)
 
 
@@ -29,7 +30,8 @@ def footprint(panel: Panel) -> int:
     """With the order of the rows, which a question about the past works out and keeps."""
     numbers: list[Array] = []
     Many(SERIES).dump(panel.series.values(), numbers)
-    return sum(array.nbytes for array in (*numbers, *_arrays(panel).values())) + 8 * len(panel.rows)
+    stored = sum(array.nbytes for array in (*numbers, *_arrays(panel).values()))
+    return stored + 8 * len(panel.rows) + _BYTES_A_SERIES * len(panel.series)
 
 
 def write(file: File, panel: Panel, metadata: str) -> None:
@@ -40,19 +42,21 @@ def write(file: File, panel: Panel, metadata: str) -> None:
     write_container(file, header, _arrays(panel) | {"numbers": flat})
 
 
-def read(file: File, max_bytes: int | None) -> tuple[Panel, str]:
+def read(file: File, max_bytes: int | None, *, is_fitted: bool = True) -> tuple[Panel, str]:
     with Container(file, max_bytes) as container:
         header = container.header()
         if not is_series_file(header):
             raise ModelFileError("This is not a hetgp model of series.")
-        if header.get("version") != VERSION:
+        if header.get("version") not in (1, VERSION):
             raise ModelFileError(
                 f"The series file has format version {header.get('version')!r:.20}, and this "
-                f"release reads version {VERSION}. Upgrade hetgp."
+                f"release reads up to version {VERSION}. Upgrade hetgp."
             )
         try:
             with np.errstate(all="ignore"):
-                panel = _collection(container, header)
+                panel = _panel(container, header)
+                if is_fitted:
+                    _check_fits(panel)
             return panel, json.dumps(dict(header["metadata"]), allow_nan=False)
         except ModelFileError:
             raise
@@ -74,7 +78,7 @@ def _arrays(panel: Panel) -> dict[str, NDArray[Any]]:
     return {name: array for name, array in arrays.items() if array is not None}
 
 
-def _collection(container: Container, header: dict[str, Any]) -> Panel:
+def _panel(container: Container, header: dict[str, Any]) -> Panel:
     saved = HEADER.load(header, reader(container.array("numbers", (None,))), "")
     x = container.array("x", (None, None))
     count = len(x)
@@ -94,12 +98,26 @@ def _collection(container: Container, header: dict[str, Any]) -> Panel:
     sites = container.array("sites", (2, count), np.float32)
     roles, settings = saved["roles"], saved["settings"]
     series = dict(zip(saved["keys"], saved["fits"], strict=True))
-    panel = Panel(roles, settings, rows, sites, series)
+    planned, aside = saved["planned"], saved["set_aside"]
+    if aside is not None:
+        aside = TrainingRows.of(**aside, input_names=rows.input_names, gaps=True)
+    if any(
+        part is not None and part.shape[1:] != x.shape[1:] for part in (planned, aside and aside.x)
+    ):
+        raise ValueError("planned or set_aside does not match x")
+    panel = Panel(
+        roles, settings, rows, sites, series, planned, aside, saved["notes"], as_of=saved["as_of"]
+    )
     columns = sorted([roles.time, *roles.by, *roles.regressors])
     if columns != list(range(x.shape[1])) or len(settings.categories) != len(roles.regressors):
         raise ValueError("the layout does not match x")
     if not (np.isfinite(sites).all() and sites[1].min() >= 0):
         raise ValueError("a site is out of range")
+    return panel
+
+
+def _check_fits(panel: Panel) -> None:
+    roles, settings, series = panel.roles, panel.settings, panel.series
     counts = {key: len(members) for key, members in panel.members.items()}
     if counts != {key: posterior.report.rows for key, posterior in series.items()}:
         raise ValueError("the series do not match the rows")
@@ -108,7 +126,6 @@ def _collection(container: Container, header: dict[str, Any]) -> Panel:
         for posterior in series.values()
     ):
         raise ValueError("a series cannot forecast")
-    return panel
 
 
 def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -> bool:

@@ -147,7 +147,7 @@ def test_a_loaded_model_gives_the_same_numbers(many):
         lambda header: header["settings"]["calendar"].update(timezone="No/Where"),
         lambda header: header["layout"].update(time=7),
         lambda header: header["keys"].reverse(),
-        lambda header: header.update(version=2),
+        lambda header: header.update(version=3),
     ],
 )
 def test_a_damaged_file_is_refused(many, damage):
