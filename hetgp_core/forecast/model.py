@@ -47,6 +47,14 @@ class SeriesModel(Model):
         """The `trend`, and what each of the `seasons` (by period) and `regressors` adds to it."""
         return components(self._panel, self._inputs(x))
 
+    def bounds(self, x: ArrayLike) -> Array:
+        """(2, rows): the least and the greatest value that each row's series can take."""
+        ends = np.empty((2, len(inputs := self._inputs(x))))
+        for key, rows in self._panel.roles.groups(inputs).items():
+            own = self._panel.posterior(key).prior.scaling.bounds
+            ends[:, rows] = [[own.low], [own.high]]
+        return ends
+
     def since(self, time: float) -> "SeriesModel":
         """Without the rows from before that time."""
         return SeriesModel(panel_fit.since(self._panel, time), self._metadata)

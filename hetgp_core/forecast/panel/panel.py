@@ -105,6 +105,9 @@ class Panel:
         picks = {place: held[c] for place, c in enumerate(self.roles.by) if c in held}
         return sorted(key for key in self.series if all(key[p] == c for p, c in picks.items()))
 
+    def posterior(self, key: Key) -> SeriesPosterior:
+        return self.series.get(key) or self._unseen
+
     def history(self, key: Key) -> History:
         return self.history_of(self.members[key])
 
@@ -142,7 +145,7 @@ class Panel:
         x = self.with_plan(x)
         time, regressors = self.roles.times(x), x[:, self.roles.regressors]
         for key, rows in self.roles.groups(x).items():
-            posterior = self.series.get(key) or self._unseen
+            posterior = self.posterior(key)
             yield (
                 key,
                 rows,

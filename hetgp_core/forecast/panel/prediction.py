@@ -24,10 +24,10 @@ class GroupedPrediction(Prediction):
         self.variance = self.latent_variance + self.noise_variance
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._pair(Prediction.interval, level)
+        return self._pair(lambda part, own: part.interval(own), level)
 
     def latent_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._pair(Prediction.latent_interval, level)
+        return self._pair(lambda part, own: part.latent_interval(own), level)
 
     def quantile(self, probability: float) -> Array:
         probability = as_probability("A quantile", probability)

@@ -13,7 +13,7 @@ from hetgp_core.data.rows import TrainingRows
 from hetgp_core.forecast.panel.panel import Key, Panel
 
 # A shard is a few seconds' work. A series costs about as much as this many rows, on top of its own.
-_SHARD_ROWS, _ROWS_A_SERIES = 100_000, 1000
+_SHARD_ROWS, _ROWS_A_SERIES = 80_000, 800
 
 
 def split(panel: Panel) -> list[Panel]:
