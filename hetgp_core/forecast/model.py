@@ -78,6 +78,14 @@ class SeriesModel(Model):
             return self
         return SeriesModel(replace(self._panel, as_of=latest), self._metadata)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings of the last update, which the next one replaces."""
+        return self._panel.notes
+
+    def with_notes(self, notes: Sequence[str]) -> "SeriesModel":
+        return SeriesModel(replace(self._panel, notes=tuple(notes)), self._metadata)
+
     def split(self) -> list["SeriesModel"]:
         return [SeriesModel(part, self._metadata) for part in shards.split(self._panel)]
 

@@ -34,9 +34,10 @@ def subset(panel: Panel, keys: list[Key]) -> Panel:
     planned = panel.planned
     if planned is not None:
         groups = panel.roles.groups(planned)
-        planned = planned[
-            np.concatenate([np.empty(0, np.intp), *(groups[k] for k in keys if k in groups)])
-        ]
+        # A plan for a series with no rows yet stays with every shard, as does one for several.
+        wanted = set(keys)
+        own = [rows for key, rows in groups.items() if key in wanted or key not in panel.members]
+        planned = planned[np.sort(np.concatenate(own))] if own else None
     return replace(
         panel,
         rows=panel.rows.taken(rows),
