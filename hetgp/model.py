@@ -26,7 +26,7 @@ from hetgp.limits import LimitSettings
 from hetgp.options import FitOptions, UpdateOptions, named_columns
 from hetgp.plans import Plan, plan_fit, plan_update
 from hetgp.progress import Report, reporter
-from hetgp.tables import Inputs, KnownNoise, ReadOptions
+from hetgp.tables import Encoding, Inputs, KnownNoise, ReadOptions
 from hetgp.threads import one_thread
 from hetgp.validating.methods import Validating
 from hetgp.validation import checked
@@ -45,8 +45,15 @@ class Model(Forecasting, Validating):
     The service passes `Inputs` that it has encoded itself, and gets the bare answer.
     """
 
-    def __init__(self, core: hetgp_core.Model, library: Library | None = None) -> None:
-        self.core, self.encoding, self._library = core, description.encoding_of(core), library
+    def __init__(
+        self,
+        core: hetgp_core.Model,
+        library: Library | None = None,
+        encoding: Encoding | None = None,
+    ) -> None:
+        """`encoding` is the one in the core's metadata, for a caller that has parsed it already."""
+        self.core, self._library = core, library
+        self.encoding = encoding or description.encoding_of(core)
 
     @classmethod
     def from_plan(

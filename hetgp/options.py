@@ -13,6 +13,7 @@ from hetgp.tables.values.zones import is_zone
 
 _MODES = ["auto", "varying", "constant", "integrated"]
 _OF_THE_PAPER = {"noise", "signal", "kernel", "inference", "hyperparameters"}
+_OF_THE_TABLE = {"target", "features"}
 _OPEN_ENDS = ("", "null", "none", "None", "inf", "-inf", math.inf, -math.inf)
 
 _Names = Annotated[list[str], Field(fail_fast=True)]
@@ -74,6 +75,11 @@ class FitOptions(ReadOptions):
     def names_the_papers_model(self) -> bool:
         named = (getattr(self, name) for name in _OF_THE_PAPER & self.model_fields_set)
         return any(value not in ("auto", None) for value in named)
+
+    def of_the_model(self) -> dict[str, Any]:
+        """As JSON, those given that would apply to any rows, however they were read."""
+        own = FitOptions.model_fields.keys() - ReadOptions.model_fields.keys() - _OF_THE_TABLE
+        return self.model_dump(mode="json", include=own & self.model_fields_set)
 
     @field_validator("features", "by", mode="before")
     @classmethod

@@ -64,16 +64,11 @@ class Plan:
 def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits: Limits) -> Plan:
     options = asked.model_dump(include=_CORE_OPTIONS)
     judge, rules = hetgp_core.Options(**options), _rules(asked)
-
-    def read(rules: InputRules) -> TrainingData:
-        return tables.training_data(
-            table, asked.target, asked.features, known_noise_sd, limits, rules
-        )
-
-    data = read(rules)
+    chosen = tables.choose_columns(table, asked.target, asked.features, known_noise_sd, rules)
+    data = chosen.training_data(limits)
     finding = series.decide(data, asked)
     if finding.time and not rules.time:
-        data = read(dataclasses.replace(rules, time=finding.time))
+        data = chosen.as_series(finding.time).training_data(limits)
     arguments: dict[str, Any] = {
         "known_noise_sd": data.known_noise_sd,
         "row_numbers": data.row_numbers,
@@ -90,9 +85,11 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
     metadata: dict[str, Any] = metadata_for(data) | {
         "reason": finding.reason,
         "holidays": asked.holidays,
+        "options": asked.of_the_model(),
     }
     if finding.time:
         arguments |= additions | series.arguments(data, asked) | {"method": "series"}
+        arguments |= {} if data.planned is None else {"planned": data.planned}
         metadata["table_warnings"] += series.warnings(asked)
     elif any(
         isinstance(value, np.ndarray) or value not in (None, "none") for value in additions.values()
@@ -148,6 +145,7 @@ def plan_update(
         )
     rows: dict[str, Any] = {"known_noise_sd": data.known_noise_sd, "input_names": data.input_names}
     rows |= {} if data.censored is None else {"censored": data.censored}
+    rows |= {} if data.planned is None else {"planned": data.planned}
     return Plan(data.x, data.y, update_arguments(asked) | rows, metadata_for(data))
 
 

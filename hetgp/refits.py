@@ -9,52 +9,76 @@ import polars as pl
 
 from hetgp.options import FitOptions
 from hetgp.plans import Plan, plan_fit
-from hetgp.tables import Encoding, Feature, Limits
+from hetgp.tables import Encoding, Feature, Limits, Table
 from hetgp.tables.design.scalars import as_listed
 from hetgp.tables.files.frames import table_from_frame
+from hetgp.tables.values.cells import Floats, Integers
 from hetgp.tables.values.spelling import Spelling
 from hetgp.validation import checked
 from hetgp_core import Model
+from hetgp_core.data.observations import Observations
 
 _SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
-def plan_refit(core: Model, encoding: Encoding, given: Mapping[str, Any], limits: Limits) -> Plan:
+def plan_refit(
+    core: Model,
+    encoding: Encoding,
+    given: Mapping[str, Any],
+    limits: Limits,
+    rows: Integers | None = None,
+) -> Plan:
     """`given` are options of a fit. The new model reads new rows as the old one does.
 
     Cells that were taken as missing, and rows that were dropped, are not in the model: only a fit
     of the original file can bring them back.
     """
     asked = checked(FitOptions, {**given, "target": encoding.target})
-    columns = [_column(core, feature, asked.timezone) for feature in encoding.features]
-    columns.append(target := _target(core).alias(encoding.target))
-    noise = None if core.known_noise_sd is None else core.known_noise_sd.tolist()
-    if encoding.known_noise:
-        columns.append(pl.Series(encoding.known_noise, noise or np.zeros(len(core.y))))
-    types = {feature.name: feature.type for feature in encoding.features}
-    if target.dtype.is_float():  # or it holds limits such as <0.05, which only a target may
-        types[encoding.target] = "number"
     listed, known = asked.missing_values or [], encoding.missing_values()
     stated = {
         "features": asked.features or encoding.feature_names,
-        "types": types,
         # Only the new ones: a code that was found in one column may be a real value in another.
         "missing_values": [word for word in listed if as_listed(str(word)) not in known],
     }
     asked = asked.model_copy(update=stated)
-    table = table_from_frame(pl.DataFrame(columns), core.row_numbers, asked, limits)
+    table = own_table(core, encoding, limits, rows, asked)
+    sd = core.known_noise_sd
+    noise = None if sd is None else (sd if rows is None else sd[rows]).tolist()
     plan = plan_fit(table, asked, encoding.known_noise or noise, limits)
     joined = _spelled_as(Encoding.from_json(plan.metadata["encoding"]), encoding)
     return replace(plan, metadata=plan.metadata | {"encoding": joined.to_json()})
 
 
-def _column(core: Model, feature: Feature, timezone: str | None) -> pl.Series:
-    values = core.x[:, feature.columns[0]]
+def own_table(
+    core: Model,
+    encoding: Encoding,
+    limits: Limits,
+    rows: Integers | None = None,
+    asked: FitOptions | None = None,
+) -> Table:
+    """The model's training rows, or those at `rows`, with every column that it reads."""
+    own = FitOptions(timezone=encoding.describe()["timezone"], missing_values=[])
+    asked, chosen = asked or own, np.arange(len(core.y)) if rows is None else rows
+    x, observed = core.x[chosen], core.observations[chosen]
+    columns = [_column(x, feature, asked.timezone) for feature in encoding.features]
+    columns.append(target := _target(observed).alias(encoding.target))
+    if encoding.known_noise:
+        sd = observed.known_noise_sd
+        columns.append(pl.Series(encoding.known_noise, np.zeros(len(x)) if sd is None else sd))
+    types = {feature.name: feature.type for feature in encoding.features}
+    if target.dtype.is_float():  # or it holds limits such as <0.05, which only a target may
+        types[encoding.target] = "number"
+    typed = asked.model_copy(update={"types": types})
+    return table_from_frame(pl.DataFrame(columns), core.row_numbers[chosen], typed, limits)
+
+
+def _column(x: Floats, feature: Feature, timezone: str | None) -> pl.Series:
+    values = x[:, feature.columns[0]]
     if feature.type == "number":
         return pl.Series(feature.name, values, nan_to_null=True)
     if feature.type != "timestamp":
         kind = pl.Boolean if feature.type == "boolean" else pl.Categorical
-        return pl.Series(feature.name, feature.decode(core.x), dtype=kind)
+        return pl.Series(feature.name, feature.decode(x), dtype=kind)
     micros = pl.Series(feature.name, np.round(values * 1e6), nan_to_null=True).cast(pl.Int64)
     times, before = micros.cast(pl.Datetime("us", "UTC")), feature.spelling.timezone or "UTC"
     if feature.naive and before != (timezone or "UTC"):  # the same clock times, in another zone
@@ -62,11 +86,11 @@ def _column(core: Model, feature: Feature, timezone: str | None) -> pl.Series:
     return times
 
 
-def _target(core: Model) -> pl.Series:
-    sides = core.observations.sides
+def _target(observed: Observations) -> pl.Series:
+    sides = observed.sides
     if not sides.any():
-        return pl.Series(core.y)
-    cells = zip(sides.tolist(), core.y.tolist(), strict=True)
+        return pl.Series(observed.y)
+    cells = zip(sides.tolist(), observed.y.tolist(), strict=True)
     return pl.Series([f"{_SIGNS[side]}{value!r}" for side, value in cells])
 
 

@@ -4,7 +4,7 @@ from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.design.inputs import Inputs, KnownNoise, encode, encode_json
 from hetgp.tables.design.selection import InputRules
-from hetgp.tables.design.training import TrainingData, training_data, update_data
+from hetgp.tables.design.training import TrainingData, choose_columns, training_data, update_data
 from hetgp.tables.errors import TableError, TooLargeError
 from hetgp.tables.files.decoding import decompress
 from hetgp.tables.files.json_text import parse_json
@@ -24,6 +24,7 @@ __all__ = [
     "TableError",
     "TooLargeError",
     "TrainingData",
+    "choose_columns",
     "decompress",
     "encode",
     "encode_json",

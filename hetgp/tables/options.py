@@ -41,12 +41,13 @@ _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "un
 
 @dataclass(frozen=True)
 class Limits:
-    max_bytes: int = 256 * 2**20
-    max_rows: int = 1_000_000
+    max_bytes: int = 1024 * 2**20
+    max_rows: int = 10_000_000
     max_features: int = 100
     max_prediction_rows: int = 100_000
     max_json_depth: int = 32
     max_columns: int = 2_000
+    max_series: int = 30_000
 
     def for_prediction(self) -> Self:
         return replace(self, max_rows=self.max_prediction_rows)

@@ -58,12 +58,17 @@ def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> lis
                 f"{quote(name)} has another role. Take it out of `{option}`.", column=name
             )
         if option == "by":
-            column = table.read_as(position, Spelling(type="category"))
+            column = as_key(column, table)
         elif column.spelling.type not in ("number", "timestamp"):
             column = table.read_afresh(position, "timestamp")
         column.check()
         found.append(column)
     return found
+
+
+def as_key(column: Column, table: Table) -> Column:
+    """As labels, whatever they look like."""
+    return table.read_as(table.names.index(column.name), Spelling(type="category"))
 
 
 def joined_time(

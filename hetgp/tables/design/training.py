@@ -1,9 +1,11 @@
 """From a table to what a model is fitted on, or updated with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import polars as pl
 
 from hetgp.tables import names
 from hetgp.tables.design import inputs, new_rows, selection
@@ -14,7 +16,7 @@ from hetgp.tables.design.selection import InputRules
 from hetgp.tables.errors import TableError, count, list_names, quote
 from hetgp.tables.options import DEFAULT_LIMITS, Limits
 from hetgp.tables.table import Table
-from hetgp.tables.values.cells import Floats, Integers, Mask, Sides
+from hetgp.tables.values.cells import Floats, Integers, Mask, Sides, to_floats
 from hetgp.tables.values.column import Column
 from hetgp.tables.values.numerals import looks_like_number, split_limits
 from hetgp.tables.values.reading import WAY_ON
@@ -30,10 +32,89 @@ class TrainingData:
     encoding: Encoding
     warnings: tuple[str, ...]
     censored: Sides | None = None
+    planned: Floats | None = None  # of a series: rows of x after its last observation
 
     @property
     def input_names(self) -> list[str]:
         return self.encoding.input_names
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The columns of a fit, as they were read. Which rows they give depends on the rules."""
+
+    table: Table
+    rules: InputRules  # with `time` and `by` spelled as their columns are
+    inputs: list[Column]
+    y: Column
+    noise: Column | None
+    noise_name: str | None
+    offered: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def as_series(self, time: str, by: Sequence[str] = ()) -> Self:
+        """With inputs that were found to place the rows in a series. No cell is read again."""
+        rules = replace(self.rules, time=time, by=(*self.rules.by, *by))
+        labelled = [selection.as_key(c, self.table) if c.name in by else c for c in self.inputs]
+        return replace(self, rules=rules, inputs=labelled)
+
+    def training_data(self, limits: Limits) -> TrainingData:
+        table, rules, y, noise = self.table, self.rules, self.y, self.noise
+        keys, warnings = [*filter(None, [rules.time]), *rules.by], list(self.warnings)
+        # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
+        columns = selection.varying_columns(self.inputs, y.present, keys, warnings)
+        needed = [c for c in columns if rules.on_missing == "drop" or c.name in keys]
+        named = {column.name: column for column in columns}
+        planned = _planned_rows([named[key] for key in keys] if rules.time else [], y, is_fit=True)
+        keep = _complete_rows([*needed, y, *filter(None, [noise])], table, planned, warnings)
+        columns = selection.varying_columns(columns, keep, keys, warnings)
+        if used := inputs.find_gaps(columns, table, among=keep)[1]:
+            warnings.append(f"Used {used}. To leave such rows out, set `on_missing` to drop.")
+        warnings += (remark for column in [*columns, y] for remark in column.remarks())
+        warnings += noise.notes if noise else ()
+        *columns, y = (selection.with_span(column, table) for column in [*columns, y])
+        skipped = table.source.skipped
+        encoding = Encoding(
+            version=1,
+            features=selection.make_features(
+                columns, keep | planned, rules.coded, limits, warnings
+            ),
+            target=y.name,
+            target_spelling=y.spelling,
+            known_noise=self.noise_name,
+            known_noise_spelling=noise.spelling if noise else Spelling(),
+            offered=self.offered,
+            target_unit=y.unit,
+            skip_after_header=table.source.skip_after_header or 0,
+            skipped=tuple(dict(zip(table.names, row, strict=True)) for row in skipped),
+            table_columns=tuple(table.names),
+            on_missing=rules.on_missing,
+            on_unseen=rules.on_unseen,
+            time=rules.time,
+            by=rules.by,
+        )
+        return _assemble(encoding, table, columns, y, noise, keep, planned, warnings)
+
+
+def choose_columns(
+    table: Table,
+    target: str | None,
+    features: Sequence[str] | None,
+    known_noise_sd: KnownNoise,
+    rules: InputRules,
+) -> Chosen:
+    warnings = list(table.source.notes)
+    y = _as_numbers(table, _find_target(table, target, warnings), "The target", takes_limits=True)
+    noise, noise_name = _known_noise(table, known_noise_sd, y)
+    taken = [y.name, noise_name]
+    keys = selection.key_columns(table, rules, taken)
+    offered = selection.offered_columns(table, features, taken, keys)
+    offered = [selection.under_rules(column, table, rules) for column in offered]
+    columns = selection.usable_columns(offered, features is not None, warnings)
+    by = tuple(key.name for key in keys[bool(rules.time) :])
+    rules = replace(rules, time=keys[0].name if rules.time else None, by=by)
+    written = tuple(dict.fromkeys(n for c in offered for n in c.spelling.sources or [c.name]))
+    return Chosen(table, rules, columns, y, noise, noise_name, written, tuple(warnings))
 
 
 def training_data(
@@ -44,43 +125,8 @@ def training_data(
     limits: Limits = DEFAULT_LIMITS,
     rules: InputRules | None = None,
 ) -> TrainingData:
-    rules = rules or InputRules()
-    warnings = list(table.source.notes)
-    y = _as_numbers(table, _find_target(table, target, warnings), "The target", takes_limits=True)
-    noise, noise_name = _known_noise(table, known_noise_sd, y)
-    taken = [y.name, noise_name]
-    keys = {column.name: column for column in selection.key_columns(table, rules, taken)}
-    offered = selection.offered_columns(table, features, taken, list(keys.values()))
-    offered = [selection.under_rules(column, table, rules) for column in offered]
-    columns = selection.usable_columns(offered, features is not None, warnings)
-    # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
-    columns = selection.varying_columns(columns, y.present, list(keys), warnings)
-    needed = [column for column in columns if rules.on_missing == "drop" or column.name in keys]
-    keep = _complete_rows([*needed, y, noise] if noise else [*needed, y], table, warnings)
-    columns = selection.varying_columns(columns, keep, list(keys), warnings)
-    if used := inputs.find_gaps(columns, table, among=keep)[1]:
-        warnings.append(f"Used {used}. To leave such rows out, set `on_missing` to drop.")
-    warnings += (remark for column in [*columns, y] for remark in column.remarks())
-    warnings += noise.notes if noise else ()
-    *columns, y = (selection.with_span(column, table) for column in [*columns, y])
-    encoding = Encoding(
-        version=1,
-        features=selection.make_features(columns, keep, rules.coded, limits, warnings),
-        target=y.name,
-        target_spelling=y.spelling,
-        known_noise=noise_name,
-        known_noise_spelling=noise.spelling if noise else Spelling(),
-        offered=tuple(dict.fromkeys(n for c in offered for n in c.spelling.sources or [c.name])),
-        target_unit=y.unit,
-        skip_after_header=table.source.skip_after_header or 0,
-        skipped=tuple(dict(zip(table.names, row, strict=True)) for row in table.source.skipped),
-        table_columns=tuple(table.names),
-        on_missing=rules.on_missing,
-        on_unseen=rules.on_unseen,
-        time=next(iter(keys)) if rules.time else None,
-        by=tuple(keys)[bool(rules.time) :],
-    )
-    return _assemble(encoding, table, columns, y, noise, keep, warnings)
+    chosen = choose_columns(table, target, features, known_noise_sd, rules or InputRules())
+    return chosen.training_data(limits)
 
 
 def update_data(
@@ -104,10 +150,14 @@ def update_data(
             f"The new rows lack {quote(encoding.known_noise)}: no known noise is added."
         )
     needed = inputs.needed_columns(encoding, columns)
-    keep = _complete_rows([*needed, y, noise] if noise else [*needed, y], table, warnings)
+    named = dict(zip(encoding.feature_names, columns, strict=True))
+    planned = _planned_rows([named[key] for key in encoding.keys], y, is_fit=False)
+    keep = _complete_rows([*needed, y, *filter(None, [noise])], table, planned, warnings)
     features, width = [], encoding.width
     for feature, column in zip(encoding.features, columns, strict=True):
-        labels = selection.categories_of(column, keep) if feature.type == "category" else []
+        labels = (
+            selection.categories_of(column, keep | planned) if feature.type == "category" else []
+        )
         if new := tuple(label for label in labels if feature.code(label) is None):
             added = 0 if feature.coded else len(new)
             limits.check_features(width + added, f"{quote(feature.name)} has new categories.")
@@ -119,7 +169,7 @@ def update_data(
             width += added
         features.append(feature)
     extended = encoding.replace(features=tuple(features))
-    return _assemble(extended, table, columns, y, noise, keep, warnings)
+    return _assemble(extended, table, columns, y, noise, keep, planned, warnings)
 
 
 def _assemble(
@@ -129,6 +179,7 @@ def _assemble(
     y: Column,
     noise: Column | None,
     keep: Mask,
+    planned: Mask,
     warnings: list[str],
 ) -> TrainingData:
     if (censored := y.censored(keep)) is not None:
@@ -137,14 +188,19 @@ def _assemble(
             f"{count(int(np.count_nonzero(censored)), 'row')}. Such values were taken as censored: "
             "known only to lie beyond the limit."
         )
+
+    def encoded(rows: Mask) -> Floats:
+        return inputs.design_matrix(encoding.features, columns, table.row_numbers, rows)
+
     return TrainingData(
-        inputs.design_matrix(encoding.features, columns, table.row_numbers, keep),
+        encoded(keep),
         y.floats()[keep],
         noise.floats()[keep] if noise else None,
         table.row_numbers[keep],
         encoding,
         tuple(warnings),
         censored,
+        encoded(planned) if planned.any() else None,
     )
 
 
@@ -202,9 +258,27 @@ def _known_noise(table: Table, given: KnownNoise, y: Column) -> tuple[Column | N
     return inputs.check_noise(column, table), column.name
 
 
-def _complete_rows(columns: list[Column], table: Table, warnings: list[str]) -> Mask:
-    keep, gaps = inputs.find_gaps(columns, table)
-    if not keep.any():
+def _planned_rows(keys: list[Column], y: Column, *, is_fit: bool) -> Mask:
+    """Rows with no target, after the last observation of their series. `keys` start with the time.
+
+    A series with no observation here has no plan at fit. At update, the model may hold some.
+    """
+    if not keys or y.present.all():
+        return np.zeros(len(y.present), np.bool_)
+    time, *by = keys
+    labels = pl.DataFrame({str(i): column.cells.labels for i, column in enumerate(by)})
+    seen = pl.Series("seen", np.where(y.present, time.floats(), np.nan), nan_to_null=True)
+    newest = pl.col("seen").max().over(labels.columns) if by else pl.col("seen").max()
+    last = to_floats(pl.DataFrame([seen, *labels]).with_columns(newest)["seen"])
+    is_later = (time.floats() > last) | (np.isnan(last) & (not is_fit))
+    planned: Mask = ~y.present & is_later & np.logical_and.reduce([key.present for key in keys])
+    return planned
+
+
+def _complete_rows(columns: list[Column], table: Table, planned: Mask, warnings: list[str]) -> Mask:
+    keep, gaps = inputs.find_gaps(columns, table, among=~planned)
+    keep &= ~planned
+    if not (keep | planned).any():
         raise TableError(f"No row is complete: there are {gaps}.")
     if gaps:
         warnings.append(f"Dropped {gaps}.")
