@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hetgp.client import Client, ServiceError
     from hetgp.model import Model, fit, load
+    from hetgp.validating.methods import compare
     from hetgp_core import FitError, InputError, ModelFileError
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "ModelFileError",
     "ServiceError",
+    "compare",
     "fit",
     "load",
 ]
@@ -29,6 +31,7 @@ __all__ = [
 _HOMES = {
     **dict.fromkeys(("Client", "ServiceError"), "hetgp.client"),
     **dict.fromkeys(("Model", "fit", "load"), "hetgp.model"),
+    "compare": "hetgp.validating.methods",
     **dict.fromkeys(("FitError", "InputError", "ModelFileError"), "hetgp_core"),
 }
 

@@ -1,0 +1,210 @@
+"""Changes from the live version to a new one that no comparison of losses would show.
+
+A model fitted to wrong numbers predicts those numbers well. Each check gives a sentence, or None.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import fdtrc
+
+from hetgp.answers.flat import Floats
+from hetgp.tables import Encoding
+from hetgp.tables.errors import list_names, quote
+from hetgp.validating import identities, losses
+from hetgp.validating.identities import Hashes, Places
+from hetgp.validating.own_rows import OwnRows
+from hetgp_core import Prediction
+from hetgp_core.caching import cached_property
+
+_WHOLESALE = 0.25  # of the rows that both versions could share; fewer changes are corrections
+_LEAST_ROWS = 5
+_MATERIAL = 0.1  # of a column's standard deviation
+_BEYOND_NOISE = 3.0  # held-out errors. A second measurement differs from the first by 1.4 of them
+_CHANCE = 1e-4
+_GROSS = 4.0  # times as large or as small as predicted
+_OUTSIDE = 0.01  # a p-value
+_MOST_PREDICTED = 2000
+
+
+@dataclass(frozen=True)
+class Versions:
+    """Two models with the same columns."""
+
+    live: OwnRows
+    new: OwnRows
+
+    @cached_property
+    def whole_rows(self) -> tuple[Hashes, Hashes]:
+        return identities.joined(self.live.hashes), identities.joined(self.new.hashes)
+
+    @cached_property
+    def shared(self) -> tuple[Places, Places]:
+        """The rows that are the same in both, by their places in each."""
+        return identities.matched(*self.whole_rows)
+
+    @cached_property
+    def dropped(self) -> Places:
+        return identities.others(self.shared[0], len(self.live))
+
+    @cached_property
+    def added(self) -> Places:
+        return identities.others(self.shared[1], len(self.new))
+
+    @cached_property
+    def live_left_out(self) -> Prediction:
+        return self.live.core.leave_one_out()
+
+
+def other_interface(live: Encoding, new: Encoding) -> str | None:
+    """Whether a request that the live version answers would fail, or mean something else."""
+    if new.target != live.target:
+        return f"The new version predicts {quote(new.target)}, not {quote(live.target)}."
+    if lacking := [name for name in live.feature_names if name not in new.feature_names]:
+        return f"The new version has other inputs: it lacks {list_names(lacking)}."
+    if further := [name for name in new.feature_names if name not in live.feature_names]:
+        return f"The new version has other inputs: it also needs {list_names(further)}."
+    for feature in live.features:
+        if (kind := new.feature(feature.name).type) != feature.type:
+            return (
+                f"The new version has other inputs: {quote(feature.name)} was a {feature.type}, "
+                f"and is now a {kind}."
+            )
+    if (new.time, set(new.by)) != (live.time, set(live.by)):
+        return f"The new version is {_kind(new)}, and the live one is {_kind(live)}."
+    units = [(f.name, f.unit, new.feature(f.name).unit) for f in live.features]
+    for name, before, after in [(live.target, live.target_unit, new.target_unit), *units]:
+        if before and after and before != after:
+            return f"The new version has {quote(name)} in {quote(after)}, not in {quote(before)}."
+    return None
+
+
+def restated_rows(versions: Versions) -> str | None:
+    """Old rows that came back with other values in one column, as after a change of units."""
+    live, new = versions.live, versions.new
+    for name in [live.encoding.target, *live.encoding.feature_names]:
+        before, after = _differing_only_in(versions, name)
+        compared = len(before) + len(versions.shared[0])
+        if len(before) < max(_WHOLESALE * min(len(live), len(new)), _LEAST_ROWS):
+            continue
+        if how := _restatement(versions, name, before, after):
+            return (
+                f"The values of {quote(name)} changed in {len(before):,} of the {compared:,} rows "
+                f"that both versions hold{how}."
+            )
+    return None
+
+
+def repeated_rows(versions: Versions) -> str | None:
+    """Rows sent twice narrow the bands, and each would predict its own copy."""
+    before, after = versions.whole_rows
+    if not identities.are_distinct(before):
+        return None
+    in_live, in_new = versions.shared
+    repeated = int((identities.copies(after)[in_new] > identities.copies(before)[in_live]).sum())
+    if repeated < max(_WHOLESALE * len(before), _LEAST_ROWS) or not _are_mostly_copies(versions):
+        return None
+    return (
+        f"The new version holds {repeated:,} of the live one's {len(before):,} rows more than "
+        "once, which makes its bands too narrow."
+    )
+
+
+def out_of_scale(versions: Versions) -> str | None:
+    """New rows of another order of magnitude. If they are right, a person should say so."""
+    live, rows = versions.live.core, versions.added
+    inputs = versions.new.read_by(live, rows[:: max(len(rows) // _MOST_PREDICTED, 1)])
+    if not len(inputs.x):
+        return None
+    prediction, actual = losses.predicted(live, inputs), losses.observed(inputs)
+    sent, expected = float(np.abs(actual.y).mean()), float(np.abs(prediction.mean).mean())
+    is_gross = sent > _GROSS * expected or _GROSS * sent < expected
+    outside = int((prediction.p_value(actual) < _OUTSIDE).sum())
+    if not is_gross or 2 * outside <= len(actual):
+        return None
+    return (
+        f"The new rows of {quote(versions.live.encoding.target)} are about {_rounded(sent)} in "
+        f"size, where the live version predicted {_rounded(expected)}, and most lie outside its "
+        "99% band."
+    )
+
+
+def _kind(encoding: Encoding) -> str:
+    if encoding.time is None:
+        return "a regression"
+    by = f" by {list_names(encoding.by)}" if encoding.by else ""
+    return f"a series along {quote(encoding.time)}{by}"
+
+
+def _differing_only_in(versions: Versions, name: str) -> tuple[Places, Places]:
+    """Pairs of rows that are plainly one row: by a series' keys, or by every other column."""
+    keys, sides = versions.live.encoding.keys, []
+    rest = keys if keys and name not in keys else set(versions.live.hashes) - {name}
+    for own, rows in ((versions.live, versions.dropped), (versions.new, versions.added)):
+        hashes = identities.joined(own.hashes, rest)[rows]
+        sides.append((rows, hashes))
+    (dropped, old), (added, new) = sides
+    before, after = identities.matched(old, new)
+    before, after = dropped[before], added[after]
+    differs = versions.live.hashes[name][before] != versions.new.hashes[name][after]
+    return before[differs], after[differs]
+
+
+def _restatement(versions: Versions, name: str, before: Places, after: Places) -> str | None:
+    """How the values changed, unless it may be by chance, by rounding or by measuring again."""
+    live, new, is_target = versions.live, versions.new, name == versions.live.encoding.target
+    if not is_target and live.encoding.feature(name).type == "category":
+        is_renamed = not np.isin(live.hashes[name][before], new.hashes[name]).any()
+        return (
+            ", to other labels"
+            if is_renamed and _is_one_to_one(versions, name, before, after)
+            else None
+        )
+    old, now = live.column(name)[before], new.column(name)[after]
+    if np.isnan(now).mean() > 0.5:
+        return ", to gaps"
+    if not (both := ~np.isnan(old + now)).any():
+        return None
+    old, now = old[both], now[both]
+    change = np.abs(now - old)
+    if not is_target and live.encoding.feature(name).type == "timestamp":
+        return ", by the same span" if not np.ptp(now - old) else None
+    if change.mean() > _MATERIAL * np.nanstd(live.column(name)) and _is_systematic(old, now):
+        return f": their mean went from {_rounded(old.mean())} to {_rounded(now.mean())}"
+    if is_target:
+        errors = np.abs(versions.live_left_out.mean - live.core.y)[before][both]
+        if np.median(change) > max(_BEYOND_NOISE * np.median(errors), _MATERIAL * old.std()):
+            return f", typically by {_rounded(np.median(change))}, which is far more than noise"
+    return None
+
+
+def _is_one_to_one(versions: Versions, name: str, before: Places, after: Places) -> bool:
+    old, now = versions.live.hashes[name][before], versions.new.hashes[name][after]
+    return len(np.unique(old + now)) == len(np.unique(old))
+
+
+def _is_systematic(old: Floats, new: Floats) -> bool:
+    """Whether a line in each pair's sum explains most of its difference.
+
+    For two measurements of one thing it explains nothing (Bradley and Blackwood's test).
+    """
+    if len(old) < _LEAST_ROWS:
+        return False
+    unit = max(np.abs(old).max(), np.abs(new).max())
+    total, difference = (old + new) / unit, (new - old) / unit
+    line = np.column_stack([np.ones(len(old)), total - total.mean()])
+    residual = difference - line @ np.linalg.lstsq(line, difference, rcond=None)[0]
+    unexplained, freedom = max(residual @ residual / (difference @ difference), 1e-12), len(old) - 2
+    chance = fdtrc(2, freedom, (1 / unexplained - 1) * freedom / 2)
+    return bool(unexplained < 0.5 and chance < _CHANCE)
+
+
+def _are_mostly_copies(versions: Versions) -> bool:
+    """Far more rows of a coarse table would repeat some old ones by chance, and each other too."""
+    before, after = versions.whole_rows
+    fresh = after[versions.added][~np.isin(after[versions.added], before)]
+    return identities.are_distinct(fresh)
+
+
+def _rounded(value: float | np.floating) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"

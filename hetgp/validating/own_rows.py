@@ -1,0 +1,91 @@
+"""A model's training rows, as the material of refits and as questions to another model."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hetgp import refits, tables
+from hetgp.answers.flat import Floats
+from hetgp.description import describe, encoding_of
+from hetgp.progress import Report
+from hetgp.tables import Encoding, Inputs, Limits
+from hetgp.validating import identities
+from hetgp.validating.identities import Hashes, Places
+from hetgp_core import Model
+from hetgp_core.caching import cached_property
+
+# Of a description, what only the user can have chosen. The rest may have been learned.
+_ALWAYS_STATED = ("holidays", "on_missing", "on_unseen", "inference")
+_OF_THE_PAPER = ("noise", "signal", "kernel", "ard")
+
+
+@dataclass(frozen=True)
+class OwnRows:
+    core: Model
+    limits: Limits
+
+    def __len__(self) -> int:
+        return len(self.core.y)
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        return encoding_of(self.core)
+
+    @cached_property
+    def hashes(self) -> dict[str, Hashes]:
+        return identities.column_hashes(self.encoding, self.core.x, self.core.y)
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """Those of the fit as they were asked for: what was resolved has seen every row."""
+        encoding, stated = self.encoding, self.core.metadata.get("options")
+        described = describe(self.core, encoding)
+        if not isinstance(stated, dict):  # from an earlier release, or from hetgp_core
+            is_papers = not encoding.time and "paper's model" in described["reason"]
+            names = (*_ALWAYS_STATED, *(_OF_THE_PAPER if is_papers else ()))
+            stated = {name: described[name] for name in names}
+        zones = (feature.spelling.timezone for feature in encoding.features)
+        return stated | {
+            "time": encoding.time or "none",
+            "by": list(encoding.by) or None,
+            "timezone": next(filter(None, zones), None),
+        }
+
+    def column(self, name: str) -> Floats:
+        """The target, or an input that is no category."""
+        if name == self.encoding.target:
+            return self.core.y
+        return self.core.x[:, self.encoding.feature(name).columns[0]]
+
+    def table(self, rows: Places | None = None) -> tables.Table:
+        return refits.own_table(self.core, self.encoding, self.limits, rows)
+
+    def refit(self, rows: Places, progress: Report | None = None) -> Model:
+        """From scratch, on only these rows."""
+        plan = refits.plan_refit(self.core, self.encoding, self.options, self.limits, rows)
+        return plan.run(None, progress)
+
+    def read_by(self, other: Model, rows: Places) -> Inputs:
+        """A row with a category that `other` would refuse counts as incomplete."""
+        encoding = encoding_of(other)
+        usable = np.ones(len(rows), np.bool_)
+        for feature in encoding.features:
+            if feature.type == "category" and encoding.on_unseen == "error":
+                own = self.encoding.feature(feature.name)
+                known = [feature.code(level) is not None for level in own.categories]
+                usable &= np.array([*known, True])[identities.level_codes(own, self.core.x[rows])]
+        numbers = self.core.row_numbers[rows]
+        if not usable.any():
+            return Inputs(np.empty((0, encoding.width)), usable, numbers, np.empty(0))
+        inputs = tables.encode(encoding, self.table(rows[usable]))
+        if encoding.known_noise is None and (sd := self.core.known_noise_sd) is not None:
+            inputs = replace(inputs, known_noise_sd=sd[rows[usable]][inputs.complete])
+        usable[usable] = inputs.complete
+        return replace(inputs, complete=usable, row_numbers=numbers, unseen={})
+
+
+def time_column(encoding: Encoding) -> str | None:
+    """A series' axis, or a table's only input that is a time."""
+    dated = [feature.name for feature in encoding.features if feature.type == "timestamp"]
+    return encoding.time or (dated[0] if len(dated) == 1 else None)

@@ -1,0 +1,85 @@
+"""Whether a new version may take the live one's place: the judgement of `live=if_no_worse`."""
+
+from dataclasses import dataclass
+
+from hetgp.progress import Report
+from hetgp.tables import Limits
+from hetgp.threads import one_thread
+from hetgp.validating import changes, held_out
+from hetgp.validating.changes import Versions
+from hetgp.validating.held_out import PairedLosses
+from hetgp.validating.own_rows import OwnRows
+from hetgp_core import InputError, Model
+
+_MARGIN = 0.02  # of the live loss. With many rows, even a difference that matters to nobody is sure
+_LEAST_SKILL = 0.1  # of the live version, for its loss to be told from a guess's
+
+
+@dataclass(frozen=True)
+class Decision:
+    goes_live: bool
+    reason: str
+
+
+def judge(live: Model, new: Model, limits: Limits, progress: Report | None = None) -> Decision:
+    """The new version goes live unless its columns or rows look wrong, or it is clearly worse."""
+    versions = Versions(OwnRows(live, limits), OwnRows(new, limits))
+    if change := changes.other_interface(versions.live.encoding, versions.new.encoding):
+        return Decision(False, change)
+    is_series = versions.live.encoding.time is not None
+    try:
+        with one_thread(is_series):
+            for check in (changes.restated_rows, changes.repeated_rows, changes.out_of_scale):
+                if change := check(versions):
+                    return Decision(False, change)
+            return _of_series(versions, progress) if is_series else _of_tables(versions)
+    except InputError as error:
+        return Decision(
+            False, f"The new version could not be checked against the live one. {error}"
+        )
+
+
+def _of_tables(versions: Versions) -> Decision:
+    """On the rows of both, so that a version that follows a real change is not held back.
+
+    But so would a version fitted to scrambled rows pass, since it predicts those no worse than the
+    live one does. What gives it away is that it has little skill on its own rows.
+    """
+    losses = held_out.of_rows(versions)
+    decision = _decision(losses.on_all, "held-out rows")
+    before, after = losses.live_skill, losses.new_skill
+    if decision.goes_live and before > max(2 * after, _LEAST_SKILL) and _is_worse(losses.on_live):
+        return Decision(
+            False,
+            f"{_decision(losses.on_live, 'held-out rows of the live version').reason} On its own "
+            f"rows it is {max(after, 0):.0%} better than a guess, and the live one {before:.0%}.",
+        )
+    return decision
+
+
+def _of_series(versions: Versions, progress: Report | None) -> Decision:
+    """Forecasts decide. Where refits of both would be the same, the models themselves do."""
+    left_out = _decision(held_out.of_shared_rows(versions), "rows, each left out in turn")
+    if not left_out.goes_live or held_out.only_adds_later_rows(versions):
+        return left_out
+    forecasts = held_out.of_forecasts(versions, progress)
+    return _decision(forecasts, "rows forecast by refits of both")
+
+
+def _is_worse(losses: PairedLosses) -> bool:
+    return losses.change - losses.half_width > _MARGIN
+
+
+def _decision(losses: PairedLosses, rows: str) -> Decision:
+    if len(losses) < 2:
+        return Decision(
+            True, "The new version is not clearly worse: no rows could compare the two."
+        )
+    change, width, is_worse = losses.change, losses.half_width, _is_worse(losses)
+    verdict = "clearly worse" if is_worse else "not clearly worse"
+    verdict = "better" if change + width < -_MARGIN else verdict
+    return Decision(
+        not is_worse,
+        f"The new version is {verdict}: on {len(losses):,} {rows}, its loss differs from the live "
+        f"one's by {change:+.1%} (95% interval {change - width:+.1%} to {change + width:+.1%}).",
+    )
