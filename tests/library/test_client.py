@@ -66,7 +66,8 @@ def flaky(replies, seen, **options):
         return httpx.Response(status, json=body, headers={"Retry-After": "0"})
 
     client = hetgp.Client(key="secret", **options)
-    client._http._transport, client._http._mounts = httpx.MockTransport(answer), {}
+    http = client._connection.http
+    http._transport, http._mounts = httpx.MockTransport(answer), {}
     return client
 
 
