@@ -30,10 +30,26 @@ class Model(ABC):
     def __init__(self, rows: TrainingRows, metadata: str) -> None:
         self._rows, self._metadata = rows, metadata
 
-    def predict(self, x: ArrayLike, known_noise_sd: ArrayLike | None = None) -> Prediction:
-        """`x` is (rows, inputs), or flat for one input. `known_noise_sd` adds to the noise."""
+    def predict(
+        self,
+        x: ArrayLike,
+        known_noise_sd: ArrayLike | None = None,
+        *,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> Prediction:
+        """`x` is (rows, inputs), or flat for one input. `known_noise_sd` adds to the noise.
+
+        `exposure` and `weights` are for a model that was fitted with them, and are 1 by default.
+        """
         inputs = self._inputs(x)
-        return self._predict(inputs, Observations.of(len(inputs), None, known_noise_sd))
+        return self._predict(inputs, self._new(len(inputs), known_noise_sd, exposure, weights))
+
+    def explain(
+        self, x: ArrayLike, *, exposure: ArrayLike | None = None, features: Features | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        """A base, and each input's contribution. For each row they sum to the mean."""
+        raise InputError("This kind of model cannot explain its predictions.")
 
     @abstractmethod
     def leave_one_out(self) -> Prediction:
@@ -53,17 +69,22 @@ class Model(ABC):
         *,
         level: float = 0.95,
         known_noise_sd: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> Scores:
         """How surprising each new observation is. Those outside `level` are anomalies."""
-        return score(self.predict(x, known_noise_sd), y, level)
+        return score(self.predict(x, known_noise_sd, exposure=exposure, weights=weights), y, level)
 
-    def covariance(self, x: ArrayLike) -> Array:
+    def covariance(self, x: ArrayLike, *, exposure: ArrayLike | None = None) -> Array:
         """Of the function, (rows, rows). Its diagonal is `predict(x).latent_variance`."""
-        return self._covariance(self._inputs(x))
+        matrix = self._covariance(self._inputs(x))
+        scale = self._new(len(matrix), None, exposure, None).exposure
+        return matrix if scale is None else matrix * np.outer(scale, scale)
 
-    def gradient(self, x: ArrayLike) -> Array:
+    def gradient(self, x: ArrayLike, *, exposure: ArrayLike | None = None) -> Array:
         """The slope of the mean along each input, (rows, inputs)."""
-        return self._gradient(self._inputs(x))
+        slopes = self._gradient(self._inputs(x))
+        return slopes * self._new(len(slopes), None, exposure, None).exposures[:, None]
 
     def sample(
         self,
@@ -73,12 +94,17 @@ class Model(ABC):
         of: str = "function",
         seed: int = 0,
         known_noise_sd: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> Array:
         """(draws, rows) of the `function` or of a new `observation`, joint across the rows."""
         if of not in ("function", "observation"):
             raise InputError(f"of must be function or observation, not {of!r:.60}.")
         inputs, draws = self._inputs(x), whole_number("draws", draws, least=1)
-        new = Observations.of(len(inputs), None, known_noise_sd) if of == "observation" else None
+        if of == "function":
+            scale = self._new(len(inputs), None, exposure, weights).exposures
+            return self._sample(inputs, draws, generator(seed), None) * scale
+        new = self._new(len(inputs), known_noise_sd, exposure, weights)
         return self._sample(inputs, draws, generator(seed), new)
 
     def suggest(
@@ -117,6 +143,8 @@ class Model(ABC):
         row_numbers: ArrayLike | None = None,
         input_names: Sequence[str] | None = None,
         censored: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
         keep_last: int | None = None,
         optimize: bool = True,
         on_repeat: str = "add",
@@ -149,8 +177,13 @@ class Model(ABC):
             row_numbers,
             input_names,
             censored=censored,
+            exposure=exposure,
+            weights=weights,
             gaps=self._takes_gaps,
         )
+        self._check_sizes(new.observed)
+        if exposure is None and self.observations.exposure is not None:
+            raise InputError("This model was fitted with an exposure, so new rows need one too.")
         tracker = Progress(progress)
         model = self._revised(new, on_repeat, planned)._update(new, keep_last, optimize, tracker)
         tracker.finish()
@@ -254,6 +287,29 @@ class Model(ABC):
                 "that names them. Fit the corrected table afresh."
             )
         return self
+
+    def _new(
+        self,
+        rows: int,
+        known_noise_sd: ArrayLike | None,
+        exposure: ArrayLike | None,
+        weights: ArrayLike | None,
+    ) -> Observations:
+        new = Observations.of(rows, None, known_noise_sd, exposure=exposure, weights=weights)
+        self._check_new(new)
+        return new
+
+    def _check_new(self, new: Observations) -> None:
+        """Refuse what this model cannot use of rows that are to be predicted."""
+        self._check_sizes(new)
+
+    def _check_sizes(self, new: Observations) -> None:
+        for option, given, own in (
+            ("exposure", new.exposure, self.observations.exposure),
+            ("weights", new.weight, self.observations.weight),
+        ):
+            if given is not None and own is None:
+                raise InputError(f"This model was fitted without {option}, so it cannot take any.")
 
     def _inputs(self, x: ArrayLike) -> Array:
         return as_inputs(in_order(x, self.input_names), self.x.shape[1], gaps=self._takes_gaps)

@@ -22,7 +22,8 @@ class Prediction:
 
     Intervals, quantiles and densities come from the whole mixture over the uncertain noise and
     signal variances, not from a Gaussian with this mean and variance. Where the target has
-    a bound, a share of the distribution may sit exactly on it.
+    a bound, a share of the distribution may sit exactly on it. Of a yes or no
+    target, the mean is the chance of 1, and intervals and quantiles are of that chance.
     """
 
     mean: Array
@@ -43,7 +44,7 @@ class Prediction:
     ) -> None:
         self._predictive, self._scaling = predictive, scaling
         self._response = Response(predictive, scaling, observations)
-        self._known_noise, self._shift = self._response.known_noise, self._response.shift
+        self._known_noise = self._response.known_noise
         self.mean, self.latent_variance, self.noise_variance = self._response.moments()
         self.variance = self.latent_variance + self.noise_variance
         self.warnings = warnings
@@ -55,8 +56,7 @@ class Prediction:
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """The central credible interval of a new observation."""
-        ends = self._interval(level, self._known_noise) + self._shift
-        lower, upper = self._scaling.restore_target(ends)
+        lower, upper = self._response.restore(self._interval(level, self._known_noise))
         return lower, upper
 
     def latent_interval(self, level: float = 0.95) -> tuple[Array, Array]:
@@ -67,26 +67,26 @@ class Prediction:
     def quantile(self, probability: float) -> Array:
         probability = as_probability("A quantile", probability)
         latent = self._by_row(lambda _, mixture: mixture.quantile(probability))
-        return self._scaling.restore_target(latent + self._shift)
+        return self._response.restore(latent)
 
     def cdf(self, y: ArrayLike) -> Array:
         """The chance of an observation at or below `y`."""
-        return self._at_most(*self._observed(y))
+        return self._at_most(as_column("y", y, len(self.mean)))
 
     def p_value(self, y: ArrayLike | Observations) -> Array:
         """Twice the chance of an observation at or beyond `y`, on its side of the median."""
         given = as_observations(y, len(self.mean))
-        sides, observed = given.sides, self._observed(given.y)
-        below = np.where(sides > 0, 1.0, self._at_most(*observed))
-        above = np.where(sides < 0, 1.0, self._at_least(*observed))
+        below = np.where(given.sides > 0, 1.0, self._at_most(given.y))
+        above = np.where(given.sides < 0, 1.0, self._at_least(given.y))
         return np.minimum(2.0 * np.minimum(below, above), 1.0)
 
     def log_density(self, y: ArrayLike | Observations) -> Array:
         """On a bound, the log of the chance of that very value."""
         given = as_observations(y, len(self.mean))
-        (values, z), sides, bounds = self._observed(given.y), given.sides, self._scaling.bounds
+        values, sides, bounds = given.y, given.sides, self._scaling.bounds
+        z = self._response.standardise(values)
         result = self._predictive.log_density(z, self._known_noise)
-        result += self._scaling.log_slope(values)
+        result += self._response.log_slope(values)
         if (below := (values == bounds.low) | (sides < 0)).any():
             result[below] = self._by_row(lambda rows, m: m.log_cdf(z[rows]))[below]
         if (above := (values == bounds.high) | (sides > 0)).any():
@@ -105,24 +105,25 @@ class Prediction:
         return self._signal_sd(0.5)
 
     def noise_sd_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._noise_sd(_tail(level)), self._noise_sd(1.0 - _tail(level))
+        return self._noise_sd(tail_of(level)), self._noise_sd(1.0 - tail_of(level))
 
     def signal_sd_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        return self._signal_sd(_tail(level)), self._signal_sd(1.0 - _tail(level))
+        return self._signal_sd(tail_of(level)), self._signal_sd(1.0 - tail_of(level))
 
-    def _at_most(self, y: Array, z: Array) -> Array:
+    def _at_most(self, y: Array) -> Array:
+        z = self._response.standardise(y)
         bounds, chance = self._scaling.bounds, self._by_row(lambda rows, m: m.cdf(z[rows]))
         return np.where(y >= bounds.high, 1.0, chance * (y >= bounds.low))
 
-    def _at_least(self, y: Array, z: Array) -> Array:
+    def _at_least(self, y: Array) -> Array:
+        z = self._response.standardise(y)
         chance = self._by_row(lambda rows, m: m.mirrored().cdf(-z[rows]))
         return np.where(
             y <= self._scaling.bounds.low, 1.0, chance * (y <= self._scaling.bounds.high)
         )
 
     def _noise_sd(self, probability: float) -> Array:
-        learned = noise_quantile(self._predictive, probability)
-        return self._response.amplitude(learned + self._known_noise)
+        return self._response.noise_sd(noise_quantile(self._predictive, probability))
 
     def _signal_sd(self, probability: float) -> Array:
         log_variance = np.minimum(self._predictive.log_signal_quantile(probability), 300.0)
@@ -130,7 +131,7 @@ class Prediction:
 
     def _interval(self, level: float, known_noise: Array | None) -> Array:
         """(2, rows), on the engine's scale."""
-        tail, ends = _tail(level), np.empty((2, len(self.mean)))
+        tail, ends = tail_of(level), np.empty((2, len(self.mean)))
         for rows, mixture in self._predictive.mixtures(known_noise):
             ends[:, rows] = mixture.interval(tail)
         return ends
@@ -141,11 +142,6 @@ class Prediction:
             result[rows] = read(rows, mixture)
         return result
 
-    def _observed(self, y: ArrayLike) -> tuple[Array, Array]:
-        """As given, and on the engine's scale."""
-        values = as_column("y", y, len(self.mean))
-        return values, self._scaling.target(values) - self._shift
 
-
-def _tail(level: float) -> float:
+def tail_of(level: float) -> float:
     return 0.5 * (1.0 - as_probability("level", level))

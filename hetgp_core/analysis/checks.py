@@ -8,6 +8,7 @@ import numpy as np
 
 from hetgp_core.data.observations import Observations
 from hetgp_core.errors import InputError
+from hetgp_core.family_prediction import FamilyPrediction
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 
@@ -31,11 +32,16 @@ def checked_features(names: tuple[str, ...], features: Features | None) -> Featu
 
 
 def randomised_pit(prediction: Prediction, observed: Observations) -> Array:
-    """Each row's CDF value. A censored row draws one from its range, so that they stay uniform."""
+    """Each row's CDF value. A censored row or a count draws one from its range, so that they stay
+    uniform."""
     y, sides = observed.y, observed.sides
-    lowest, highest = prediction._at_least(*prediction._observed(y)), prediction.cdf(y)
+    at_least, at_most = prediction._at_least(y), prediction.cdf(y)
     share = np.random.default_rng(_PIT_SEED).random(len(y))
-    return np.where(sides < 0, share * highest, np.where(sides > 0, 1.0 - share * lowest, highest))
+    if isinstance(prediction, FamilyPrediction):
+        return share * at_most + (1.0 - share) * (1.0 - at_least)
+    return np.where(
+        sides < 0, share * at_most, np.where(sides > 0, 1.0 - share * at_least, at_most)
+    )
 
 
 def pit_histogram(pit: Array) -> dict[str, Any]:

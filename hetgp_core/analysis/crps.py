@@ -1,9 +1,10 @@
 """The continuous ranked probability score of a Gaussian mixture."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import erf
 
-from hetgp_core.data.scaling import Scaling
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.predictive.mixture import Mixture
 
@@ -20,16 +21,27 @@ def crps(mixture: Mixture, y: Array) -> Array:
     return result
 
 
-def bent_crps(mixture: Mixture, y: Array, scaling: Scaling) -> Array:
-    """In the user's units, as `y` is, with the mixture cut into cells that each go there whole."""
+def bent_crps(mixture: Mixture, y: Array, restore: Callable[[Array], Array]) -> Array:
+    """In the user's units, as `y` is, with the mixture cut into cells that each go there whole.
+
+    `restore` takes (any, rows) values there.
+    """
     centre, width, reach = _extent(mixture)
     t = np.arcsinh(reach / width)[:, None] * np.linspace(-1.0, 1.0, _CELLS + 1)
     edges = centre[:, None] + width[:, None] * np.sinh(t)
     below = np.column_stack([mixture.cdf(edge) for edge in edges.T[1:-1]])
     below = np.column_stack([np.zeros(len(y)), below, np.ones(len(y))])
-    miss = scaling.restore_target(0.5 * (edges[:, 1:] + edges[:, :-1])) - y[:, None]
+    miss = restore(0.5 * (edges[:, 1:] + edges[:, :-1]).T).T - y[:, None]
     pinball = miss * ((miss > 0) - 0.5 * (below[:, 1:] + below[:, :-1]))
     result: Array = 2.0 * (np.diff(below, axis=1) * pinball).sum(axis=1)
+    return result
+
+
+def sampled_crps(draws: Array, y: Array) -> Array:
+    """Without bias, from (draws, rows) of each row's distribution."""
+    count = len(draws)
+    ranks = (2.0 * np.arange(count) - count + 1.0) / (count * (count - 1.0))
+    result: Array = np.abs(draws - y).mean(axis=0) - ranks @ np.sort(draws, axis=0)
     return result
 
 

@@ -10,6 +10,8 @@ from hetgp_core.data.bounds import Bounds, Sides
 from hetgp_core.errors import InputError
 from hetgp_core.numerics.linalg import Array, Rows
 
+_LARGEST_SIZE = 1e30
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -18,6 +20,8 @@ class Observations:
     y: Array  # NaN in rows that are to be predicted
     known_noise_sd: Array | None = None
     censored: Sides | None = None
+    exposure: Array | None = None  # the expected y is proportional to it
+    weight: Array | None = None  # y is the average of so many observations
 
     @classmethod
     def of(
@@ -26,12 +30,17 @@ class Observations:
         y: ArrayLike | None = None,
         known_noise_sd: ArrayLike | None = None,
         censored: ArrayLike | None = None,
+        *,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> "Observations":
         """Check what a caller gave for that many rows."""
         return cls(
             np.full(rows, np.nan) if y is None else as_column("y", y, rows, LARGEST),
             None if known_noise_sd is None else as_noise_sd(known_noise_sd, rows),
             None if censored is None else _as_sides(censored, rows),
+            None if exposure is None else _as_size("exposure", exposure, rows),
+            None if weights is None else _as_size("weights", weights, rows),
         )
 
     def __len__(self) -> int:
@@ -49,6 +58,30 @@ class Observations:
     def sides(self) -> Sides:
         return np.zeros(len(self), np.int8) if self.censored is None else self.censored
 
+    @property
+    def exposures(self) -> Array:
+        return np.ones(len(self)) if self.exposure is None else self.exposure
+
+    @property
+    def weights(self) -> Array:
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    @property
+    def sizes(self) -> Array:
+        """How much each row has seen: its exposure times its weight."""
+        return self.exposures * self.weights
+
+    @property
+    def has_sizes(self) -> bool:
+        return self.exposure is not None or self.weight is not None
+
+    def as_rates(self) -> "Observations":
+        """For each unit of exposure, with all that a row has seen as its weight."""
+        if self.exposure is None:
+            return self
+        sd = None if self.known_noise_sd is None else self.known_noise_sd / self.exposure
+        return Observations(self.y / self.exposure, sd, self.censored, None, self.sizes)
+
     def censored_at(self, bounds: Bounds) -> "Observations":
         """With every row that lies on a bound counted as censored there."""
         return replace(self, censored=bounds.sides(self.y, self.censored))
@@ -60,11 +93,22 @@ class Observations:
             np.concatenate([self.y, new.y])[kept],
             np.concatenate([self.noise_sd, new.noise_sd])[kept] if has_noise else None,
             sides if sides.any() else None,
+            None if self.exposure is None else np.append(self.exposure, new.exposures)[kept],
+            None if self.weight is None else np.append(self.weight, new.weights)[kept],
         )
 
 
 def as_observations(y: ArrayLike | Observations, rows: int) -> Observations:
     return y if isinstance(y, Observations) else Observations(as_column("y", y, rows))
+
+
+def _as_size(name: str, values: ArrayLike, rows: int) -> Array:
+    size = as_column(name, values, rows, _LARGEST_SIZE)
+    if (small := size < 1.0 / _LARGEST_SIZE).any():
+        row = int(np.argmax(small))
+        advice = "must be above 0" if size[row] <= 0 else "is too small; rescale it"
+        raise InputError(f"{name} is {size[row]:g} in row {row + 1}. It {advice}.")
+    return size
 
 
 def _as_sides(censored: ArrayLike, rows: int) -> Sides | None:

@@ -43,6 +43,8 @@ class TrainingRows:
         input_names: Sequence[str] | None = None,
         *,
         censored: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
         gaps: bool = False,
     ) -> Self:
         """With `gaps`, x may hold NaN."""
@@ -51,7 +53,12 @@ class TrainingRows:
         if rows == 0:
             raise InputError("x has no rows. A fit needs at least 2 rows.")
         observed = Observations.of(
-            rows, np.asarray(y) if y is None else y, known_noise_sd, censored
+            rows,
+            np.asarray(y) if y is None else y,
+            known_noise_sd,
+            censored,
+            exposure=exposure,
+            weights=weights,
         )
         if 0 < np.ptp(observed.y) < 1.0 / LARGEST:
             raise InputError(f"y varies by less than {1.0 / LARGEST:g}. Rescale it.")

@@ -17,6 +17,31 @@ _TOBIT_ROWS = 50_000
 
 
 @dataclass(frozen=True)
+class Averaging:
+    """A row of size n has the noise variance exp(theta) (floor + (1 - floor) unit / n)."""
+
+    unit: float  # a typical size
+    floor: float = 0.0  # the share of a typical row's noise that no averaging removes
+
+    def noise_factor(self, observed: Observations) -> Array:
+        return self.floor + (1.0 - self.floor) * self.unit / observed.sizes
+
+
+@dataclass(frozen=True)
+class MeanCorrection:
+    """What makes held-out means add up, by the level of a prediction on the engine's scale.
+
+    Under a log link it is an offset, and else the log of the factor of a `TailStretch`.
+    """
+
+    levels: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def at(self, level: Array) -> Array:
+        return np.interp(level, self.levels, self.values)
+
+
+@dataclass(frozen=True)
 class Scaling:
     """The target is warped, and then standardised. On the way back it is held within its bounds."""
 
@@ -28,6 +53,8 @@ class Scaling:
     bounds: Bounds = field(default_factory=Bounds)
     table: TableInputs | None = None  # for inputs that may be categories, missing or on a log scale
     span: tuple[float, float] | None = None  # the least and greatest fitted target, unless linear
+    averaging: Averaging | None = None  # for rows with an exposure or a weight
+    correction: MeanCorrection | None = None
 
     @classmethod
     def of(cls, x: Array, y: Array, table: TableInputs | None = None) -> Self:
@@ -38,7 +65,8 @@ class Scaling:
 
     def renewed(self, x: Array, y: Array, sides: Sides | None) -> Self:
         """For other rows. The transform, the bounds and a table's inputs stay as they are."""
-        return self.of(x, y, self.table).for_target(y, self.warp, self.bounds, sides)
+        scaling = self.of(x, y, self.table).for_target(y, self.warp, self.bounds, sides)
+        return replace(scaling, averaging=self.averaging)
 
     def for_target(self, y: Array, warp: Warp, bounds: Bounds, sides: Sides | None = None) -> Self:
         """With the same inputs. Censored rows widen the scale to that of their hidden values."""
@@ -57,6 +85,16 @@ class Scaling:
     @property
     def is_linear(self) -> bool:
         return not (self.warp or self.bounds)
+
+    @property
+    def long_tail(self) -> int:
+        """1 or -1 for the side on which the target is free and skewed, and 0 for neither."""
+        low, high = np.isfinite([self.bounds.low, self.bounds.high])
+        if self.averaging or (low and high):
+            return 0
+        if self.warp.kind == "power":
+            return int(np.sign(self.warp.width)) * (not (high if self.warp.width > 0 else low))
+        return 1 if self.warp else int(low) - int(high)
 
     @property
     def latent_bounds(self) -> Array:

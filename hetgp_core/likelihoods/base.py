@@ -6,7 +6,7 @@ tilted mass for the rows where it lies elsewhere.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -51,16 +51,20 @@ class Likelihood(ABC):
     """
 
     is_gaussian: ClassVar[bool] = False  # if so, constant noise and signal give exact sites
+    has_link: ClassVar[bool] = False  # if so, y is not on the scale of z
+    has_noise: ClassVar[bool] = True
 
     y: Array
     known_noise: Array
     resolution: Array
+    noise_factor: Array | float = field(default=1.0, kw_only=True)  # on each row's exp(theta)
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(*(getattr(self, part.name)[rows] for part in fields(self)))
+        parts = {part.name: getattr(self, part.name) for part in fields(self)}
+        return replace(self, **{name: own[rows] for name, own in parts.items() if np.ndim(own)})
 
     @staticmethod
     @abstractmethod
@@ -78,6 +82,17 @@ class Likelihood(ABC):
     def measured(self) -> Mask:
         """The rows whose likelihood is a density of y, and not a chance."""
         return np.ones(len(self), dtype=bool)
+
+    def noise(self, log_noise: float | Array) -> Array:
+        """Each row's variance of z about g."""
+        result: Array = np.exp(log_noise) * self.noise_factor + self.known_noise
+        return result
+
+    def misses(self, latent: Moments) -> tuple[Array, Array]:
+        """Each row's from its prediction, in standard deviations; and the variance of those."""
+        mean, variance, noise = self.predictive(latent, 1.0).moments()
+        variance = variance + noise * self.noise_factor + self.known_noise
+        return (self.y - mean) / np.sqrt(variance), variance
 
     def log_barrier(self, noise: Array) -> Array:
         return -0.25 * np.square(self.resolution / noise)
@@ -121,7 +136,7 @@ class Likelihood(ABC):
         u_phi, log_w_phi = _place(nodes[0], centre[0], scale[0])
         u_theta, log_w_theta = _place(nodes[1], centre[1], scale[1])
         gain = np.exp(0.5 * _bounded(cavity.mean[PHI] + sd[PHI] * u_phi))
-        learned = np.exp(_bounded(cavity.mean[THETA] + sd[THETA] * u_theta))
+        learned = np.exp(_bounded(cavity.mean[THETA] + sd[THETA] * u_theta)) * self.noise_factor
         noise = learned + self.known_noise
         barrier = self.log_barrier(noise)
 

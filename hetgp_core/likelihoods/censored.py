@@ -32,7 +32,9 @@ class CensoredLikelihood(GaussianLikelihood):
         """Each hidden value at its mean under a standard normal."""
         hidden = self.sides * hazard(-self.sides * self.y)
         y = np.where(self.measured(), self.y, hidden)
-        return GaussianLikelihood(y, self.known_noise, self.resolution)
+        return GaussianLikelihood(
+            y, self.known_noise, self.resolution, noise_factor=self.noise_factor
+        )
 
     def _conditional(self, mean: Array, precision: Array) -> Conditional:
         exponent, factor, slope, _ = GaussianLikelihood._conditional(self, mean, precision)

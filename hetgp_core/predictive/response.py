@@ -14,11 +14,13 @@ from hetgp_core.data.observations import Observations
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.numerics.linalg import Array, Indices, Mask, row_blocks
 from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.predictive.function import FUNCTION_NODES, Function
 from hetgp_core.predictive.protocol import Predictive, noise_quantile
+from hetgp_core.predictive.tail import TailStretch
 
 _NODES, _SDS = 28, 6.5  # of the rule between the bounds, and its half-width in sds
 _CELLS = 8192  # few rows take many nodes at once, since each NumPy call has a fixed cost
-_NOISE_NODES, _FUNCTION_NODES = 5, 7
+_NOISE_NODES = 5
 _TABLE = 65  # with more values of g a row than this, the function is interpolated
 _MATCHING_STEPS, _MATCHED, _NUDGE = 40, 1e-7, 1e-4
 _NEGLIGIBLE = 1e-5  # of a row's variance: so little known noise needs no matching
@@ -28,7 +30,7 @@ _ANY = np.array([-np.inf, np.inf])
 
 
 def normal_moments(
-    scaling: Scaling, mean: Array, sd: Array, reach: Array = _ANY
+    scaling: Scaling, mean: Array, sd: Array, reach: Array = _ANY, tail: TailStretch | None = None
 ) -> tuple[Array, Array]:
     """The mean and variance of h(z) for z ~ N(mean, sd^2) held within `reach`, elementwise.
 
@@ -37,10 +39,13 @@ def normal_moments(
     mean, sd = np.broadcast_arrays(mean, np.maximum(sd, 1e-150))
     low, high = scaling.latent_bounds
     ends = np.maximum(low, reach[0]), np.minimum(high, reach[1])
+    if tail:
+        ends = tail.inverse(ends[0]), tail.inverse(ends[1])
     start, stop = (np.clip((end - mean) / sd, -_SDS, _SDS) for end in ends)
     below, above = ndtr(start), ndtr(-stop)
 
     def restored(z: Array) -> Array:
+        z = tail.forward(z) if tail else z
         return scaling.restore_target(np.minimum(np.maximum(z, reach[0]), reach[1]))
 
     centre = restored(mean)
@@ -64,14 +69,18 @@ def normal_moments(
     return centre + first, np.maximum(second - first * first, 0.0)
 
 
-class Response:
-    """`known_noise` and `shift` are on the engine's scale, and stand for `known_noise_sd`."""
+class Response(Function):
+    """`known_noise` and `shift` are on the engine's scale, and stand for `known_noise_sd`.
+
+    With an exposure, the engine's scale is that of the rate.
+    """
 
     def __init__(
         self, predictive: Predictive, scaling: Scaling, observations: Observations | None = None
     ) -> None:
         self.centre, self.spread, self._noise = predictive.moments()
-        known_noise_sd = observations.noise_sd if observations else np.zeros(len(self.centre))
+        new = Observations.of(len(self.centre)) if observations is None else observations
+        known_noise_sd, self._exposure = new.as_rates().noise_sd, new.exposures
         self._predictive, self._scaling, self._known_noise_sd = predictive, scaling, known_noise_sd
         self.shift = np.zeros(len(known_noise_sd))
         self.known_noise = scaling.noise_variance(
@@ -81,14 +90,13 @@ class Response:
             self._match(known_noise_sd)
 
     def moments(self) -> tuple[Array, Array, Array]:
-        """The mean, the function's variance and the noise's."""
         scaling, noise = self._scaling, self._noise + self.known_noise
         mean = scaling.restore_target(self.centre)
         latent, noisy = scaling.restore_variance(self.spread), scaling.restore_variance(noise)
         if len(bent := np.flatnonzero(self._is_bent)):
             observed = self._observed(scaling, self.shift, self.known_noise, self._reach)
             mean[bent], total = (part[bent] for part in observed)
-            nodes, weights = hermite_rule(_FUNCTION_NODES)
+            nodes, weights = hermite_rule(FUNCTION_NODES)
             g = self.centre[bent, None] + np.sqrt(self.spread[bent, None]) * nodes
             values, variances = self._given(bent, g)
             between = _weigh(np.square(values - _weigh(values, weights)[:, None]), weights)
@@ -96,31 +104,44 @@ class Response:
             share = self.spread[bent] / (self.spread[bent] + noise[bent])
             np.divide(between, whole, out=share, where=whole > 1e-6 * total)
             latent[bent], noisy[bent] = share * total, (1.0 - share) * total
-        return mean, latent, noisy
+        return mean * self._exposure, latent * self._exposure**2, noisy * self._exposure**2
 
     def mean(self) -> Array:
         mean = self._scaling.restore_target(self.centre)
         if (bent := self._is_bent).any():
             observed = self._observed(self._scaling, self.shift, self.known_noise, self._reach)
             mean[bent] = observed[0][bent]
-        return mean
+        return mean * self._exposure
 
-    def observation(self, z: Array) -> Array:
-        """In the user's units, for (any, rows) values of g plus noise. They average to the mean."""
-        z = z + self.shift
-        return self._scaling.restore_target(np.where(self._is_bent, np.clip(z, *self._reach), z))
+    def restore(self, z: Array, rows: Indices | slice = slice(None)) -> Array:
+        """In the user's units, for (any, rows) values of g plus noise."""
+        z = z + self.shift[rows]
+        z = self._tail[rows].forward(z) if self._tail else z
+        return self._scaling.restore_target(z) * self._exposure[rows]
 
-    def slope(self) -> Array:
-        """How far the function moves with g, in units of `y_scale`."""
-        if self._scaling.is_linear:
-            return np.ones(len(self.centre))
-        sd = np.sqrt(np.maximum(self.spread, 1e-12))
-        below, above = self.function(self.centre[:, None] + sd[:, None] * np.array([-1, 1])).T
-        result: Array = (above - below) / (2.0 * sd * self._scaling.y_scale)
+    def standardise(self, y: Array) -> Array:
+        """The inverse of `restore`, within the bounds."""
+        z = self._scaling.target(y / self._exposure)
+        return (self._tail.inverse(z) if self._tail else z) - self.shift
+
+    def log_slope(self, y: Array) -> Array:
+        """Of `standardise`: what a log density on the engine's scale gains in the user's units."""
+        result: Array = self._scaling.log_slope(y) - np.log(self._exposure)
+        if self._tail:
+            result -= np.log(self._tail.slope(self.standardise(y) + self.shift))
         return result
 
+    def observation(self, z: Array) -> Array:
+        """As `restore`, but within the reach, so that the values average to the mean."""
+        z = self._tail.forward(z + self.shift) if self._tail else z + self.shift
+        z = np.where(self._is_bent, np.clip(z, *self._reach), z)
+        return self._scaling.restore_target(z) * self._exposure
+
+    def draw(self, g: Array, learned: Array, random: np.random.Generator) -> Array:
+        sd = np.sqrt(learned + self.known_noise)
+        return self.observation(g + sd * random.standard_normal(sd.shape))
+
     def function(self, g: Array) -> Array:
-        """The function in the user's units at values of g, (rows, any)."""
         result = self._scaling.restore_target(g)
         bent = np.flatnonzero(self._is_bent)
         if len(bent) and g.shape[1] <= _TABLE:
@@ -129,46 +150,45 @@ class Response:
             grid = np.linspace(g[bent].min(axis=1), g[bent].max(axis=1), _TABLE, axis=1)
             for row, at, values in zip(bent, grid, self._given(bent, grid)[0], strict=True):
                 result[row] = np.interp(g[row], at, values)
-        return result
+        return result * self._exposure[:, None]
 
     def amplitude(self, variance: Array) -> Array:
-        """The standard deviation that this variance about each row's centre comes to."""
         result: Array = self._scaling.y_scale * np.sqrt(variance)
         if (bent := self._is_bent).any():
-            centre = (self.centre + self.shift)[bent]
-            result[bent] = np.sqrt(
-                normal_moments(self._scaling, centre, np.sqrt(variance[bent]))[1]
-            )
-        return result
+            centre, sd = (self.centre + self.shift)[bent], np.sqrt(variance[bent])
+            tail = self._tail and self._tail[bent]
+            result[bent] = np.sqrt(normal_moments(self._scaling, centre, sd, tail=tail)[1])
+        return result * self._exposure
+
+    def noise_sd(self, learned: Array) -> Array:
+        return self.amplitude(learned + self.known_noise)
 
     def covariance(self, latent: Array) -> Array:
-        """Of the function, from that of g, by Mehler's expansion in the correlations."""
-        if not self._is_bent.any():
-            return self._scaling.restore_variance(latent)
-        sd = np.sqrt(latent.diagonal())
-        correlation = np.clip(latent / np.maximum(np.outer(sd, sd), 1e-300), -1.0, 1.0)
-        nodes, weights = hermite_rule(_FUNCTION_NODES)
-        polynomials = np.polynomial.hermite_e.hermevander(nodes, _FUNCTION_NODES - 1)[:, 1:]
-        polynomials /= np.sqrt(weights @ polynomials**2)
-        values = self.function(self.centre[:, None] + sd[:, None] * nodes)
-        terms = (values - values[:, [_FUNCTION_NODES // 2]]) * weights @ polynomials
-        terms[~terms.any(axis=1), 0] = 1.0
-        terms /= np.abs(terms).max(axis=1, keepdims=True)
-        variance = self.moments()[1]
-        terms *= np.sqrt(variance / np.square(terms).sum(axis=1))[:, None]
-        matrix = np.zeros_like(latent)
-        for term in terms.T[::-1]:
-            matrix = correlation * (matrix + np.outer(term, term))
-        np.fill_diagonal(matrix, variance)
-        return matrix
+        if self._is_bent.any():
+            return super().covariance(latent)
+        return self._scaling.restore_variance(latent)
 
     @cached_property
     def _is_bent(self) -> Mask:
-        """The rows at which h is not a straight line."""
+        """The rows at which h is not a straight line. An average's mean must not depend on its
+        weight, so there a bound only clips."""
+        if self._scaling.averaging:
+            return np.zeros(len(self.centre), dtype=bool)
         low, high = self._scaling.latent_bounds
         far = _FAR * np.sqrt(self.spread + self._noise + self.known_noise)
         near: Mask = (self.centre - far < low) | (self.centre + far > high)
-        return near | bool(self._scaling.warp)
+        return near | bool(self._scaling.warp or self._scaling.correction)
+
+    @cached_property
+    def usual_sd(self) -> Array:
+        """Of g plus the learned noise, with that at its median."""
+        return np.sqrt(self.spread + noise_quantile(self._predictive, 0.5))
+
+    @cached_property
+    def _tail(self) -> TailStretch | None:
+        if self._scaling.correction is None:
+            return None
+        return TailStretch.of(self._scaling, self.centre, self.usual_sd)
 
     @cached_property
     def _reach(self) -> Array:
@@ -183,7 +203,7 @@ class Response:
         scaling = self._scaling
         if scaling.span is None:
             return np.repeat(_ANY[:, None], len(self.centre), axis=1)
-        sd = np.sqrt(self.spread + noise_quantile(self._predictive, 0.5))
+        sd = self.usual_sd
         low, high = scaling.restore_target(self.centre + _LIKELY * np.array([-sd, sd]))
         low, high = np.minimum(low, scaling.span[0]), np.maximum(high, scaling.span[1])
         margin = np.maximum(high - low, _KNOWN_MARGIN * known_noise_sd)
@@ -195,7 +215,8 @@ class Response:
         mean, variance = np.empty((2, len(self.shift)))
         for rows, mixture in self._predictive.mixtures(known_noise):
             centres = mixture.mean + shift[rows, None]
-            means, variances = normal_moments(scaling, centres, mixture.sd, reach[:, rows, None])
+            limits = reach[:, rows, None], self._tail and self._tail[rows, None]
+            means, variances = normal_moments(scaling, centres, mixture.sd, *limits)
             mean[rows] = _weigh(means, mixture.weights)
             variance[rows] = _weigh(variances + (means - mean[rows, None]) ** 2, mixture.weights)
         return np.clip(mean, scaling.bounds.low, scaling.bounds.high), variance
@@ -207,7 +228,8 @@ class Response:
         for block in row_blocks(len(rows), 4 * _NOISE_NODES * g.shape[1]):
             centres = (g[block] + self.shift[rows[block], None])[:, :, None]
             sd, reach = self._noise_sds[rows[block], None], self._reach[:, rows[block], None, None]
-            means, variances = normal_moments(self._scaling, centres, sd, reach)
+            tail = self._tail and self._tail[rows[block], None, None]
+            means, variances = normal_moments(self._scaling, centres, sd, reach, tail)
             mean[block] = _weigh(means, weights)
             variance[block] = _weigh(variances + (means - mean[block, :, None]) ** 2, weights)
         return np.clip(mean, bounds.low, bounds.high), variance

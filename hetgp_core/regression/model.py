@@ -6,16 +6,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hetgp_core.analysis.checks import Features
+from hetgp_core.analysis.checks import Features, checked_features
 from hetgp_core.analysis.suggestions import Request
+from hetgp_core.caching import cached_property
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
+from hetgp_core.errors import InputError
 from hetgp_core.model import Model
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
 from hetgp_core.progress import Progress
 from hetgp_core.regression.analysis import diagnostics, gradient, joint, suggestions
+from hetgp_core.regression.analysis.explanation import Explainer
 from hetgp_core.regression.fitting.update import update_rows
 from hetgp_core.regression.result import FitResult
 from hetgp_core.regression.sampling.run import infer
@@ -29,7 +33,8 @@ class RegressionModel(Model):
     def __init__(self, fitted: FitResult, metadata: str = "{}") -> None:
         super().__init__(fitted.rows, metadata)
         self._fitted = fitted
-        low, high = np.fmin.reduce(fitted.rows.x), np.fmax.reduce(fitted.rows.x)
+        ends = np.array([np.fmin.reduce(fitted.rows.x), np.fmax.reduce(fitted.rows.x)])
+        low, high = self._on_own_scales(ends)
         margin = _MARGIN * (high - low)
         if fitted.scaling.table:
             margin[fitted.scaling.table.levels > 0] = np.inf
@@ -43,7 +48,16 @@ class RegressionModel(Model):
 
     def leave_one_out(self) -> Prediction:
         fitted = self._fitted
-        return Prediction(fitted.leave_one_out(), fitted.scaling, fitted.rows.observed)
+        return fitted.prediction(fitted.leave_one_out(), fitted.rows.observed)
+
+    def explain(
+        self, x: ArrayLike, *, exposure: ArrayLike | None = None, features: Features | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        """Shapley values, from the average prediction for the training rows at that exposure."""
+        inputs, players = self._inputs(x), checked_features(self.input_names, features)
+        scale = self._new(len(inputs), None, exposure, None).exposures
+        shares = self._explainer.contributions(inputs, list(players.values()))
+        return self._explainer.base * scale, dict(zip(players, shares.T * scale, strict=True))
 
     def diagnostics(self, *, features: Features | None = None) -> dict[str, Any]:
         return diagnostics.diagnose(self._fitted, features)
@@ -64,7 +78,8 @@ class RegressionModel(Model):
             "signal": structure.signal,
             "kernel": structure.kernel,
             "ard": structure.ard,
-            "transform": fitted.scaling.warp.name,
+            "likelihood": fitted.family.name if fitted.family else "gaussian",
+            "transform": fitted.family.link if fitted.family else fitted.scaling.warp.name,
             "target_bounds": fitted.scaling.bounds.describe(),
             "input_scales": table.scale_names if table else ["linear"] * self.x.shape[1],
             "terms": describe_terms(fitted.hyperparameters, fitted.scaling, self.input_names),
@@ -93,8 +108,19 @@ class RegressionModel(Model):
 
     def _predict(self, x: Array, new: Observations) -> Prediction:
         fitted = self._fitted
-        predictive = fitted.predictive(fitted.scaling.inputs(x))
-        return Prediction(predictive, fitted.scaling, new, self._extrapolation(x))
+        return fitted.prediction(fitted.predictive(x, new), new, self._extrapolation(x))
+
+    def _check_new(self, new: Observations) -> None:
+        super()._check_new(new)
+        if (family := self._fitted.family) and new.noise_sd.any():
+            raise InputError(
+                f"likelihood {family.name} cannot take known_noise_sd. Leave it out, or fit with "
+                "likelihood gaussian."
+            )
+
+    @cached_property
+    def _explainer(self) -> Explainer:
+        return Explainer.of(self._fitted)
 
     def _covariance(self, x: Array) -> Array:
         return joint.covariance(self._fitted, x)
@@ -117,8 +143,16 @@ class RegressionModel(Model):
         by_ep = partial(update_rows, self._fitted, new, keep_last, optimize)
         return RegressionModel(infer(self._fitted.options, by_ep, progress), self._metadata)
 
+    def _on_own_scales(self, x: Array) -> Array:
+        """With the inputs that the model takes in logs in logs."""
+        table = self._fitted.scaling.table
+        if table is None or not any(table.warps):
+            return x
+        return np.column_stack([w.forward(own) for w, own in zip(table.warps, x.T, strict=True)])
+
     def _extrapolation(self, x: Array) -> tuple[str, ...]:
-        outside = (x < self._covered[0]) | (x > self._covered[1])
+        scaled = self._on_own_scales(x)
+        outside = (scaled < self._covered[0]) | (scaled > self._covered[1])
         if not outside.any():
             return ()
         names = ", ".join(np.array(self.input_names)[outside.any(axis=0)])

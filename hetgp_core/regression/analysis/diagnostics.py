@@ -1,6 +1,6 @@
 """Can these bands be trusted? Leave-one-out checks from EP's cavities, with no refit."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,31 @@ from hetgp_core.analysis.checks import (
     pit_histogram,
     randomised_pit,
 )
-from hetgp_core.analysis.crps import bent_crps, crps
+from hetgp_core.analysis.crps import bent_crps, crps, sampled_crps
 from hetgp_core.analysis.verdict import coverage
 from hetgp_core.data.inputs import spread
-from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.observations import Observations
+from hetgp_core.likelihoods.binary import Probit
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.prediction import Prediction
 from hetgp_core.regression.analysis.relevance import relevance
+from hetgp_core.regression.analysis.reliability import chance_figures
 from hetgp_core.regression.analysis.verdict import verdict
+from hetgp_core.regression.fitting.problem import likelihood_of
 from hetgp_core.regression.result import FitResult
 
 _MOST_CHECKED = 20_000  # rows; with these a coverage of 95% is known to 0.15 points
 _SUSPECTS = 1000
 _LISTED = 10
+_DRAWS = 100  # a row, where the CRPS has no simple form
 
 
 def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
     """docs/diagnostics.md describes the result."""
     features = checked_features(fitted.rows.input_names, features)
     rows, checked = _rows_to_read(fitted)
-    predictive = replace(fitted, cavities=fitted.cavities[rows]).leave_one_out()
     observed = fitted.rows.observed[rows].censored_at(fitted.scaling.bounds)
-    y, prediction = observed.y, Prediction(predictive, fitted.scaling, observed)
+    y, prediction = observed.y, fitted.prediction(fitted.leave_one_out(rows), observed)
     pit, log_density = (
         randomised_pit(prediction, observed)[checked],
         prediction.log_density(observed),
@@ -44,13 +47,15 @@ def diagnose(fitted: FitResult, features: Features | None) -> dict[str, Any]:
         "left_out_rows": int((~fitted.used).sum()),
         "checked_rows": len(pit),
         "log_density": float(log_density[checked].mean()),
-        **_errors(fitted.scaling, prediction, y, checked),
+        **_errors(fitted, prediction, observed, checked),
         "coverage": [coverage(pit, level) for level in LEVELS],
         "pit": pit_histogram(pit),
         "surprising": _surprising(fitted, rows, prediction, log_density),
         "gain_over_constant": fitted.report.gain_over_constant,
         "relevance": relevance(fitted, features),
     }
+    if isinstance(fitted.family, Probit):
+        figures |= chance_figures(prediction.mean[checked], y[checked])
     x = fitted.rows.x[rows[checked]]
     along = {name: x[:, list(columns)] for name, columns in features.items()}
     return verdict(figures, pit, along, y[checked], prediction.mean[checked], fitted) | figures
@@ -65,29 +70,40 @@ def _rows_to_read(fitted: FitResult) -> tuple[Indices, Indices]:
     if len(fitted.rows) <= _MOST_CHECKED:
         return np.arange(len(fitted.rows)), used
     sample = np.random.default_rng(0).choice(used, min(_MOST_CHECKED, len(used)), replace=False)
-    mean, latent_variance, noise = fitted.leave_one_out().moments()
-    variance = latent_variance + noise + fitted.scaling.known_variance(fitted.rows.observed)
-    distance = np.abs(fitted.scaling.target(fitted.rows.y) - mean) / np.sqrt(variance)
+    likelihood = likelihood_of(fitted.rows.observed, fitted.scaling, fitted.family)
+    distance = np.abs(likelihood.misses(fitted.held_out)[0])
     rows = np.union1d(sample, np.argpartition(-distance, _SUSPECTS)[:_SUSPECTS])
     return rows, np.searchsorted(rows, sample)
 
 
 def _errors(
-    scaling: Scaling, prediction: Prediction, y: Array, checked: Indices
+    fitted: FitResult, prediction: Prediction, observed: Observations, checked: Indices
 ) -> dict[str, float | None]:
-    scores = np.empty(len(y))
-    for block, mixture in prediction._predictive.mixtures(prediction._known_noise):
-        if scaling.is_linear:
-            scores[block] = scaling.y_scale * crps(mixture, scaling.target(y[block]))
-        else:
-            moved = replace(mixture, mean=mixture.mean + prediction._shift[block, None])
-            scores[block] = bent_crps(moved, y[block], scaling)
+    y, scores = observed.y, _crps(fitted, prediction, observed)
     rmse, sd = float(norm((y - prediction.mean)[checked])) / len(checked) ** 0.5, spread(y[checked])
     return {
         "rmse": rmse,
         "crps": float(scores[checked].mean()),
         "r2": 1.0 - (rmse / sd) ** 2 if sd > 0 else None,
     }
+
+
+def _crps(fitted: FitResult, prediction: Prediction, observed: Observations) -> Array:
+    y, scaling, predictive = observed.y, fitted.scaling, prediction._predictive
+    if isinstance(fitted.family, Probit):
+        return np.square(y - prediction.mean)
+    if fitted.family:
+        linked, random = fitted.response(predictive, observed), np.random.default_rng(0)
+        g = linked.centre + np.sqrt(linked.spread) * random.standard_normal((_DRAWS, len(y)))
+        return sampled_crps(linked.draw(g, predictive.moments()[2], random), y)
+    response, scores = prediction._response, np.empty(len(y))
+    for block, mixture in predictive.mixtures(response.known_noise):
+        if scaling.is_linear:
+            unit = scaling.y_scale * observed.exposures[block]
+            scores[block] = unit * crps(mixture, response.standardise(y)[block])
+        else:
+            scores[block] = bent_crps(mixture, y[block], partial(response.restore, rows=block))
+    return scores
 
 
 def _surprising(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hetgp_core.numerics.linalg import Array, row_blocks, row_dots
-from hetgp_core.predictive.response import Response
 from hetgp_core.regression.analysis.joint import components
 from hetgp_core.regression.ep.latents import Latents
 from hetgp_core.regression.gp.conditioned import Conditioned
@@ -46,8 +45,7 @@ def _by_differences(fitted: FitResult, x: Array) -> Array:
         for end in ends:
             moved = x.copy()
             moved[:, column] = end
-            predictive = fitted.predictive(scaling.between_rows(moved))
-            means.append(Response(predictive, scaling).mean())
+            means.append(fitted.response(fitted.predictive(moved, between_rows=True)).mean())
         result[:, column] = (means[1] - means[0]) / (ends[1] - ends[0])
     return np.where(np.isnan(x), np.nan, result)
 

@@ -13,8 +13,8 @@ from scipy.special import erfcx, logsumexp, ndtr
 
 from hetgp_core.likelihoods.base import LOG_2PI
 from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.predictive.function import Function
 from hetgp_core.predictive.protocol import Predictive, noise_quantile
-from hetgp_core.predictive.response import Response
 from hetgp_core.regression.analysis.joint import Joint
 from hetgp_core.regression.result import FitResult
 
@@ -30,10 +30,10 @@ class Objective:
     risk_aversion: float
 
     def at(self, x: Array) -> Predictive:
-        return self.fitted.predictive(self.fitted.scaling.inputs(x))
+        return self.fitted.predictive(x)
 
-    def response(self, predictive: Predictive) -> Response:
-        return Response(predictive, self.fitted.scaling)
+    def response(self, predictive: Predictive) -> Function:
+        return self.fitted.response(predictive)
 
     def standardised(self, values: Array) -> Array:
         """Values of the function in the user's units, in those of the objective."""
@@ -49,7 +49,7 @@ class Objective:
         noise = noise_quantile(predictive, 0.5)
         if self.fitted.scaling.is_linear or not self.risk_aversion:
             return self.risk_aversion * np.sqrt(noise)
-        sd = self.response(predictive).amplitude(noise) / self.fitted.scaling.y_scale
+        sd = self.response(predictive).noise_sd(noise) / self.fitted.scaling.y_scale
         return self.risk_aversion * sd
 
     def expected(self, predictive: Predictive) -> Array:
@@ -63,7 +63,7 @@ class Objective:
         held_out = fitted.leave_one_out()  # on the engine's scale, which is enough to rank them
         noise_sd = np.exp(0.5 * np.minimum(held_out.log_noise_quantile(0.5), 300.0))
         expected = self.sign * held_out.moments()[0] - self.risk_aversion * noise_sd
-        guesses = expected, self.sign * fitted.rows.y
+        guesses = expected, self.sign * fitted.rows.observed.as_rates().y
         best = [used[np.argsort(-guess[used])[:_LEADERS]] for guess in guesses]
         return fitted.rows.x[np.union1d(*best)]
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from hetgp_core.data.observations import Observations
-from hetgp_core.numerics.linalg import Array, Indices, row_dots
-from hetgp_core.predictive.response import Response
+from hetgp_core.numerics.linalg import Array, Indices, Mask, row_dots
 from hetgp_core.regression.ep.latents import Latents
 from hetgp_core.regression.gp.conditioned import Conditioned
 from hetgp_core.regression.predictive.calibration import CalibratedPredictive, Calibration
@@ -41,10 +40,19 @@ class _Process:
         # Scaling the unexplained part, not just its diagonal, takes out the slack and stays valid.
         self.shrink: Array = np.sqrt(kept / np.maximum(unexplained, kept + 1e-300))
         self._effects, self._of_level = conditioned.effects, np.zeros(len(x))
+        self._level_gain = np.ones(len(x))
         if self._effects:
             mean, self._of_level, spread = self._effects.at(x)
             self.mean, self.spread = self.mean + mean, self.spread + spread
         self.variance: Array = kept + self._of_level + row_dots(self.spread, self.spread)
+
+    def match(self, rows: Mask, mean: Array, variance: Array) -> None:
+        """Move and scale these rows to other marginals. Their correlations stay."""
+        gain = np.sqrt(variance / np.maximum(self.variance[rows], 1e-300))
+        self.mean[rows], self.variance[rows] = mean, variance
+        self.shrink[rows] *= gain
+        self.spread[rows] *= gain[:, None]
+        self._level_gain[rows] = gain
 
     def covariance(self, rows: Indices | slice, other: "_Process", shared: int = 0) -> Array:
         """Between these `rows` and all of `other`, without the last `shared` columns of spread."""
@@ -63,7 +71,7 @@ class _Process:
             same = (level == self._effects.grouping.level_of(other.x)) & (level >= 0)
             if other is self:
                 same[itself] = True
-            matrix += same * self._of_level[rows, None]
+            matrix += same * (self._of_level * self._level_gain)[rows, None] * other._level_gain
         matrix += self.spread[rows, :own] @ other.spread[:, :own].T
         return matrix
 
@@ -86,11 +94,23 @@ class _Process:
 class Joint:
     """In standardised units. `mean` and `variance` are of g; `noise` is the mean of exp(theta)."""
 
-    def __init__(self, latents: Latents, calibration: Calibration, x: Array) -> None:
+    def __init__(
+        self,
+        latents: Latents,
+        calibration: Calibration,
+        x: Array,
+        blanks: tuple[Mask, Moments] | None = None,
+    ) -> None:
+        """`blanks` gives some rows, and the latent values that they have instead."""
         self._calibration = calibration
         processes = [
             _Process(f, x) for f in (latents.function, latents.log_signal, latents.log_noise)
         ]
+        if blanks:
+            for process, mean, variance in zip(
+                processes, blanks[1].mean, blanks[1].variance, strict=True
+            ):
+                process.match(blanks[0], mean, variance)
         self._f, self._phi, self._theta = f, phi, _ = processes
         self._coupled = f.spread[:, f.spread.shape[1] - phi.spread.shape[1] :]
         latent = Moments(
@@ -152,14 +172,14 @@ def covariance(fitted: FitResult, x: Array) -> Array:
     parts, count = components(fitted)
     matrix, means = np.zeros((len(distinct), len(distinct))), np.empty((count, len(distinct)))
     for index, latents in enumerate(parts):
-        joint = Joint(latents, fitted.calibration, distinct)
+        joint = _joint(fitted, latents, distinct)
         matrix += joint.covariance(joint)
         means[index] = joint.mean
     means -= means.mean(axis=0)
     matrix += means.T @ means
     matrix = (matrix + matrix.T) / (2 * count)
     # The very numbers that a prediction gives, where `Joint` agrees only up to rounding.
-    response = Response(fitted.predictive(distinct), fitted.scaling)
+    response = fitted.response(fitted.predictive(distinct))
     np.fill_diagonal(matrix, response.spread)
     return response.covariance(matrix)[np.ix_(place, place)]
 
@@ -181,23 +201,27 @@ def sample(
     distinct, place = _distinct(fitted, x)
     parts, count = components(fitted)
     source, scaling = random.integers(count, size=draws), fitted.scaling
-    sd = np.zeros(len(x)) if new is None else new.noise_sd
-    known_noise, response = scaling.noise_variance(sd), None
-    if not scaling.is_linear:
-        response = Response(fitted.predictive(distinct[place]), scaling, new)
-        known_noise = response.known_noise
+    is_plain = scaling.is_linear and not scaling.averaging
+    response = None if is_plain else fitted.response(fitted.predictive(x, new), new)
     for index, latents in enumerate(parts):
         if not len(these := np.flatnonzero(source == index)):
             continue
-        joint = Joint(latents, fitted.calibration, distinct)
-        result[these] = joint.draw_function(len(these), random)[:, place]
-        if new is not None:
-            variance = joint.draw_noise_variance(len(these), place, random)
-            variance += known_noise
-            result[these] += np.sqrt(variance) * random.standard_normal(variance.shape)
+        joint = _joint(fitted, latents, distinct)
+        g = joint.draw_function(len(these), random)[:, place]
+        if new is None:
+            result[these] = g
+            continue
+        noise = joint.draw_noise_variance(len(these), place, random)
+        if scaling.averaging:
+            noise *= scaling.averaging.noise_factor(new)
+        if response:
+            result[these] = response.draw(g, noise, random)
+        else:
+            sd = np.sqrt(noise + scaling.noise_variance(new.noise_sd))
+            result[these] = g + sd * random.standard_normal(sd.shape)
     if response is None:
         return scaling.restore_target(result)
-    return response.function(result.T).T if new is None else response.observation(result)
+    return response.function(result.T).T if new is None else result
 
 
 def _root(matrix: Array, tolerance: float) -> Array:
@@ -220,11 +244,18 @@ def _root(matrix: Array, tolerance: float) -> Array:
 
 
 def _distinct(fitted: FitResult, x: Array) -> tuple[Array, Indices]:
-    """The engine's inputs. Rows with a gap may differ in it, so none repeats another."""
-    x, columns = fitted.scaling.inputs(x), fitted.hyperparameters.columns
-    own = np.arange(1, len(x) + 1) * (columns.is_open(x) if columns else 0)
-    distinct, place = np.unique(np.column_stack([x, own]), axis=0, return_inverse=True)
-    return distinct[:, :-1], place.ravel()
+    """Rows with a gap may differ in it, so none repeats another."""
+    inputs, columns = fitted.scaling.inputs(x), fitted.hyperparameters.columns
+    own = np.arange(1, len(x) + 1) * (columns.is_open(inputs) if columns else 0)
+    keys = np.column_stack([inputs, own])
+    _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return x[first], place.ravel()
+
+
+def _joint(fitted: FitResult, latents: Latents, x: Array) -> Joint:
+    inputs, blank = fitted.scaling.inputs(x), fitted.blank_rows(x)
+    blanks = (blank, fitted.over_blanks(x[blank], inputs[blank])) if blank.any() else None
+    return Joint(latents, fitted.calibration, inputs, blanks)
 
 
 def _exp(values: Array) -> Array:

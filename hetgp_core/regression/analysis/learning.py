@@ -7,7 +7,6 @@ value. So a batch is built one site at a time, each given the ones before it.
 import numpy as np
 
 from hetgp_core.numerics.linalg import Array, Indices, row_dots
-from hetgp_core.predictive.response import Response
 from hetgp_core.regression.analysis.joint import Joint
 from hetgp_core.regression.result import FitResult
 
@@ -20,7 +19,11 @@ class Learning:
         self._known_noise_sd = np.array(known_noise_sd)
         self._reference = self._at(reference)
         # Under a transform, a variance counts by what it comes to in the user's units.
-        self._slope = Response(self._reference.predictive, fitted.scaling).slope()
+        self._slope = np.ones(len(reference))
+        if not fitted.scaling.is_linear:
+            self._slope = (
+                fitted.response(self._reference.predictive).slope() / fitted.scaling.y_scale
+            )
 
     def merit(self, x: Array) -> Array:
         """What each site would gain if it were the only one."""
@@ -51,6 +54,12 @@ class Learning:
         # With next to no noise, rounding would otherwise promise a gain from a known site.
         floor = 1e-12 * self._fitted.latents.function.kernel.variance + 1e-9 * joint.variance
         scaling = self._fitted.scaling
+        if self._fitted.family:  # its own scatter, carried to the link's scale
+            response = self._fitted.response(joint.predictive)
+            slope = np.maximum(response.slope(), 1e-100)
+            return joint.variance + np.maximum(
+                np.square(response.noise_sd(joint.noise) / slope), floor
+            )
         known = scaling.noise_variance(self._known_noise_sd, scaling.restore_target(joint.mean))
         return joint.variance + np.maximum(joint.noise + known, floor)
 

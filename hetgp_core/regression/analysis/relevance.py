@@ -12,7 +12,7 @@ import numpy as np
 
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.predictive.response import normal_moments
-from hetgp_core.regression.gp.conditioned import Conditioned
+from hetgp_core.predictive.tail import TailStretch
 from hetgp_core.regression.result import FitResult
 
 _ROWS = (100, 2000)
@@ -45,19 +45,20 @@ def relevance(fitted: FitResult, features: Mapping[str, Sequence[int]]) -> list[
     return [entries[place] for place in np.argsort(-effects[:, 0], kind="stable")]
 
 
+def at_latent_means(fitted: FitResult, x: Array) -> Array:
+    """The function in the user's units and the log noise, (2, rows). They need no variances."""
+    scaling = fitted.scaling
+    f, phi, theta = fitted.latents.means(scaling.between_rows(x))
+    g, noise = np.exp(np.minimum(0.5 * phi, 100.0)) * f, np.exp(np.minimum(theta, 200.0))
+    if fitted.family:
+        function = fitted.family.expected(scaling.y_centre + g, noise)
+    elif scaling.is_linear or scaling.averaging:
+        function = scaling.restore_target(g)
+    else:
+        tail = scaling.correction and TailStretch.of(scaling, g, np.sqrt(noise))
+        function = normal_moments(scaling, g, np.sqrt(noise), tail=tail)[0]
+    return np.array([function, theta])
+
+
 def _read(fitted: FitResult, x: Array) -> Array:
-    """The function and the log noise at the latent means, which need no variances."""
-    latents, scaling, x = fitted.latents, fitted.scaling, fitted.scaling.between_rows(x)
-    gain = np.exp(np.minimum(0.5 * _mean(latents.log_signal, x), 100.0))
-    function = gain * _mean(latents.function, x)
-    if not scaling.is_linear:
-        noise_sd = np.exp(np.minimum(0.5 * _mean(latents.log_noise, x), 100.0))
-        function = normal_moments(scaling, function, noise_sd)[0] / scaling.y_scale
-    return np.array([function, _mean(latents.log_noise, x)])
-
-
-def _mean(conditioned: Conditioned, x: Array) -> Array:
-    if not len(conditioned.centres):
-        return np.full(len(x), conditioned.offset)
-    offset = conditioned.offset + (conditioned.effects.at(x)[0] if conditioned.effects else 0.0)
-    return offset + conditioned.kernel(x, conditioned.centres) @ conditioned.weights
+    return at_latent_means(fitted, x) / np.array([[fitted.scaling.y_scale], [1.0]])

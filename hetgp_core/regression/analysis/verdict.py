@@ -8,7 +8,9 @@ from scipy.special import ndtri
 
 from hetgp_core.analysis.verdict import CHANCE, FEWEST_CHECKED, judge_bands
 from hetgp_core.data.inputs import spread
+from hetgp_core.likelihoods.binary import Probit
 from hetgp_core.numerics.linalg import Array
+from hetgp_core.regression.analysis.reliability import judge_chances
 from hetgp_core.regression.result import FitResult
 
 _NO_SIGNAL = 0.05  # R2
@@ -25,11 +27,17 @@ def verdict(
     fitted: FitResult,
 ) -> dict[str, str]:
     """`along` holds each feature's columns. It, `y` and `means` are of the same rows as `pit`."""
-    status, text = judge_bands(pit, along)
+    is_binary = isinstance(fitted.family, Probit)
+    status, text = judge_chances(means, y) if is_binary else judge_bands(pit, along)
     if not fitted.report.converged:
         status, text = "not_converged", "The fit did not converge, so do not rely on these bands."
     sentences = [text]
-    if figures["r2"] is not None and figures["r2"] < _NO_SIGNAL and len(pit) >= FEWEST_CHECKED:
+    if fitted.table and (groups := fitted.table.groups) is not None:
+        name = fitted.rows.input_names[groups]
+        sentences.append(f"The checks are for new values of {name}: each was held out whole.")
+    # Chance alone leaves most of a rare event's variance unexplained.
+    least = 0.2 * _NO_SIGNAL if fitted.family else _NO_SIGNAL
+    if figures["r2"] is not None and figures["r2"] < least and len(pit) >= FEWEST_CHECKED:
         sentences.append("The inputs say little about the target's mean.")
     if fitted.rows.observed.censored is None and _is_biased(y, means):
         sentences.append(

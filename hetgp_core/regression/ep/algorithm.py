@@ -54,9 +54,10 @@ class Approximation:
         design = self.prior.layout.design
         if self.prior.log_noise is not None:
             return self.posterior.differentiate(np.zeros(len(design.x)))
-        learned = np.exp(self.prior.hyperparameters.noise_mean)
+        learned = np.exp(self.prior.hyperparameters.noise_mean) * self.likelihood.noise_factor
         noise = learned + self.likelihood.known_noise
-        share = learned / noise
+        # The learned noise's share of all the variance that a row's site stands for.
+        share = learned * self.sites.precision[F] if self.likelihood.has_link else learned / noise
         scaled_residual = share * self.sites.pull(self.posterior.marginals.mean)[F]
         gradient, curvature = self.posterior.differentiate(design.total(scaled_residual))
         gradient[NOISE_MEAN] = self.tilted.noise_slope.sum()
@@ -108,9 +109,9 @@ def guarded(structure: Structure, tilted: Tilted, sites: Sites, guard: float) ->
 
 
 def gaussian_sites(likelihood: Likelihood, log_noise: float | Array) -> Sites:
-    sites = Sites.flat(len(likelihood))
-    sites.precision[F] = 1.0 / (np.exp(log_noise) + likelihood.known_noise)
-    sites.shift[F] = likelihood.as_gaussian().y * sites.precision[F]
+    sites, gaussian = Sites.flat(len(likelihood)), likelihood.as_gaussian()
+    sites.precision[F] = 1.0 / gaussian.noise(log_noise)
+    sites.shift[F] = gaussian.y * sites.precision[F]
     return sites
 
 

@@ -103,6 +103,7 @@ class Hyperparameters:
         shape = self.structure.kernel if latent == F else "squared_exponential"
         if self.columns is None:
             return Kernel(shape, float(values[0]), lengthscale)
+        lengthscale[list(self.columns.offsets_only)] = np.inf
         weights = np.exp(self.vector[self.terms]) if latent == F else np.empty(0)
         return TableKernel(shape, float(values[0]), lengthscale, self.columns, weights)
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hetgp_core.numerics.linalg import Array, row_blocks, row_dots
 from hetgp_core.regression.gp.conditioned import Conditioned
 from hetgp_core.sites import PHI, THETA, F, Moments
@@ -14,6 +16,15 @@ class Latents:
     function: Conditioned
     log_signal: Conditioned
     log_noise: Conditioned
+
+    def means(self, x: Array) -> Array:
+        """(3, rows), at a small part of the cost of `moments`."""
+        result = np.empty((3, len(x)))
+        for rows in row_blocks(len(x), len(self.function.centres)):
+            result[:, rows] = [
+                p.mean(x[rows]) for p in (self.function, self.log_signal, self.log_noise)
+            ]
+        return result
 
     def moments(self, x: Array) -> Moments:
         result = Moments.zeros(len(x))

@@ -120,7 +120,7 @@ class Layout:
         cap, reuse = cap or self.ranks.caps[latent], self.pivots[latent]
         weights = self.design.total(precision + 1e-3) if latent == F else 1.0
         rest, grouping = kernel.split() if isinstance(kernel, TableKernel) else (kernel, None)
-        if grouping and grouping.level_of(self.design.x).min() >= 0:
+        if grouping:
             basis = build_basis(rest, self.design.x, tolerance, cap, reuse, weights)
             return replace(basis, grouping=grouping)
         return build_basis(kernel, self.design.x, tolerance, cap, reuse, weights)

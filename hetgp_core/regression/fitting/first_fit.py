@@ -13,6 +13,8 @@ from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Approximation, Outcome
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
+from hetgp_core.regression.fitting.held_out import without_own_group
+from hetgp_core.regression.fitting.mean_correction import with_mean_correction
 from hetgp_core.regression.fitting.pairing import with_best_pair
 from hetgp_core.regression.fitting.preparation import prepare
 from hetgp_core.regression.fitting.problem import Problem
@@ -45,7 +47,7 @@ def fit_rows(
     check_rows(options, rows)
     progress.begin("checking the rows", 0.02)
     if table:
-        table.check(rows, options.inference)
+        table.check(rows, options)
         problems = prepare(rows, options, table)
     else:
         problems = [Problem.of(rows, screen=bool(options.optimize))]
@@ -57,14 +59,35 @@ def fit_rows(
             outcome, report, calibration = _hold(problem := problems[0], options, progress)
     except ImproperError as error:
         raise FitError(f"No valid posterior was found: {error}.") from error
-    return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
+    fitted = assemble(rows, options, problem, outcome, report, calibration)
+    return for_table(fitted, table, problem, outcome.state, progress) if table else fitted
+
+
+def for_table(
+    fitted: FitResult,
+    table: TableOptions,
+    problem: Problem,
+    state: Approximation,
+    progress: Progress,
+) -> FitResult:
+    """With what a table adds once EP is done."""
+    fitted = replace(fitted, table=table, integrates_blanks=fitted.scaling.table is not None)
+    if is_calibrated(fitted.options) and fitted.screened:
+        fitted = with_mean_correction(fitted)
+    if table.groups is None:
+        return fitted
+    progress.begin("predicting each group from the others", 0.8)
+    held_out = without_own_group(state, problem.x[:, table.groups], progress)[problem.stand_in]
+    outliers = problem.stand_in < 0
+    held_out[outliers] = fitted.cavities[outliers]
+    return replace(fitted, group_cavities=held_out)
 
 
 def calibrate(
     options: Options, tuned: float, state: Approximation, scaling: Scaling
 ) -> Calibration:
     """With very few rows, the prior on the noise already widens the bands."""
-    if not is_calibrated(options) or len(state.likelihood) < FEW_ROWS:
+    if not is_calibrated(options) or len(state.likelihood) < FEW_ROWS or state.likelihood.has_link:
         return Calibration()
     design = state.prior.layout.design
     tuned *= len(state.likelihood) / design.independent_rows
@@ -92,7 +115,8 @@ def assemble(
     used = np.zeros(len(rows), dtype=bool)
     used[problem.source] = True
     if not scaling.is_linear:
-        scaling = replace(scaling, span=(float(rows.y[used].min()), float(rows.y[used].max())))
+        rates = rows.observed.as_rates().y[used]
+        scaling = replace(scaling, span=(float(rates.min()), float(rates.max())))
     converged = outcome.gap <= CONVERGED_GAP
     warnings = [*problem.warnings, *report.warnings, *_rank_warning(state)]
     if not converged:
@@ -113,6 +137,7 @@ def assemble(
         problem.screened,
         report,
         calibration,
+        family=problem.family,
     )
 
 

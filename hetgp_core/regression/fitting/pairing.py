@@ -11,7 +11,6 @@ from itertools import combinations
 import numpy as np
 
 from hetgp_core.errors import ImproperError
-from hetgp_core.likelihoods.gaussian import GaussianPredictive
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Outcome
@@ -33,9 +32,7 @@ def with_best_pair(problem: Problem, outcome: Outcome, seed: int, progress: Prog
     if columns is None or len(problem) <= _FEWEST_ROWS or not problem.strategy.tries_pair:
         return outcome
     rows = sample(len(problem), WIDE_SEARCH_ROWS, seed)
-    mean, variance, noise = GaussianPredictive(state.cavity[rows], 1.0).moments()
-    variance = variance + noise + problem.likelihood.known_noise[rows]
-    misses = (problem.likelihood.y[rows] - mean) / np.sqrt(variance)
+    misses, variance = problem.likelihood[rows].misses(state.cavity[rows])
     if (pair := find_pair(problem.x[rows], columns, misses)) is None:
         return outcome
     progress.begin("adding a pair of inputs", 0.5)

@@ -88,6 +88,11 @@ class PilotFit:
     def among(self, rows: Mask) -> "PilotFit":
         return PilotFit(self._x[rows], self._inputs, self._logs)
 
+    def left_out(self, y: Array) -> Array:
+        """Each row's value as the other rows predict it."""
+        unit = np.abs(y).max() or 1.0
+        return np.asarray(unit * self._ridge.left_out(y[:, None] / unit)[:, 0])
+
     def shares_errors(self, z: Array) -> bool:
         """Whether rows with the same inputs miss alike, by an analysis of variance."""
         site = np.unique(self._keys, return_inverse=True)[1]

@@ -1,16 +1,21 @@
-"""Choose how a table is put to the engine: the target's transform and bounds, the inputs' scales,
-and the kernel's terms. Where the pilot fit is not decisive, the fit itself compares two ways."""
+"""Choose how a table is put to the engine: the target's likelihood, transform and bounds, the
+inputs' scales, and the kernel's terms. Where the pilot fit is not decisive, the fit compares ways.
+"""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.inputs import TableInputs, spread
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.data.scaling import Scaling
+from hetgp_core.data.scaling import Averaging, Scaling
 from hetgp_core.data.warp import Warp, candidate_warps
+from hetgp_core.likelihoods.family import Family
 from hetgp_core.numerics.linalg import Array
+from hetgp_core.regression.fitting.likelihood_choice import candidate_averagings, candidate_families
 from hetgp_core.regression.fitting.pilot import PilotFit, varies
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.gp.columns import CURVE, GAP, LEVEL, LINE, SHARED, Columns
@@ -33,42 +38,69 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
     bounds, by_ep = table.bounds(rows), options.inference not in SAMPLERS
     # Given length-scales are in the inputs' own units, and samplers know only the paper's kernel.
     is_free = table.kinds is not None and by_ep and options.hyperparameters is None
-    kinds = table.kinds or ("number",) * rows.x.shape[1]
+    kinds, screen = table.kinds or ("number",) * rows.x.shape[1], bool(options.optimize)
     chosen = np.sort(np.random.default_rng(0).permutation(len(rows))[:_PILOT_ROWS])
     sampled, linear = rows.taken(chosen), TableInputs.of(rows.x, kinds)
     logs = _possible_logs(rows.x, sampled.x, kinds) if is_free else {}
-    warps, pilot = [Warp.log(rows.y) if table.transform == "log" else Warp()], None
-    if len(sampled) >= _FEWEST_ROWS and np.ptp(sampled.y) > 0:
+    rates, pilot = sampled.observed.as_rates().y, None
+    if len(sampled) >= _FEWEST_ROWS and np.ptp(rates) > 0:
         pilot = PilotFit(sampled.x, linear, logs)
-        if table.transform == "auto" and options.hyperparameters is None:
-            pilot, sampled, warps = _weigh_warps(rows.y, sampled, pilot, bounds)
 
-    problems: list[Problem] = []
-    for warp in warps:
-        inputs, families = linear, _families(kinds) * is_free
+    def inputs_for(z: Array, pilot: PilotFit | None) -> tuple[TableInputs | None, tuple[int, ...]]:
+        """The scales and the kinds of term that suit these values of the pilot's rows."""
+        inputs, terms = linear, _term_kinds(kinds) * is_free
         if pilot and is_free:
-            z = warp.forward(sampled.y)
             z = (z - z.mean()) / spread(z)
             scaled = {c: logs[c] for c, gain in pilot.gains(z).items() if gain > _SCALE_MARGIN}
             if scaled:
-                inputs = TableInputs.of(
-                    rows.x, kinds, [scaled.get(c, Warp()) for c in range(len(kinds))]
-                )
-            families += (SHARED,) * pilot.shares_errors(z)
-        like = Scaling.of(rows.x, rows.y, inputs if table.kinds and by_ep else None)
-        like = replace(like, warp=warp, bounds=bounds)
-        if problems:
-            problem = problems[0].recast(rows, like)
-        else:
-            problem = Problem.of(
-                rows, screen=bool(options.optimize), like=like, censor_bounds=by_ep
+                warps = [scaled.get(c, Warp()) for c in range(len(kinds))]
+                inputs = TableInputs.of(rows.x, kinds, warps)
+            terms += (SHARED,) * pilot.shares_errors(z)
+        return inputs if table.kinds and by_ep else None, terms
+
+    problems: list[Problem] = []
+    family, *rivals = candidate_families(rows, table, sampled.observed, pilot)
+    if family:
+        inputs, terms = inputs_for(_on_link(family, rates), pilot)
+        problems.append(_with_terms(Problem.of_family(rows, family, inputs, screen=screen), terms))
+        if not rivals:
+            return problems
+
+    warps = [Warp.log(rows.y) if table.transform == "log" else Warp()]
+    averagings: Sequence[Averaging | None] = [None]
+    if rows.observed.has_sizes:
+        averagings = candidate_averagings(sampled.observed, pilot)
+    elif pilot and table.transform == "auto" and options.hyperparameters is None:
+        pilot, sampled, warps = _weigh_warps(rows.y, sampled, pilot, bounds)
+    left_out, first = problems[0].stand_in < 0 if problems else None, None
+    for warp, averaging in product(warps, averagings):
+        inputs, terms = inputs_for(warp.forward(sampled.observed.as_rates().y), pilot)
+        like = Scaling.of(rows.x, rows.y, inputs)
+        like = replace(like, warp=warp, bounds=bounds, averaging=averaging)
+        if first is None:
+            problem = first = Problem.of(
+                rows, screen=screen, like=like, censor_bounds=by_ep, left_out=left_out
             )
-        columns = Columns.of(problem.x, inputs.levels, families) if like.table else None
-        problems.append(replace(problem, columns=columns))
+        else:
+            problem = first.recast(rows, like)
+        problems.append(_with_terms(problem, terms))
     return problems
 
 
-def _families(kinds: tuple[str, ...]) -> tuple[int, ...]:
+def _with_terms(problem: Problem, terms: tuple[int, ...]) -> Problem:
+    if (inputs := problem.scaling.table) is None:
+        return problem
+    return replace(problem, columns=Columns.of(problem.x, inputs.levels, terms))
+
+
+def _on_link(family: Family, rates: Array) -> Array:
+    """Roughly, for the pilot fit."""
+    if family.link != "log" or not rates.any():
+        return rates
+    return np.log(rates + (rates.min() == 0) * 0.5 * np.median(rates[rates > 0]))
+
+
+def _term_kinds(kinds: tuple[str, ...]) -> tuple[int, ...]:
     """Of one number, the stationary part can be any line or curve by itself."""
     return (GAP,) if len(kinds) == 1 and kinds != ("category",) else (LINE, CURVE, GAP, LEVEL)
 

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from hetgp_core.errors import ImproperError
+from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.likelihoods.count import Poisson
 from hetgp_core.numerics.linalg import Rows
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
@@ -14,6 +17,7 @@ from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
 from hetgp_core.regression.ep.prior import Design, Layout
 from hetgp_core.regression.fitting import budget
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
+from hetgp_core.regression.fitting.likelihood_choice import log_chances
 from hetgp_core.regression.fitting.preparation import TRANSFORM_MARGIN
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.fitting.selection import Search
@@ -27,6 +31,7 @@ from hetgp_core.sites import F, Moments, Sites
 
 _FINEST_SHARE = 1e-11  # of f's variance, which a near-linear function makes very large
 _ALL_WAYS_ROWS = 400
+_COUNT_MARGIN = 5.0  # nats by which a Gaussian, with its choice of transform and tails, must win
 _WORTH_SAMPLING = 1.5  # with fewer times the tuning rows, a sample would save too little
 
 
@@ -49,17 +54,18 @@ def compare(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
         vector = standardise_given(given, problem.scaling, problem.inputs, problem.columns)
-        search = Search(options, vector, progress, strategy)
+        search = Search(_searched(options, problem.likelihood), vector, progress, strategy)
         start = plain_start(structure, layout, problem.likelihood[chosen], previous)
         return problem, search, search.open(start)
 
     kernel = options.kernel if options.kernel != "auto" else strategy.first_kernel
     count = budget.search_rows(rows, strategy.search_share)
+    merit = partial(_merit, of_counts=isinstance(problems[0].family, Poisson))
     opened = [opening(problem, count, kernel, None) for problem in problems]
     if len(opened) > 1 and rows > _ALL_WAYS_ROWS:
-        opened = [max(opened, key=_merit)]
+        opened = [max(opened, key=merit)]
     refined = [(problem, search, search.refine(best)) for problem, search, best in opened]
-    problem, search, best = max(refined, key=_merit) if len(refined) > 1 else refined[0]
+    problem, search, best = max(refined, key=merit) if len(refined) > 1 else refined[0]
     if rows > strategy.wider_search_from * count and best.rank <= budget.CHEAP_RANK:
         previous = without_variation(best)
         _, search, best = opening(problem, budget.WIDE_SEARCH_ROWS, best.structure.kernel, previous)
@@ -67,10 +73,27 @@ def compare(
     return problem, search, best
 
 
-def _merit(searched: tuple[Problem, Search, Optimum]) -> float:
-    """The evidence in the user's units, with what the calibration's tails will add to it."""
+def _searched(options: Options, likelihood: Likelihood) -> Options:
+    """A link already lets the signal vary with its level."""
+    if not likelihood.has_link:
+        return options
+    return replace(
+        options, signal="constant", noise=options.noise if likelihood.has_noise else "constant"
+    )
+
+
+def _merit(searched: tuple[Problem, Search, Optimum], *, of_counts: bool) -> float:
+    """The evidence in the user's units, with what the calibration's tails will add to it.
+
+    Against a model of counts, a density is traded for the chance of rounding to each count.
+    """
     problem, _, best = searched
     likelihood = best.checkpoint.likelihood
+    if problem.family:
+        return best.evidence
+    if of_counts:
+        chances = log_chances(problem.scaling, likelihood, best.cavity)
+        return best.evidence + float((chances - best.leave_one_out).sum()) - _COUNT_MARGIN
     total = best.evidence + problem.log_jacobian(likelihood) + tail_gain(likelihood, best.cavity)
     return total - TRANSFORM_MARGIN * bool(problem.scaling.warp)
 

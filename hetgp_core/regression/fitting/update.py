@@ -7,18 +7,19 @@ import numpy as np
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.errors import ImproperError, InputError
-from hetgp_core.likelihoods.gaussian import GaussianPredictive
+from hetgp_core.likelihoods.binary import Probit
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.hyperparameters import NOISE_MEAN, Hyperparameters
 from hetgp_core.regression.ep.prior import Design
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
-from hetgp_core.regression.fitting.first_fit import assemble, calibrate, fit_rows
-from hetgp_core.regression.fitting.problem import Problem
+from hetgp_core.regression.fitting.first_fit import assemble, calibrate, fit_rows, for_table
+from hetgp_core.regression.fitting.problem import Problem, likelihood_of
 from hetgp_core.regression.fitting.stages import settle, start_on_all, tune
 from hetgp_core.regression.options import check_rows
 from hetgp_core.regression.result import FitResult
 from hetgp_core.regression.sampler_limits import SAMPLERS
+from hetgp_core.regression.table_options import check_family
 from hetgp_core.regression.tuning.user_hyperparameters import describe, log_units
 from hetgp_core.sites import PHI, THETA, F, Moments
 
@@ -35,11 +36,20 @@ def update_rows(
             "This model samples its hyperparameters (inference mcmc), so an update cannot keep "
             "them. Leave optimize true, or fit with inference ep_mc."
         )
-    rows, options, table = old.rows.followed_by(new, keep_last), old.options, old.table
+    options, table, family = old.options, old.table, old.family
+    if table:
+        new = table.prepared(new, binary=isinstance(family, Probit))
+    rows = old.rows.followed_by(new, keep_last)
     check_rows(options, rows)
     like = old.scaling
     if table:
-        table.check(rows, options.inference)
+        table = table.resolved(rows, options)
+        table.check(rows, options)
+        if family and (table != old.table or family.refusal(new.observed)[0].any()):
+            if optimize and not isinstance(family, Probit):  # the likelihood is chosen afresh
+                return fit_rows(rows, options, progress, table)
+            replace(table, likelihood=family.name).check(rows, options)
+            check_family(family, new)
         inputs = like.table and like.table.with_levels_of(new.x)
         bounds = (
             like.bounds.admitting(new.y, new.observed.censored)
@@ -57,12 +67,11 @@ def update_rows(
         return fit_rows(rows, options, progress, table)
 
     progress.begin("starting from the previous fit", 0.1)
-    problem = Problem.of(
-        rows,
-        screen=optimize or old.screened,
-        like=like,
-        censor_bounds=options.inference not in SAMPLERS,
-    )
+    screen, by_ep = optimize or old.screened, options.inference not in SAMPLERS
+    if family:
+        problem = Problem.of_family(rows, family, like.table, screen=screen)
+    else:
+        problem = Problem.of(rows, screen=screen, like=like, censor_bounds=by_ep)
     if like.table and (columns := old.hyperparameters.columns):
         columns = replace(columns, levels=like.table.levels)
         if columns.pair:
@@ -103,7 +112,8 @@ def update_rows(
     calibration = (
         calibrate(options, tuned, outcome.state, problem.scaling) if optimize else old.calibration
     )
-    return replace(assemble(rows, options, problem, outcome, report, calibration), table=table)
+    fitted = assemble(rows, options, problem, outcome, report, calibration)
+    return for_table(fitted, table, problem, outcome.state, progress) if table else fitted
 
 
 def _independent_rows(old: FitResult) -> int:
@@ -121,13 +131,10 @@ def _is_surprised(old: FitResult, new: TrainingRows) -> bool:
     scaling = old.scaling
 
     def misfit(rows: TrainingRows, latent: Moments) -> Array:
-        mean, variance, noise = GaussianPredictive(latent, 1.0).moments()
-        variance = variance + noise + scaling.known_variance(rows.observed)
-        miss = scaling.target(rows.y) - mean
-        miss[scaling.bounds.sides(rows.y, rows.observed.censored) * miss < 0] = (
-            0.0  # beyond its limit
-        )
-        return np.minimum(0.5 * miss**2 / variance, _WORST_MISFIT)
+        miss = likelihood_of(rows.observed, scaling, old.family).misses(latent)[0]
+        if not old.family:  # a row that is predicted beyond its limit has not missed
+            miss[scaling.bounds.sides(rows.y, rows.observed.censored) * miss < 0] = 0.0
+        return np.minimum(0.5 * miss**2, _WORST_MISFIT)
 
     usual = misfit(old.rows, old.cavities)[old.used]
     known_inputs = scaling.inputs(new.x[:, : old.hyperparameters.inputs])

@@ -23,9 +23,11 @@ FAMILIES = ("line", "curve", "gap", "level", "shared", "pair")
 LINE, CURVE, GAP, LEVEL, SHARED, PAIR = range(len(FAMILIES))
 MOST_SPELLED_OUT = 48  # levels; up to here a category is faster as 0/1 features than compared
 
+# Levels; a category with more only adds its offsets. In the stationary part each takes a rank.
+_MOST_INTERACTING = 200
 _KEY, _CELL = -1, -2  # what the shared term and the pair's compare, in place of an input
 _STEPS_A_CURVE = 8
-_FEWEST_GAPS, _GAP_NODES = 5, 4
+FEWEST_GAPS, _GAP_NODES = 5, 4
 _LEAST_FREEDOM = 2  # with less, the band of a third level would say nothing
 _LINE_REACH = 2.5  # ranges from the middle of an input's range, after which its line goes flat
 # Of a feature's range. Scaled to its own sd, an input that is nearly always the same would give
@@ -41,6 +43,7 @@ class Columns:
     terms: Indices  # (terms, 2): family and input, in the order of the families
     shapes: Array  # (features, 5) of the terms on numbers: term, knot, width, mean and gain
     pair: Pair | None = None
+    offsets_only: tuple[int, ...] = ()  # categories that the stationary part leaves out
 
     @classmethod
     def of(
@@ -55,7 +58,7 @@ class Columns:
             if levels[column]:
                 listed += [(LEVEL, column, np.empty((0, 4)))] * int(levels[column] > 1)
                 continue
-            if min(missing.sum(), len(values)) >= _FEWEST_GAPS:
+            if min(missing.sum(), len(values)) >= FEWEST_GAPS:
                 listed.append((GAP, column, np.array([[0.0, 1.0, missing.mean(), 1.0]])))
             if len(values) and (spread := values.var()) > 0:
                 spreads[column] = spread
@@ -64,7 +67,10 @@ class Columns:
         listed = sorted((term for term in listed if term[0] in families), key=lambda term: term[0])
         shapes = [np.insert(term[2], 0, index, axis=1) for index, term in enumerate(listed)]
         terms = np.array([term[:2] for term in listed], dtype=np.intp).reshape(-1, 2)
-        return cls(levels, spreads, terms, np.vstack([np.empty((0, 5)), *shapes]))
+        many = np.flatnonzero((levels > _MOST_INTERACTING) & (LEVEL in families)).tolist()
+        return cls(
+            levels, spreads, terms, np.vstack([np.empty((0, 5)), *shapes]), None, tuple(many)
+        )
 
     def __len__(self) -> int:
         return len(self.levels)

@@ -63,6 +63,13 @@ class Conditioned:
             return np.zeros(len(x))
         return self.kernel.overlooked(x, self._with_centres, self.weights)
 
+    def mean(self, x: Array) -> Array:
+        if not len(self.centres):
+            return np.full(len(x), self.offset)
+        offset = self.offset + (self.effects.at(x)[0] if self.effects else 0.0)
+        k = np.ascontiguousarray(self._with_centres(x))
+        return np.asarray(offset + (k * self.weights).sum(axis=1))
+
     def at(self, x: Array) -> tuple[Array, Array, Array]:
         """The mean, the variance, and k @ spread."""
         rows = len(x)

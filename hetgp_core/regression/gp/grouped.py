@@ -28,8 +28,9 @@ from hetgp_core.regression.gp.table_kernel import Grouping
 class GroupedProcess(LowRankProcess):
     def __init__(self, basis: Basis, precision: Array, grouping: Grouping) -> None:
         self._grouping, self._level = grouping, grouping.level_of(basis.x)
-        rows = np.arange(len(precision))
-        shape = grouping.levels, len(rows)
+        rows, unknown = np.arange(len(precision)), np.flatnonzero(self._level < 0)
+        self._level[unknown] = grouping.levels + np.arange(len(unknown))  # each a level of its own
+        shape = grouping.levels + len(unknown), len(rows)
         self._members = csr_array((np.ones(len(rows)), (self._level, rows)), shape=shape)
         super().__init__(basis, precision)
         self.log_determinant -= float(np.log(self._kept / grouping.variance).sum())
@@ -47,7 +48,8 @@ class GroupedProcess(LowRankProcess):
     def conditioned(self, offset: float, shifts: Array) -> Conditioned:
         means = self._offsets(shifts, self._feature_weights(shifts))
         spread = np.hstack([-self._whitened_means(), means[:, 1:]])
-        effects = LevelEffects(self._grouping, means[:, 0].copy(), self._kept, spread)
+        known = (part[: self._grouping.levels].copy() for part in (means[:, 0], self._kept, spread))
+        effects = LevelEffects(self._grouping, *known)
         return replace(super().conditioned(offset, shifts), effects=effects)
 
     def _gram(self) -> Array:

@@ -22,6 +22,12 @@ from hetgp_core.regression.predictive.draws import StandardisedRows
 from hetgp_core.regression.result import FitResult, Report
 from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.storage.draws import draw_arrays, read_draws
+from hetgp_core.regression.storage.families import (
+    family_arrays,
+    family_header,
+    with_family,
+    with_offsets_only,
+)
 from hetgp_core.regression.storage.tables import (
     check_levels,
     read_columns,
@@ -37,7 +43,7 @@ from hetgp_core.storage.container import Container, File, write_container
 __all__ = ["File", "arrays_of", "footprint", "read", "write"]
 
 FORMAT = "hetgp-model"
-VERSION, TABLE_VERSION = 1, 2  # the second only for a model that needs it
+VERSION, TABLE_VERSION, FAMILY_VERSION = 1, 2, 3  # the later ones only for a model that needs them
 _LATENTS = {"function": F, "log_signal": PHI, "log_noise": THETA}
 _SAVED_OPTIONS = ("noise", "signal", "kernel", "ard", "inference", "seed")
 
@@ -65,7 +71,7 @@ def arrays_of(fitted: FitResult) -> dict[str, NDArray[Any]]:
                 arrays[f"{name}.{part}"] = np.asarray(getattr(conditioned, part))
     if fitted.draws is not None:
         arrays.update(draw_arrays(fitted.draws))
-    return arrays | table_arrays(fitted) if fitted.table else arrays
+    return arrays | table_arrays(fitted) | family_arrays(fitted) if fitted.table else arrays
 
 
 def footprint(fitted: FitResult) -> int:
@@ -94,6 +100,8 @@ def write(file: File, fitted: FitResult, metadata: str) -> None:
     }
     if fitted.table:
         header["table"] = table_header(fitted, fitted.table)
+        if added := family_header(fitted, fitted.table):
+            header |= {"version": FAMILY_VERSION, "observations": added}
     write_container(file, header, arrays_of(fitted))
 
 
@@ -102,13 +110,15 @@ def read(file: File, max_bytes: int | None) -> tuple[FitResult, str]:
         header = container.header()
         if header.get("format") != FORMAT:
             raise ModelFileError("This is not a hetgp model file.")
-        if header.get("version") not in (VERSION, TABLE_VERSION):
+        if header.get("version") not in (VERSION, TABLE_VERSION, FAMILY_VERSION):
             raise ModelFileError(
                 f"The model file has format version {header.get('version')!r:.20}, and this "
-                f"release reads up to version {TABLE_VERSION}. Upgrade hetgp."
+                f"release reads up to version {FAMILY_VERSION}. Upgrade hetgp."
             )
         try:
             fitted = _with_draws(container, _fitted(container, header))
+            if header["version"] == FAMILY_VERSION:
+                fitted = with_family(container, header["observations"], fitted)
             return fitted, json.dumps(dict(header["metadata"]), allow_nan=False)
         except ModelFileError:
             raise
@@ -125,7 +135,7 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
     scales = container.array("scales", (inputs + 1,), within=(5e-324, 1e151))
     scaling = Scaling(centres[:-1], scales[:-1], float(centres[-1]), float(scales[-1]))
     table = columns = censored = None
-    if header["version"] == TABLE_VERSION:
+    if header["version"] >= TABLE_VERSION:
         table, scaling = (
             read_options(header["table"]),
             read_scaling(container, header["table"], scaling),
@@ -134,6 +144,8 @@ def _fitted(container: Container, header: dict[str, Any]) -> FitResult:
     if scaling.table:
         x[container.array("missing", x.shape, np.bool_)] = np.nan
         columns = read_columns(container, scaling.table)
+        if header["version"] == FAMILY_VERSION:
+            columns = with_offsets_only(header["observations"], columns)
     y, names = container.array("y", (count,)), header["input_names"]
     rows = TrainingRows.of(x, y, sd, numbers, names, censored=censored, gaps=True)
     size = Hyperparameters.size(inputs, columns)

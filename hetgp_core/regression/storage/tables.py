@@ -1,6 +1,6 @@
 """What the model of a table adds to the model file. docs/formats.md specifies it."""
 
-from dataclasses import asdict, astuple, replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ _SANE = (-1e70, 1e70)
 def table_header(fitted: FitResult, table: TableOptions) -> dict[str, Any]:
     scaling = fitted.scaling
     return {
-        "options": asdict(table),
+        "options": {name: getattr(table, name) for name in ("kinds", "transform", "target_bounds")},
         "transform": astuple(scaling.warp),
         "bounds": scaling.bounds.describe(),
         "span": scaling.span,

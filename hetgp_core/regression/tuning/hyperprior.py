@@ -5,7 +5,7 @@ and scatter about it, by less the fewer rows there are to each input: that is wh
 with more inputs than rows from being overfitted.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,6 +30,7 @@ _LOG_VARIANCE_RANGE = {F: (-25.0, 10.0), PHI: (-10.0, 4.0), THETA: (-10.0, 6.0)}
 _LOG_LENGTHSCALE_RANGE = (-12.0, 10.0)
 _NOISE_MEAN_RANGE = (-30.0, 8.0)
 _QUIET = -1.0  # a log noise variance
+NO_NOISE, _HELD = -20.0, 1e4  # the log noise variance of a likelihood with none, and its precision
 FEW_ROWS = 20  # below this no variation can be seen, and one noise level is itself uncertain
 INTEGRATED_LOG_VARIANCE = 1.0  # the prior of a variance that is one unknown number
 
@@ -72,6 +73,11 @@ class Hyperprior:
             centre[terms], precision[terms, terms] = _term_prior(columns, evident)
         return cls(centre, precision, bounds[:, 0], bounds[:, 1], *_noise_prior(structure, rows))
 
+    def without_noise(self) -> Self:
+        centre, precision = self.centre.copy(), self.precision.copy()
+        centre[NOISE_MEAN], precision[NOISE_MEAN, NOISE_MEAN] = NO_NOISE, _HELD
+        return replace(self, centre=centre, precision=precision, noise_weight=0.0, quiet_weight=0.0)
+
     def log_density(self, vector: Array) -> float:
         """Up to a constant."""
         noise = float(vector[NOISE_MEAN])
@@ -93,10 +99,10 @@ class Hyperprior:
         """The gradient of the log density, and minus its Hessian, kept positive."""
         gradient, curvature = self.precision @ (self.centre - vector), self.precision.copy()
         relative = np.exp(vector[NOISE_MEAN]) / self.noise_mode
-        gradient[NOISE_MEAN] = self.noise_weight * (1.0 - relative)
+        gradient[NOISE_MEAN] += self.noise_weight * (1.0 - relative)
         quiet = expit(_QUIET - vector[NOISE_MEAN])
         gradient[NOISE_MEAN] -= (self.noise_weight - self.quiet_weight) * quiet
-        curvature[NOISE_MEAN, NOISE_MEAN] = self.noise_weight * (relative + 0.05)
+        curvature[NOISE_MEAN, NOISE_MEAN] += self.noise_weight * (relative + 0.05)
         return gradient, curvature
 
 

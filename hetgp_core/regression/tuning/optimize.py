@@ -74,6 +74,8 @@ def optimize(
     hyperprior = Hyperprior.of(
         first.structure, len(start.likelihood), first.inputs, start.layout.design
     )
+    if not start.likelihood.has_noise:
+        hyperprior = hyperprior.without_noise()
     free = start.hyperparameters.free_directions()
     here = _evaluate(start, hyperprior, 2 * _SWEEPS_A_STEP)
     radius, history = 1.0, deque[tuple[Array, Array]](maxlen=3)

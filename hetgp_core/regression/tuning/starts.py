@@ -12,7 +12,7 @@ from hetgp_core.regression.ep.prior import Layout
 from hetgp_core.regression.gp.basis import build_basis
 from hetgp_core.regression.gp.low_rank import LowRankProcess
 from hetgp_core.regression.tuning.additive_start import additive_start
-from hetgp_core.regression.tuning.hyperprior import Hyperprior
+from hetgp_core.regression.tuning.hyperprior import NO_NOISE, Hyperprior
 from hetgp_core.regression.tuning.optimize import Optimum
 from hetgp_core.sites import PHI, THETA, F, Moments, Sites
 
@@ -27,6 +27,10 @@ def plain_start(
     structure: Structure, layout: Layout, likelihood: Likelihood, previous: Hyperparameters | None
 ) -> Checkpoint:
     """The best plain GP on a ladder of isotropic length-scales, or `previous` if that is better."""
+    if likelihood.has_link:
+        return Checkpoint(
+            previous or _link_start(structure, layout, likelihood), layout, likelihood
+        )
     if not likelihood.is_gaussian:
         start = plain_start(structure, layout, likelihood.as_gaussian(), None)
         # The stand-in's hidden values have no scatter, and so show too little noise.
@@ -60,6 +64,27 @@ def plain_start(
     return best
 
 
+def _link_start(structure: Structure, layout: Layout, likelihood: Likelihood) -> Hyperparameters:
+    """By the Gaussian stand-in. Its noise is mostly known, so no common factor is sought."""
+    design, gaussian = layout.design, likelihood.as_gaussian()
+    hyperprior = Hyperprior.of(structure, len(likelihood), design.inputs, design)
+    centre = Hyperparameters(structure, hyperprior.centre.copy(), design.columns)
+    centre.vector[NOISE_MEAN] = np.log(0.05)
+    base = additive_start(centre, design, gaussian.y, gaussian.known_noise)
+    if not likelihood.has_noise:
+        base.vector[NOISE_MEAN] = NO_NOISE
+    coarse = Layout(design, replace(layout.ranks, tolerance=0.03 * len(likelihood)))
+    scored = []
+    for shortening in _ladder(len(design.x), design.inputs, first=-0.5):
+        rung = replace(base, vector=base.vector.copy())
+        rung.vector[rung.span(F)][1:] -= shortening
+        state = Checkpoint(rung, coarse, gaussian).approximate()
+        scored.append((state.log_z + hyperprior.log_normal_part(rung.vector), rung))
+        if state.prior.capped and len(scored) > 1:
+            break
+    return max(scored, key=lambda entry: entry[0])[1]
+
+
 def _rescale(checkpoint: Checkpoint) -> tuple[float, bool]:
     """Scale signal and noise together to their best level, in place.
 
@@ -69,7 +94,7 @@ def _rescale(checkpoint: Checkpoint) -> tuple[float, bool]:
     rows, vector = len(likelihood), checkpoint.hyperparameters.vector
     misfit = likelihood.y @ state.sites.pull(state.posterior.marginals.mean)[F]
     level = max(misfit / rows, 1e-10)
-    barrier = likelihood.log_barrier(np.exp(vector[NOISE_MEAN]) + likelihood.known_noise).sum()
+    barrier = likelihood.log_barrier(likelihood.noise(vector[NOISE_MEAN])).sum()
     vector[[0, NOISE_MEAN]] += np.log(level)
     vector[checkpoint.hyperparameters.terms] += np.log(level)
     vector[NOISE_MEAN] = max(vector[NOISE_MEAN], np.log(likelihood.resolution.mean()))
@@ -168,11 +193,12 @@ def _sites(source: Optimum, structure: Structure) -> Sites:
         # A regression on log squared residuals lands near the answer, where EP from flat sites
         # overshoots wherever the data is quiet.
         likelihood, cavity = checkpoint.likelihood, source.cavity
-        learned = np.exp(mean[THETA])
+        learned = np.exp(mean[THETA]) * likelihood.noise_factor
         gain = np.exp(0.5 * cavity.mean[PHI])
         share = learned / (learned + likelihood.known_noise + gain**2 * cavity.variance[F])
         squared = share * (likelihood.y - gain * cavity.mean[F]) ** 2
-        observed = np.log(squared + 1e-3 * learned + likelihood.resolution) - _LOG_CHI2_MEAN
+        squared = (squared + 1e-3 * learned + likelihood.resolution) / likelihood.noise_factor
+        observed = np.log(squared) - _LOG_CHI2_MEAN
         precision[THETA] = share * likelihood.measured() / _LOG_CHI2_VARIANCE
         shift[THETA] = precision[THETA] * observed
     if structure.noise == "constant":

@@ -1,0 +1,93 @@
+"""Tie a skewed target's means to its rows.
+
+Such a mean lies in a tail whose shape the fit only assumes. So the rows' held-out means are
+corrected until they sum to the target, within each range of the prediction, as far as the sums' own
+uncertainty calls for.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from hetgp_core.data.scaling import MeanCorrection
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.predictive.response import Response
+from hetgp_core.regression.fitting.stages import sample
+from hetgp_core.regression.predictive.calibration import CalibratedPredictive
+from hetgp_core.regression.result import FitResult
+
+_FEWEST_ROWS, _MOST_ROWS = 50, 10_000
+_KNOTS = (0.15, 0.5, 0.85, 0.98)  # quantiles of the rows' levels
+_FACTORS = np.array([0.15, 1.0, 2.0])  # of a tail: the least, none and the most
+_TOLERATED = 0.03  # of a sum: a miss that is no reason to bend the bands
+_TAIL_SD, _OFFSET_SD, _STEP_SHARE = (
+    0.6,
+    0.2,
+    0.6,
+)  # the prior of a value, and of the next one's step
+_LEAST_GAIN = 0.5  # nats
+
+
+def with_mean_correction(fitted: FitResult) -> FitResult:
+    family, scaling, used = fitted.family, fitted.scaling, np.flatnonzero(fitted.used)
+    is_skewed = family.link == "log" if family else scaling.long_tail
+    if not is_skewed or len(used) < _FEWEST_ROWS or fitted.rows.observed.censored is not None:
+        return fitted
+    rows = used[sample(len(used), _MOST_ROWS, 0)]
+    observed, weight = fitted.rows.observed[rows], fitted.rows.observed.weights[rows]
+    # Widened, as new rows are, since that too raises a skewed mean.
+    predictive = CalibratedPredictive(fitted.cavities[rows], 1.0, fitted.calibration)
+    if family:
+        centre, spread, noise = predictive.moments()
+        log_mean = np.log(fitted.response(predictive, observed).mean() * weight)
+        level, y = centre + 0.5 * (spread + noise), observed.y * weight
+        correction = _fit(level, y, lambda value: np.exp(log_mean + value), _OFFSET_SD)
+    else:
+        side, plain = scaling.long_tail, Response(predictive, scaling, observed)
+        origin = float((side * observed.y).min())
+
+        def log_means(factor: float) -> Array:
+            trial = replace(scaling, correction=MeanCorrection((0.0,), (float(np.log(factor)),)))
+            means = side * Response(predictive, trial, observed).mean() - origin
+            return np.log(np.maximum(means, 1e-3 * y.mean() + 1e-300))
+
+        y = side * observed.y - origin
+        curves = np.polynomial.polynomial.polyfit(_FACTORS, list(map(log_means, _FACTORS)), 2)
+        correction = _fit(
+            plain.centre + side * plain.usual_sd,
+            y,
+            lambda value: np.exp(np.polynomial.polynomial.polyval(np.exp(value), curves, False)),
+            _TAIL_SD,
+        )
+    return replace(fitted, scaling=replace(scaling, correction=correction))
+
+
+def _fit(
+    level: Array, y: Array, means: Callable[[Array], Array], sd: float
+) -> MeanCorrection | None:
+    """`means` gives each row's at a value of the correction. None where none is called for."""
+    if not y.any():
+        return None
+    knots, unit = np.unique(np.quantile(level, _KNOTS)), y.mean()
+    shares = np.array([np.interp(level, knots, one) for one in np.eye(len(knots))])
+    y, before = y / unit, means(np.zeros(len(y))) / unit
+    # A range that happens to hold no large value must not pass for a well-known one.
+    scaled = before / before.mean()
+    squares = np.square(y - scaled)
+    pooled = scaled**1.5 * squares.sum() / np.sum(scaled**1.5)
+    totals = np.maximum(shares @ y, 0.1 * shares @ scaled)
+    variances = np.maximum(shares @ squares / totals**2, shares @ pooled / (shares @ scaled) ** 2)
+    errors = np.sqrt(variances + _TOLERATED**2)
+
+    def misses(values: Array) -> Array:
+        ratios = shares @ means(values @ shares) / unit / totals
+        prior = np.append(values.mean(), np.diff(values) / _STEP_SHARE) / sd
+        return np.append(np.log(ratios) / errors, prior)
+
+    start = np.zeros(len(knots))
+    best = least_squares(misses, start, bounds=np.log(_FACTORS[[0, -1]]))
+    if 0.5 * np.square(misses(start)).sum() - best.cost < _LEAST_GAIN:
+        return None
+    return MeanCorrection(tuple(knots.tolist()), tuple(best.x.tolist()))
