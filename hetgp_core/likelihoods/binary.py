@@ -85,4 +85,4 @@ class _Chances:
 
     def log_density(self, y: Array) -> Array:
         result: Array = log_ndtr(np.where(y > 0.5, self._probit, -self._probit))
-        return result + _IMPOSSIBLE * ((y != 0) & (y != 1))
+        return np.where((y == 0) | (y == 1), result, result + _IMPOSSIBLE)

@@ -54,7 +54,8 @@ class FamilyResponse(Function):
         nodes, weights = hermite_rule(_NODES)
         values = self.function(self.centre[:, None] + np.sqrt(variance)[:, None] * nodes)
         values -= (values * weights).sum(axis=1, keepdims=True)
-        return np.sqrt((np.square(np.clip(values, -1e150, 1e150)) * weights).sum(axis=1))
+        spread: Array = (np.square(np.clip(values, -1e150, 1e150)) * weights).sum(axis=1)
+        return np.sqrt(spread)
 
     def noise_sd(self, learned: Array) -> Array:
         given = self._family.distribution(self._mean, self._scale**2 * learned, self._new)

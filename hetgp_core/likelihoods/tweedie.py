@@ -6,7 +6,6 @@ Below a power of 2 it is a Poisson sum of gamma amounts, and so may be zero; at 
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
@@ -66,12 +65,12 @@ class Tweedie(Family):
     lognormal_share: float = 0.0  # see `Hurdle`
 
     @classmethod
-    def fitted_to(cls, observed: Observations, rates: Array, *, has_zeros: bool) -> Self:
+    def fitted_to(cls, observed: Observations, rates: Array, *, has_zeros: bool) -> "Tweedie":
         """By maximum likelihood, with `rates` for what each row is expected to have."""
         log_rates = np.log(rates)
         misfit = observed.sizes * np.square(observed.y / observed.exposures / rates - 1.0)
 
-        def family(point: Array) -> Self:
+        def family(point: Array) -> Tweedie:
             power = POWERS[0] + (POWERS[1] - POWERS[0]) * expit(point[2]) if has_zeros else 2.0
             pearson = np.mean(misfit * rates ** (2.0 - power)) + 1e-12
             return cls(float(power), float(pearson * np.exp(np.clip(point[0], -20.0, 5.0))))
@@ -114,11 +113,12 @@ class Tweedie(Family):
         order, rate = 2.0 - self.power, self.expected(mean, variance)
         own = _exp(0.5 * self.power * (self.power - 1.0) * variance - order * np.log(rate))
         relative = np.expm1(np.minimum(variance, 300.0)) + own * self.dispersion / new.sizes
-        nonzero = np.ones(len(mean))
+        nonzero: Array = np.ones(len(mean))
         if order:
             nodes, weights = hermite_rule(_ZERO_NODES)
             events = self._events(mean + np.sqrt(variance) * nodes[:, None], new)
-            nonzero = np.clip(-(np.expm1(-events) * weights[:, None]).sum(axis=0), 1e-100, 1.0)
+            some: Array = -(np.expm1(-events) * weights[:, None]).sum(axis=0)
+            nonzero = np.clip(some, 1e-100, 1.0)
         return Hurdle.of(nonzero, rate * new.exposures, relative, self.lognormal_share)
 
     def draw(self, z: Array, new: Observations, random: np.random.Generator) -> Array:

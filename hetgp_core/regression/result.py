@@ -108,7 +108,8 @@ class FitResult:
     @cached_property
     def _blanks(self) -> Blanks:
         assert self.scaling.table
-        return Blanks(self.scaling.table, self.rows.x[self.used], self.table and self.table.groups)
+        groups = self.table.groups if self.table else None
+        return Blanks(self.scaling.table, self.rows.x[self.used], groups)
 
     def _calibrated(
         self, latent: Moments, new: Observations | None, calibration: Calibration

@@ -55,10 +55,12 @@ def at_latent_means(fitted: FitResult, x: Array) -> Array:
     elif scaling.is_linear or scaling.averaging:
         function = scaling.restore_target(g)
     else:
-        tail = scaling.correction and TailStretch.of(scaling, g, np.sqrt(noise))
+        tail = TailStretch.of(scaling, g, np.sqrt(noise)) if scaling.correction else None
         function = normal_moments(scaling, g, np.sqrt(noise), tail=tail)[0]
     return np.array([function, theta])
 
 
 def _read(fitted: FitResult, x: Array) -> Array:
-    return at_latent_means(fitted, x) / np.array([[fitted.scaling.y_scale], [1.0]])
+    values = at_latent_means(fitted, x)
+    values[0] /= fitted.scaling.y_scale
+    return values

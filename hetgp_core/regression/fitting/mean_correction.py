@@ -50,8 +50,8 @@ def with_mean_correction(fitted: FitResult) -> FitResult:
 
         def log_means(factor: float) -> Array:
             trial = replace(scaling, correction=MeanCorrection((0.0,), (float(np.log(factor)),)))
-            means = side * Response(predictive, trial, observed).mean() - origin
-            return np.log(np.maximum(means, 1e-3 * y.mean() + 1e-300))
+            means: Array = side * Response(predictive, trial, observed).mean() - origin
+            return np.log(np.maximum(means, 1e-3 * float(y.mean()) + 1e-300))
 
         y = side * observed.y - origin
         curves = np.polynomial.polynomial.polyfit(_FACTORS, list(map(log_means, _FACTORS)), 2)

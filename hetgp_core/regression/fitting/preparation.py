@@ -97,7 +97,8 @@ def _on_link(family: Family, rates: Array) -> Array:
     """Roughly, for the pilot fit."""
     if family.link != "log" or not rates.any():
         return rates
-    return np.log(rates + (rates.min() == 0) * 0.5 * np.median(rates[rates > 0]))
+    shift = 0.0 if rates.min() > 0 else 0.5 * float(np.median(rates[rates > 0]))
+    return np.log(rates + shift)
 
 
 def _term_kinds(kinds: tuple[str, ...]) -> tuple[int, ...]:

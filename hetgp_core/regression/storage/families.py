@@ -27,13 +27,13 @@ def family_header(fitted: FitResult, table: TableOptions) -> dict[str, Any] | No
     averaging, correction = scaling.averaging, scaling.correction
     if not (family or averaging or correction or fitted.integrates_blanks):
         return None
-    is_tweedie = isinstance(family, Tweedie)
+    tweedie = None
+    if isinstance(family, Tweedie):
+        tweedie = [family.power, family.dispersion, family.lognormal_share]
     return {
         "asked": table.likelihood,
         "likelihood": family.name if family else "gaussian",
-        "tweedie": [family.power, family.dispersion, family.lognormal_share]
-        if is_tweedie
-        else None,
+        "tweedie": tweedie,
         "averaging": averaging and [averaging.unit, averaging.floor],
         "mean_correction": correction and [correction.levels, correction.values],
         "groups": table.groups,

@@ -216,7 +216,7 @@ def test_no_header_entry_of_a_table_can_break_the_model(table_members):
 
 def test_a_newer_version_asks_for_an_upgrade(members):
     header = json.loads(members["header"].tobytes())
-    assert "Upgrade hetgp" in refusal(with_header(members, header | {"version": 3}))
+    assert "Upgrade hetgp" in refusal(with_header(members, header | {"version": 4}))
 
 
 def test_a_header_that_is_no_json_object_is_refused(members):
