@@ -14,8 +14,9 @@ class LimitSettings(BaseSettings):
         env_prefix="HETGP_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )
 
-    max_body_mb: PositiveFloat = 256
-    max_rows: PositiveInt = 1_000_000
+    max_body_mb: PositiveFloat = 1024
+    max_rows: PositiveInt = 10_000_000
+    max_series: PositiveInt = 30_000
     max_columns: PositiveInt = 2000
     max_features: PositiveInt = 100
     max_prediction_rows: PositiveInt = 100_000
@@ -40,6 +41,7 @@ class LimitSettings(BaseSettings):
         return Limits(
             max_bytes=self.max_body_bytes,
             max_rows=self.max_rows,
+            max_series=self.max_series,
             max_columns=self.max_columns,
             max_features=self.max_features,
             max_prediction_rows=self.max_prediction_rows,

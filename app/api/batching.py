@@ -36,7 +36,7 @@ class Batcher:
         self, served: ServedModel, x: Floats, levels: Sequence[float]
     ) -> "asyncio.Future[Reply]":
         """POST /predict's reply for these rows, which have no gaps, no y and no known noise."""
-        loop, key = asyncio.get_running_loop(), (served.record.id, *levels)
+        loop, key = asyncio.get_running_loop(), (served.record.id, served.shards_for(x), *levels)
         if key not in self._lines:
             self._lines[key] = [], loop.create_task(self._serve(key, served, levels))
         future: asyncio.Future[Reply] = loop.create_future()
@@ -58,8 +58,9 @@ class Batcher:
 
     async def _answer(self, served: ServedModel, levels: Sequence[float], batch: _Waiting) -> None:
         parts = [x for x, _ in batch]
+        is_light = served.shards_for(parts[0]) is None and served.nbytes <= _INLINE_MODEL_BYTES
         try:
-            if served.nbytes <= _INLINE_MODEL_BYTES and sum(map(len, parts)) <= _INLINE_ROWS:
+            if is_light and sum(map(len, parts)) <= _INLINE_ROWS:
                 replies = _replies(served, levels, parts)
             else:
                 replies = await compute(self._service, _replies, served, levels, parts)
@@ -85,8 +86,10 @@ async def _gather(waiting: _Waiting) -> None:
 
 
 def _replies(served: ServedModel, levels: Sequence[float], parts: list[Floats]) -> list[Reply]:
+    model = served.for_rows(parts[0])  # every request of a batch needs the same shards
+
     def predict(x: Floats) -> Predicted:
-        found: Predicted = served.model.predict(Inputs.of(x), levels=levels)
+        found: Predicted = model.predict(Inputs.of(x), levels=levels)
         return found
 
     whole = predict(np.concatenate(parts))

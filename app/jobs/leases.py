@@ -29,7 +29,9 @@ class Leases:
             health.beat(connection, self._worker_id)
             jobs.beat(connection, workflow_ids)
         with self._database.read() as connection:
-            unfinished = {job.workflow_id: job for job in jobs.unfinished(connection)}
+            # A job that waits for its children has no workflow, and so nothing to beat for it.
+            held = (job for job in jobs.unfinished(connection) if not job.waiting_for)
+            unfinished = {job.workflow_id: job for job in held}
         for workflow_id in unfinished.keys() - self._queue.still_waiting(unfinished):
             job = unfinished[workflow_id]
             silence = before.get((workflow_id, job.beats), -1) + 1

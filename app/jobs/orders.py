@@ -6,7 +6,7 @@ an upgrade run after it, so later releases must go on reading what is written he
 
 import io
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import sqlalchemy as sa
@@ -20,6 +20,8 @@ from hetgp.options import UpdateOptions
 from hetgp.plans import Plan, plan_update, update_arguments
 from hetgp.tables import Encoding, KnownNoise, Limits, Table
 
+Live = Literal["true", "false", "if_no_worse"]
+
 
 @dataclass(frozen=True)
 class Order:
@@ -31,12 +33,11 @@ class Order:
     warnings: list[str]
 
 
-def fit_order(name: str | None, plan: Plan) -> Order:
-    arrays = {key: value for key, value in plan.arguments.items() if isinstance(value, np.ndarray)}
-    arguments = {key: value for key, value in plan.arguments.items() if key not in arrays}
-    spec = {"arguments": arguments, "metadata": plan.metadata}
+def fit_order(name: str | None, plan: Plan, live: Live = "true") -> Order:
+    arguments, rows = stored_plan(plan)
+    spec = {"arguments": arguments, "metadata": plan.metadata, "live": live}
     values = _values(plan.x.size, arguments.get("inference"))
-    return Order("fit", name, spec, _pack(x=plan.x, y=plan.y, **arrays), values, plan.warnings)
+    return Order("fit", name, spec, rows, values, plan.warnings)
 
 
 def update_order(
@@ -46,7 +47,9 @@ def update_order(
     asked: UpdateOptions,
     *,
     known_noise_sd: KnownNoise,
+    is_live: bool,
     is_newest: bool,
+    live: Live,
 ) -> Order:
     """The table is stored unencoded: an update ahead in the queue may add categories."""
     per_row = isinstance(known_noise_sd, list)
@@ -54,7 +57,8 @@ def update_order(
         "arguments": update_arguments(asked),
         "base_id": base.id,
         "base_version": base.version,
-        "follows_newest": is_newest,
+        "follows_newest": is_live,
+        "live": live,
         "known_noise_sd": None if per_row else known_noise_sd,
     }
     rows = _pack(
@@ -62,7 +66,7 @@ def update_order(
         known_noise_sd=np.array(known_noise_sd, dtype=float) if per_row else None,
     )
     warnings = plan.warnings
-    if not is_newest:
+    if not (is_live or is_newest):
         warnings.append(
             f"This update starts from version {base.version}, which is not the newest, so it "
             "lacks the rows that later versions added."
@@ -72,31 +76,40 @@ def update_order(
     return Order("update", base.lineage, spec, rows, values, warnings)
 
 
-def base_of(connection: sa.Connection, job: JobRecord) -> ModelRecord | None:
-    """The version that an update must start from at this moment. None for a fit."""
-    if job.kind == "fit" or job.lineage is None:
-        return None
-    if job.spec["follows_newest"]:
-        base = models.newest_of(connection, job.lineage)
-    else:
-        base = models.by_id(connection, job.spec["base_id"])
-    if base is None or base.version < job.spec["base_version"]:
-        raise Conflict("The model was deleted before this update could finish.")
+def base_of(connection: sa.Connection, job: JobRecord) -> ModelRecord:
+    """The version that a job must start from at this moment."""
+    base = models.by_id(connection, job.spec["base_id"])
+    if job.spec["follows_newest"] and job.lineage:  # stored under that name; it is the live one
+        live = models.live_of(connection, job.lineage)
+        # An older version stands in if it was chosen, but not if it is all that a deletion left.
+        is_left_over = base is None and live and live.version < job.spec["base_version"]
+        base = None if is_left_over else live
+    if base is None:
+        raise Conflict(f"The model was deleted before this {job.kind} could finish.")
     return base
 
 
-def fit_task(job: JobRecord, rows: bytes) -> Task:
+def stored_plan(plan: Plan) -> tuple[dict[str, Any], bytes]:
+    """Its arguments that are JSON, and its arrays."""
+    arrays = {key: value for key, value in plan.arguments.items() if isinstance(value, np.ndarray)}
+    arguments = {key: value for key, value in plan.arguments.items() if key not in arrays}
+    return arguments, _pack(x=plan.x, y=plan.y, **arrays)
+
+
+def read_plan(arguments: dict[str, Any], rows: bytes, metadata: dict[str, Any]) -> Plan:
     arrays = _unpack(rows)
     x, y = arrays.pop("x"), arrays.pop("y")
-    return Task(Plan(x, y, job.spec["arguments"] | arrays, job.spec["metadata"]))
+    return Plan(x, y, arguments | arrays, metadata)
 
 
-def update_task(
-    job: JobRecord, rows: bytes, base: ModelRecord, base_file: bytes, limits: Limits
-) -> Task:
+def fit_task(job: JobRecord, rows: bytes) -> Task:
+    return Task(read_plan(job.spec["arguments"], rows, job.spec["metadata"]))
+
+
+def update_plan(job: JobRecord, rows: bytes, base: ModelRecord, limits: Limits) -> Plan:
     arrays = _unpack(rows)
     per_row = arrays.get("known_noise_sd")
-    plan = plan_update(
+    return plan_update(
         Encoding.from_json(base.encoding),
         base.description["rows"],
         Table.from_bytes(arrays["table"].tobytes()),
@@ -104,7 +117,6 @@ def update_task(
         job.spec["known_noise_sd"] if per_row is None else per_row.tolist(),
         limits,
     )
-    return Task(plan, base_file)
 
 
 def _values(size: int, inference: str | None) -> float:

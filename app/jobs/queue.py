@@ -1,21 +1,25 @@
 """Putting jobs on DBOS's queues, in the same transaction as the job's own row."""
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import TypeVar
 
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
 
 from app import logs
-from app.errors import Invalid, QueueFull
+from app.errors import Invalid, QueueFull, Unavailable
 from app.jobs.monitor_queues import MonitorQueues
 from app.jobs.orders import Order
 from app.settings import Settings
 from app.store import blobs, jobs, room
 from app.store.database import Database, lock, outages_as_unavailable
-from app.store.ids import new_id
+from app.store.ids import is_id, new_id
 from app.store.jobs import JobRecord
+
+T = TypeVar("T")
 
 APPLICATION = "hetgp"
 # DBOS's default is a hash of the code, which would strand queued jobs at every upgrade.
@@ -28,6 +32,8 @@ QUEUES = _SMALL, _LARGE = "small_fits", "large_fits"
 _POLL_SECONDS = 0.25
 _ENDED = ["SUCCESS", "ERROR", "CANCELLED"]
 _RUNS_AT_ONCE = 500
+# Lower goes first. A job that has begun ends before the next begins, as if it had no children.
+_BEGUN, _NEW = 1, 2
 
 
 @dataclass(frozen=True)
@@ -90,7 +96,7 @@ class JobQueue:
             base_bytes = blobs.size(connection, order.spec.get("base_id", ""))
             room.require(connection, base_bytes + len(order.rows))
             jobs.add(connection, job)
-            self._enqueue(connection, job)
+            self.enqueue(connection, job)
         self.on_submit(job.queue)
         logs.info("job queued", job_id=job.id, kind=job.kind, queue=job.queue)
         return job
@@ -101,10 +107,17 @@ class JobQueue:
             changed = self._requeue(job, job.attempts)
         else:
             error = f"The fit was tried {job.attempts} times. The last time, {reason}."
-            with self._database.write() as connection:
-                changed = jobs.finish(connection, job, "failed", error=error)
+            changed = self.fail(job, error)
         if changed:
             logs.warning("fit died", job_id=job.id, reason=reason, status=changed.status)
+
+    def fail(self, job: JobRecord, error: str) -> JobRecord | None:
+        """The job that failed, which for a child is its parent. None if it was not the caller's."""
+        return self._end(job.parent_id or job.id, lambda c: jobs.fail(c, job, error))
+
+    def cancel(self, job_id: str) -> JobRecord:
+        """The job as it then stands: it may have ended first."""
+        return self._end(job_id, lambda connection: jobs.cancel(connection, job_id))
 
     def hand_back(self, job: JobRecord) -> None:
         """Leave the job to another worker, without counting this try against it."""
@@ -138,6 +151,16 @@ class JobQueue:
                 self._client.delete_workflows([run.workflow_id for run in ended])
         return bool(ended)
 
+    def _end(self, job_id: str, end: Callable[[sa.Connection], T]) -> T:
+        """Waiting children would each take a slot for a moment, only to find the job ended."""
+        with self._database.write() as connection:
+            children = jobs.children(connection, job_id) if is_id(job_id, "job") else []
+            ended = end(connection)
+        if ended and (waiting := [job.workflow_id for job in children if job.status == "queued"]):
+            with suppress(Unavailable), outages_as_unavailable():
+                self._client.cancel_workflows(waiting)
+        return ended
+
     def _replay_or_admit(
         self, connection: sa.Connection, idempotency: Idempotency | None
     ) -> JobRecord | None:
@@ -166,17 +189,18 @@ class JobQueue:
                 attempts=attempts,
                 status="queued",
                 stage="queued",
-                fraction=0.0,
+                fraction=job.fraction if job.counted_until else 0.0,
             )
             if queued:
-                self._enqueue(connection, queued)
+                self.enqueue(connection, queued)
         return queued
 
-    def _enqueue(self, connection: sa.Connection, job: JobRecord) -> None:
+    def enqueue(self, connection: sa.Connection, job: JobRecord) -> None:
         options: EnqueueOptions = {
             "workflow_name": WORKFLOW,
             "workflow_id": job.workflow_id,
             "queue_name": job.queue,
             "app_version": APPLICATION_VERSION,
+            "priority": _BEGUN if job.parent_id or job.counted_until else _NEW,
         }
         self._client.enqueue_in_transaction(connection, options, job.id, job.workflow_id)

@@ -22,9 +22,17 @@ _TICK_SECONDS = 0.25
 
 
 def supervise(
-    task: child.Work[T], settings: Settings, tick: Callable[[Progress], None], *, threads: int
+    task: child.Work[T],
+    settings: Settings,
+    tick: Callable[[Progress], None],
+    *,
+    threads: int,
+    spent: float = 0.0,
 ) -> T | Failed | Died:
-    """`tick` is called four times a second, and may raise to stop the fit."""
+    """`tick` is called four times a second, and may raise to stop the fit.
+
+    `spent` is how much of the time limit other parts of the job have used.
+    """
     context = processes.context()
     pipe, their_end = context.Pipe(duplex=False)
     process = context.Process(
@@ -39,7 +47,7 @@ def supervise(
         logs.info("fit started", pid=process.pid)
         watched = _find(process)
         try:
-            outcome: T | Failed = _watch(pipe, watched, settings, tick)
+            outcome: T | Failed = _watch(pipe, watched, settings, tick, spent)
             return outcome
         except (EOFError, OSError):
             return Died(_cause_of_death(process))
@@ -53,6 +61,7 @@ def _watch(
     process: psutil.Process | None,
     settings: Settings,
     tick: Callable[[Progress], None],
+    spent: float,
 ) -> Any:
     """What the process sent in the end, or the `Failed` of a limit."""
     started = ticked = time.monotonic()
@@ -69,7 +78,7 @@ def _watch(
             if not isinstance(message, Progress):
                 return message
             progress, wait = message, 0
-        if time.monotonic() - started > settings.max_fit_seconds:
+        if spent + time.monotonic() - started > settings.max_fit_seconds:
             return Failed(
                 f"The fit passed its time limit of {settings.max_fit_seconds:g} s. "
                 "Send fewer rows or features, or raise HETGP_MAX_FIT_SECONDS."

@@ -1,39 +1,47 @@
 """What a fit's process is given, and what it sends back."""
 
-import io
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from hetgp.model import Model, load
+from app.store.packing import Packed, Stored, pack
+from hetgp.model import Model
 from hetgp.plans import Plan
+from hetgp.sharding.parallel import SHARED_PART, part_of
+from hetgp.threads import one_thread
+from hetgp_core.forecast import split_fit
 
 Report = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)
+class Split:
+    """A fit whose shared parts are done, and whose shards are left to child jobs."""
+
+    shards: list[bytes]
+
+
+@dataclass(frozen=True)
 class Task:
     plan: Plan
-    base: bytes | None = None  # the model file to update
+    base: Stored | None = None  # the model to update
 
-    def run(self, progress: Report) -> "Fitted":
-        base = None if self.base is None else load(io.BytesIO(self.base))
-        model, file = Model.from_plan(self.plan, base, progress), io.BytesIO()
-        model.save(file)
-        return Fitted(file.getvalue(), model.describe(), model.core.fell_back)
+    def run(self, progress: Report) -> Packed | Split:
+        plan, arguments = self.plan, dict(self.plan.arguments)
+        if self.base or arguments.pop("method", None) != "series" or not arguments["by"]:
+            return pack(Model.from_plan(plan, self.base.load() if self.base else None, progress))
+        with one_thread(True):
+            shared = part_of(progress, 0, SHARED_PART)
+            shards = split_fit(plan.x, plan.y, progress=shared, **arguments)
+            if len(shards) > 1:
+                return Split([shard.to_bytes() for shard in shards])
+            core = shards[0].fit(part_of(progress, SHARED_PART, 1))
+        return pack(Model(core.with_metadata(core.metadata | plan.metadata)))
 
 
 @dataclass(frozen=True)
 class Progress:
     fraction: float
     stage: str
-
-
-@dataclass(frozen=True)
-class Fitted:
-    file: bytes
-    description: dict[str, Any]
-    fell_back: bool
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from app import logs
 from app.jobs import monitor_queues as monitor_queues
 from app.jobs.queue import JobQueue
 from app.settings import Settings
-from app.store import monitors, retention, room
+from app.store import monitors, retention, room, shards
 from app.store.database import Database
 
 _DAY_SECONDS = 86_400
@@ -27,6 +27,7 @@ class Tidier:
     def tidy(self) -> None:
         if keep := self.settings.keep_versions:
             self._prune_versions(keep)
+        self._repeat(self._drop_released_shards)
         if (days := self.settings.keep_jobs_days) is not None:
             oldest = max(time.time() - days * _DAY_SECONDS, 0)
             self._repeat(lambda: self._prune_jobs(oldest))
@@ -45,6 +46,14 @@ class Tidier:
         for name in names:
             with self.database.write() as connection:
                 retention.prune_versions(connection, name, keep)
+
+    def _drop_released_shards(self) -> bool:
+        with self.database.read() as connection:
+            model_id = shards.released_before(connection, time.time() - self.settings.lease_seconds)
+        if model_id:
+            with self.database.write() as connection:
+                shards.drop(connection, model_id)
+        return bool(model_id)
 
     def _prune_jobs(self, oldest: float) -> bool:
         with self.database.read() as connection:

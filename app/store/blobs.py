@@ -27,5 +27,5 @@ def size(connection: sa.Connection, owner_id: str) -> int:
     return int(connection.scalar(total.where(blobs.c.owner_id == owner_id)) or 0)
 
 
-def delete(connection: sa.Connection, owner_id: str) -> None:
-    connection.execute(blobs.delete().where(blobs.c.owner_id == owner_id))
+def delete(connection: sa.Connection, *owner_ids: str) -> None:
+    connection.execute(blobs.delete().where(blobs.c.owner_id.in_(owner_ids)))

@@ -49,5 +49,11 @@ def live_workers(connection: sa.Connection, within_seconds: float) -> list[str]:
 
 
 def jobs_by_status(connection: sa.Connection) -> dict[str, int]:
-    query = sa.select(jobs.c.status, sa.func.count()).group_by(jobs.c.status)
-    return {row[0]: row[1] for row in connection.execute(query)}
+    query = sa.select(jobs.c.status, sa.func.count()).where(jobs.c.parent_id.is_(None))
+    return {row[0]: row[1] for row in connection.execute(query.group_by(jobs.c.status))}
+
+
+def queue_depth(connection: sa.Connection) -> int:
+    """With child jobs, since more workers would help with those too."""
+    query = sa.select(sa.func.count()).where(jobs.c.status == "queued")
+    return connection.execute(query).scalar_one()

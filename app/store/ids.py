@@ -4,7 +4,7 @@ import re
 import secrets
 from typing import Literal
 
-Kind = Literal["data", "job", "model", "monitor", "run", "worker"]
+Kind = Literal["data", "job", "model", "monitor", "run", "shard", "worker"]
 
 _ID = re.compile(r"([a-z]+)_[0-9a-f]{24}")
 

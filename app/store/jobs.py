@@ -2,31 +2,38 @@
 
 Each change is one conditional UPDATE: it takes effect only while the job is unfinished and still
 belongs to the workflow that the caller knows. So a job ends exactly once, whoever races for it.
+
+A child job is a part of its parent's work. Clients never see one, and it is deleted when its parent
+ends. A transaction that changes both changes the parent first, so that no two can deadlock.
 """
 
 import time
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import sqlalchemy as sa
 
 from app.errors import NotFound, quoted
-from app.store import blobs
+from app.store import blobs, shards
 from app.store.database import by_key, newest_first
 from app.store.ids import is_id, new_id
 from app.store.schema import jobs
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Kind = Literal["fit", "update"]
+Kind = Literal["fit", "update", "backtest"]
+ChildKind = Literal["fit_shard", "update_shard", "fold"]
 
 UNFINISHED: tuple[Status, ...] = ("queued", "running")
+JOINING = "joining the parts"  # the stage of a parent whose children have all succeeded
+
+_IS_NO_CHILD = jobs.c.parent_id.is_(None)
 
 
 @dataclass(frozen=True, kw_only=True)
 class JobRecord:
     id: str = field(default_factory=lambda: new_id("job"))
-    kind: Kind
+    kind: Kind | ChildKind
     lineage: str | None
     spec: dict[str, Any]
     queue: str
@@ -46,24 +53,45 @@ class JobRecord:
     created_at: float = field(default_factory=time.time)
     started_at: float | None = None
     finished_at: float | None = None
+    parent_id: str | None = None
+    waiting_for: int = 0
+    seconds: float = 0.0
+    counted_until: float | None = None
+    live: bool | None = None
+    live_reason: str | None = None
 
     @property
     def has_ended(self) -> bool:
         return self.status not in UNFINISHED
 
 
+def output_of(job_id: str) -> str:
+    """The owner of the blob that a job leaves."""
+    return f"{job_id}.output"
+
+
+def common_of(job_id: str) -> str:
+    """The owner of the blob that all of a job's children read."""
+    return f"{job_id}.common"
+
+
 def add(connection: sa.Connection, job: JobRecord) -> None:
-    connection.execute(jobs.insert(), asdict(job))
+    connection.execute(jobs.insert(), vars(job))
 
 
-def get(connection: sa.Connection, job_id: str) -> JobRecord:
-    if is_id(job_id, "job") and (found := _select(connection, jobs.c.id == job_id)):
+def get(connection: sa.Connection, job_id: str, *, or_child: bool = False) -> JobRecord:
+    chosen = sa.and_(jobs.c.id == job_id, sa.true() if or_child else _IS_NO_CHILD)
+    if is_id(job_id, "job") and (found := _select(connection, chosen)):
         return found[0]
     raise NotFound(f"There is no job {quoted(job_id)}. GET /jobs lists them.")
 
 
 def with_key(connection: sa.Connection, idempotency_key: str) -> JobRecord | None:
     return next(iter(_select(connection, jobs.c.idempotency_key == idempotency_key)), None)
+
+
+def children(connection: sa.Connection, job_id: str) -> list[JobRecord]:
+    return sorted(_select(connection, jobs.c.parent_id == job_id), key=lambda job: job.spec["part"])
 
 
 def unfinished(connection: sa.Connection) -> list[JobRecord]:
@@ -76,14 +104,14 @@ def unfinished_for(connection: sa.Connection, lineage: str) -> str | None:
 
 
 def count_queued(connection: sa.Connection) -> int:
-    query = sa.select(sa.func.count()).where(jobs.c.status == "queued")
+    query = sa.select(sa.func.count()).where(jobs.c.status == "queued", _IS_NO_CHILD)
     return connection.execute(query).scalar_one()
 
 
 def page(
     connection: sa.Connection, *, status: Status | None, limit: int, offset: int
 ) -> tuple[list[JobRecord], int]:
-    conditions = [] if status is None else [jobs.c.status == status]
+    conditions = [_IS_NO_CHILD, *([] if status is None else [jobs.c.status == status])]
     rows, total = newest_first(connection, jobs, *conditions, limit=limit, offset=offset)
     return [JobRecord(**by_key(jobs, row)) for row in rows], total
 
@@ -100,6 +128,28 @@ def finish(
     return _finish(connection, job.id, status, values, jobs.c.workflow_id == job.workflow_id)
 
 
+def fail(connection: sa.Connection, job: JobRecord, error: str) -> JobRecord | None:
+    """On the same terms as `change`. A child's failure is its parent's, which is returned."""
+    if job.parent_id is None:
+        return finish(connection, job, "failed", error=error)
+    if not (lock_parent(connection, job) and change(connection, job, error=error)):
+        return None
+    return _finish(connection, job.parent_id, "failed", {"error": error})
+
+
+def lock_parent(connection: sa.Connection, child: JobRecord) -> JobRecord | None:
+    """None if it has ended."""
+    return _change(connection, child.parent_id or "", {"beats": jobs.c.beats})
+
+
+def delete_children(connection: sa.Connection, job_id: str) -> None:
+    """With all that they left and that no model has taken over. The job must be locked."""
+    doomed = jobs.delete().where(jobs.c.parent_id == job_id).returning(jobs.c.id)
+    if ids := connection.scalars(doomed).all():
+        blobs.delete(connection, common_of(job_id), *ids, *map(output_of, ids))
+        shards.drop(connection, job_id)
+
+
 def cancel(connection: sa.Connection, job_id: str) -> JobRecord:
     """The job as it then stands: it may have ended first."""
     job = get(connection, job_id)
@@ -108,8 +158,12 @@ def cancel(connection: sa.Connection, job_id: str) -> JobRecord:
 
 def beat(connection: sa.Connection, workflow_ids: Collection[str]) -> None:
     """Show that the jobs of these workflows are being worked on."""
-    held = jobs.update().where(jobs.c.status.in_(UNFINISHED), jobs.c.workflow_id.in_(workflow_ids))
-    connection.execute(held.values(beats=jobs.c.beats + 1))
+    held = sa.select(jobs.c.id).where(
+        jobs.c.status.in_(UNFINISHED), jobs.c.workflow_id.in_(workflow_ids)
+    )
+    # Waiting for one child while holding another could deadlock with their parent's end.
+    free = jobs.c.id.in_(held.with_for_update(skip_locked=True))
+    connection.execute(jobs.update().where(free).values(beats=jobs.c.beats + 1))
 
 
 def _finish(
@@ -123,6 +177,7 @@ def _finish(
     ended = _change(connection, job_id, ending | values, *conditions)
     if ended:
         blobs.delete(connection, job_id)
+        delete_children(connection, job_id)
     return ended
 
 

@@ -10,7 +10,7 @@ metadata = sa.MetaData()
 blobs = sa.Table(
     "blobs",
     metadata,
-    sa.Column("owner_id", sa.Text, primary_key=True),  # a data set, job, model or monitor
+    sa.Column("owner_id", sa.Text, primary_key=True),  # a data set, job, model, monitor or shard
     sa.Column("part", sa.Integer, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
 )
@@ -42,8 +42,32 @@ models = sa.Table(
     sa.Column("description", sa.JSON, nullable=False),
     sa.Column("encoding", sa.JSON, nullable=False),  # as in the file, which is slower to open
     sa.Column("created_at", sa.Double, nullable=False, index=True),
+    sa.Column("shards", sa.Integer, nullable=False, server_default="0"),  # 0 for one whole file
+    # Going live gives a version the next rank, and the highest rank is the live version. So there
+    # are never two, and deleting it leaves the one that was live before.
+    sa.Column("live_rank", sa.Integer),
+    sa.Index("uq_models_live_rank", "lineage", "live_rank", unique=True),
     sa.UniqueConstraint("lineage", "version", name="uq_models_version"),
     sa.UniqueConstraint("job_id", name="uq_models_job"),
+)
+
+shard_uses = sa.Table(
+    "shard_uses",
+    metadata,
+    sa.Column("user_id", sa.Text, primary_key=True),  # a model or a job
+    sa.Column("shard_id", sa.Text, primary_key=True, index=True),
+    sa.Column("released_at", sa.Double, index=True),  # when retention deleted the model
+)
+
+# How a name's recent rows compared with the predictions made before they were seen.
+coverage = sa.Table(
+    "coverage",
+    metadata,
+    sa.Column("series", sa.Text, primary_key=True, key="lineage"),
+    sa.Column("rows", sa.Integer, nullable=False),
+    sa.Column("coverage", sa.Double, nullable=False),
+    sa.Column("bias", sa.Double, nullable=False),
+    sa.Column("outcomes", sa.LargeBinary, nullable=False),
 )
 
 jobs = sa.Table(
@@ -71,6 +95,13 @@ jobs = sa.Table(
     sa.Column("created_at", sa.Double, nullable=False, index=True),
     sa.Column("started_at", sa.Double),
     sa.Column("finished_at", sa.Double),
+    sa.Column("parent_id", sa.Text, index=True),  # of a child job
+    sa.Column("waiting_for", sa.Integer, nullable=False, server_default="0"),  # so many children
+    # The time in which the job or any child of it ran, and the moment up to which that is counted.
+    sa.Column("seconds", sa.Double, nullable=False, server_default="0"),
+    sa.Column("counted_until", sa.Double),
+    sa.Column("live", sa.Boolean),
+    sa.Column("live_reason", sa.Text),
     sa.UniqueConstraint("idempotency_key", name="uq_jobs_idempotency_key"),
 )
 

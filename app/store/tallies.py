@@ -9,6 +9,8 @@ from app.store.schema import jobs, tallies
 
 FIT_SECONDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0, 3600.0)
 
+_FITTED = sa.and_(jobs.c.status == "succeeded", jobs.c.kind.in_(("fit", "update")))
+
 
 @dataclass(frozen=True)
 class FitTimes:
@@ -23,7 +25,7 @@ def fit_times(connection: sa.Connection) -> FitTimes:
     totals = (
         of_jobs + sa.func.coalesce(_carried(name), 0.0) for name, of_jobs in _totals().items()
     )
-    query = sa.select(*totals).where(jobs.c.status == "succeeded")
+    query = sa.select(*totals).where(_FITTED)
     count, seconds, fallbacks, *at_most = connection.execute(query).one()
     return FitTimes(at_most, count, seconds, fallbacks)
 
@@ -31,7 +33,7 @@ def fit_times(connection: sa.Connection) -> FitTimes:
 def carry_over(connection: sa.Connection, doomed: sa.ColumnElement[bool]) -> None:
     """Keep what these jobs add to the totals. Delete them in the same transaction."""
     lock(connection, "tallies")
-    query = sa.select(*_totals().values()).where(jobs.c.status == "succeeded", doomed)
+    query = sa.select(*_totals().values()).where(_FITTED, doomed)
     for name, value in zip(_totals(), connection.execute(query).one(), strict=True):
         insert = upsert(connection, tallies).values(name=name, value=value)
         added = {"value": tallies.c.value + value}

@@ -18,7 +18,9 @@ PROBES = ("/health", "/ready")
 # Pages and scripts that hold no data. They must load, to be able to ask for a key.
 _PUBLIC = re.compile(r"/|/docs|/openapi\.json|/favicon\.ico|/embed|/(static|docs-static)/.*")
 # These take a body but change nothing.
-_READING_POSTS = re.compile(r"/predict|/models/[^/]+/(score|sample|suggest)")
+_READING_POSTS = re.compile(
+    r"/predict|/compare|/models/[^/]+/(score|sample|suggest|explain|forecast)"
+)
 # How containers name their host. Nobody can register a name in .internal.
 _CONTAINER_HOSTS = ("host.docker.internal", "host.containers.internal")
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]+)?")

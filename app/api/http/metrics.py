@@ -64,6 +64,7 @@ class _State(Collector):
     def _from_the_database(self) -> list[Metric]:
         with self._service.database.read() as connection:
             counts = health.jobs_by_status(connection)
+            depth = health.queue_depth(connection)
             times = tallies.fit_times(connection)
             states = [Monitor(record).state for record in monitors.everyone(connection)]
             size = room.database_bytes(connection)
@@ -80,7 +81,7 @@ class _State(Collector):
             jobs,
             watched,
             GaugeMetricFamily("hetgp_database_bytes", "Size of the database on disk.", size),
-            GaugeMetricFamily("hetgp_queue_depth", "Jobs waiting.", counts.get("queued", 0)),
+            GaugeMetricFamily("hetgp_queue_depth", "Jobs and child jobs waiting.", depth),
             GaugeMetricFamily("hetgp_workers", "Workers heard from within a lease.", len(workers)),
             HistogramMetricFamily(
                 "hetgp_fit_duration_seconds", "Time of each successful fit.", buckets, times.seconds

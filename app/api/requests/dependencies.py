@@ -13,7 +13,7 @@ from app.store.cache import ServedModel
 P = ParamSpec("P")
 T = TypeVar("T")
 
-REFERENCE = "A model's id, its name (the newest version) or `name@3`."
+REFERENCE = "A model's id, its name (the live version) or `name@3`."
 
 
 async def service_of(request: Request) -> Service:
@@ -21,9 +21,14 @@ async def service_of(request: Request) -> Service:
     return service
 
 
-async def find_model(service: Service, reference: str) -> ServedModel:
-    """404 if there is none, and 409 while a name's first fit is still running."""
-    return service.models.peek(reference) or await to_thread.run_sync(service.models.get, reference)
+async def find_model(service: Service, reference: str, *, whole: bool = True) -> ServedModel:
+    """404 if there is none, and 409 while a name's first fit is still running.
+
+    Without `whole`, the result may load shards when asked for a model, so do that in a thread.
+    """
+    return service.models.peek(reference, whole=whole) or await to_thread.run_sync(
+        partial(service.models.get, reference, whole=whole)
+    )
 
 
 async def compute(service: Service, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -39,4 +44,9 @@ async def _model_in_path(service: ServiceDep, model: Reference) -> ServedModel:
     return await find_model(service, model)
 
 
+async def _lazy_model_in_path(service: ServiceDep, model: Reference) -> ServedModel:
+    return await find_model(service, model, whole=False)
+
+
 ModelDep = Annotated[ServedModel, Depends(_model_in_path)]
+LazyModelDep = Annotated[ServedModel, Depends(_lazy_model_in_path)]

@@ -1,39 +1,33 @@
 """POST /fit and POST /models/{model}/update: check everything, then queue a job."""
 
-import hashlib
-from collections.abc import Callable
-from typing import Annotated, Any, ClassVar
+from typing import ClassVar
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from app.api.http.openapi import submission_docs
 from app.api.requests import examples
-from app.api.requests.dependencies import Reference, ServiceDep, compute
+from app.api.requests.dependencies import Reference, ServiceDep
+from app.api.requests.live import LiveOption, check_named
 from app.api.requests.schemas import WAIT, Name, Wait
 from app.api.requests.submissions import Rows, Submission, read_submission, table_of
-from app.api.routes.jobs import JOB_REPLIES, job_reply, wait_for
+from app.api.routes.jobs import JOB_REPLIES, IdempotencyKey, start_job
 from app.jobs.orders import Order, fit_order, update_order
-from app.jobs.queue import Idempotency
 from app.service import Service
 from app.store import models
-from app.store.jobs import JobRecord
+from app.store.models import ModelRecord
 from hetgp import tables
 from hetgp.options import FitOptions, UpdateOptions
-from hetgp.plans import plan_fit, plan_update
+from hetgp.plans import Plan, plan_fit, plan_update
 
 router = APIRouter(tags=["fit"])
-
-IdempotencyKey = Annotated[
-    str | None,
-    Header(description="Repeating a request with the same key gives the same job, not a new one."),
-]
 
 
 class JobRequest(Rows):
     is_prediction: ClassVar[bool] = False
 
     wait: Wait | None = Field(default=None, description=WAIT)
+    live: LiveOption = "true"
 
 
 class FitRequest(FitOptions, JobRequest):
@@ -61,7 +55,7 @@ async def fit(
     The answer is a job. Add `?wait=60` to get it only once it has ended.
     """
     submission = await read_submission(request, FitRequest)
-    return await _start(
+    return await start_job(
         request, service, submission, idempotency_key, lambda: _fit_order(service, submission)
     )
 
@@ -77,10 +71,10 @@ async def update(
     request: Request, service: ServiceDep, model: Reference, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Send only the new rows, in any of the ways that POST /fit takes. A job makes the next
-    version, starting from the old one's fit. Updates sent at the same time all end up in it.
+    version, starting from the live one's fit. Updates sent at the same time all end up in it.
     """
     submission = await read_submission(request, UpdateRequest)
-    return await _start(
+    return await start_job(
         request,
         service,
         submission,
@@ -89,40 +83,32 @@ async def update(
     )
 
 
-async def _start(
-    request: Request,
-    service: Service,
-    submission: Submission[Any],
-    key: str | None,
-    make_order: Callable[[], Order],
-) -> Response:
-    def submit() -> JobRecord:
-        idempotency = _idempotency(key, request.scope["path"], submission) if key else None
-        earlier = service.queue.replay_or_admit(idempotency)
-        return earlier or service.queue.submit(make_order(), idempotency)
-
-    wait = submission.options.wait
-    job = await wait_for(service, await compute(service, submit), wait or 0)
-    return job_reply(request, job, 200 if job.has_ended and wait is not None else 202)
-
-
 def _fit_order(service: Service, submission: Submission[FitRequest]) -> Order:
     asked = submission.options
+    check_named(asked.live, asked.name)
     plan = plan_fit(table_of(service, submission), asked, asked.known_noise_sd, service.limits)
-    return fit_order(asked.name, plan)
+    return fit_order(asked.name, plan, asked.live)
 
 
 def _update_order(service: Service, submission: Submission[UpdateRequest], reference: str) -> Order:
     asked = submission.options
     with service.database.read() as connection:
         base = models.resolve(connection, reference)
-        is_newest = reference == base.name or models.newest_of(connection, base.lineage) == base
+        is_live = reference == base.name or models.live_id(connection, base.lineage) == base.id
+        is_newest = models.newest_of(connection, base.lineage) == base
+    check_named(asked.live, base.name)
     encoding = tables.Encoding.from_json(base.encoding)
     noise, table = asked.known_noise_sd, table_of(service, submission, encoding)
     plan = plan_update(encoding, base.description["rows"], table, asked, noise, service.limits)
-    return update_order(base, table, plan, asked, known_noise_sd=noise, is_newest=is_newest)
+    if encoding.by:
+        _check_series(service, base, plan)
+    start = {"is_live": is_live, "is_newest": is_newest}
+    return update_order(base, table, plan, asked, known_noise_sd=noise, live=asked.live, **start)
 
 
-def _idempotency(key: str, path: str, submission: Submission[Any]) -> Idempotency:
-    texts = (key, f"{path} {submission.fingerprint}")
-    return Idempotency(*(hashlib.sha256(text.encode()).hexdigest() for text in texts))
+def _check_series(service: Service, base: ModelRecord, plan: Plan) -> None:
+    most = service.limits.max_series
+    if base.description["series"] + len(plan.y) <= most:
+        return
+    served = service.models.get(base.id, whole=False)
+    served.directory.check_series(plan.x, most)

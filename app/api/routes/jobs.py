@@ -1,19 +1,24 @@
 """/jobs: follow and cancel fits."""
 
+import hashlib
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import anyio
 from anyio import to_thread
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from app import logs
-from app.api.requests.dependencies import ServiceDep
+from app.api.requests.dependencies import ServiceDep, compute
 from app.api.requests.schemas import MAX_WAIT_SECONDS, WAIT, Page, Paging, Strict, Wait, moment
+from app.api.requests.submissions import Submission
 from app.errors import Conflict, Unavailable
+from app.jobs.orders import Order
+from app.jobs.queue import Idempotency
 from app.service import Service
 from app.store import jobs
 from app.store.jobs import JobRecord, Kind, Status
@@ -22,6 +27,11 @@ from app.store.names import name_of
 router = APIRouter(tags=["jobs"])
 
 _POLL_SECONDS = 0.2  # for a job that another process runs
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(description="Repeating a request with the same key gives the same job, not a new one."),
+]
 
 
 class Progress(BaseModel):
@@ -38,6 +48,8 @@ class Job(BaseModel):
     progress: Progress
     warnings: list[str]
     error: str | None = Field(description="Why the job failed.")
+    live: bool | None = Field(description="Whether the name went on to serve the new version.")
+    reason: str | None = Field(description="Why it did, or did not.")
     attempts: int
     created_at: datetime
     started_at: datetime | None
@@ -82,12 +94,30 @@ async def get_job(
 @router.delete("/jobs/{id}", summary="Cancel a job")
 def cancel_job(service: ServiceDep, id: str) -> Job:
     """A running fit is stopped, and no model is stored. 409 if the job succeeded or failed."""
-    with service.database.write() as connection:
-        job = jobs.cancel(connection, id)
+    job = service.queue.cancel(id)
     if job.status != "cancelled":
         raise Conflict(f"The job has already {job.status}, so there is nothing to cancel.")
     logs.info("job cancelled", job_id=job.id)
     return _shown(job)
+
+
+async def start_job(
+    request: Request,
+    service: Service,
+    submission: Submission[Any],
+    key: str | None,
+    make_order: Callable[[], Order],
+) -> Response:
+    """Queue a job, unless this request has done so before. Its options must have `wait`."""
+
+    def submit() -> JobRecord:
+        idempotency = _idempotency(key, request.scope["path"], submission) if key else None
+        earlier = service.queue.replay_or_admit(idempotency)
+        return earlier or service.queue.submit(make_order(), idempotency)
+
+    wait = submission.options.wait
+    job = await wait_for(service, await compute(service, submit), wait or 0)
+    return job_reply(request, job, 200 if job.has_ended and wait is not None else 202)
 
 
 async def wait_for(service: Service, job: JobRecord, seconds: float) -> JobRecord:
@@ -113,6 +143,11 @@ def job_reply(request: Request, job: JobRecord, status: int) -> Response:
     return Response(_shown(job).model_dump_json(), status, headers, "application/json")
 
 
+def _idempotency(key: str, path: str, submission: Submission[Any]) -> Idempotency:
+    texts = (key, f"{path} {submission.fingerprint}")
+    return Idempotency(*(hashlib.sha256(text.encode()).hexdigest() for text in texts))
+
+
 def _read(service: Service, job_id: str) -> JobRecord:
     with service.database.read() as connection:
         return jobs.get(connection, job_id)
@@ -121,13 +156,15 @@ def _read(service: Service, job_id: str) -> JobRecord:
 def _shown(job: JobRecord) -> Job:
     return Job(
         id=job.id,
-        kind=job.kind,
+        kind=cast(Kind, job.kind),
         name=name_of(job.lineage),
         status=job.status,
         model_id=job.model_id,
         progress=Progress(fraction=job.fraction, stage=job.stage),
         warnings=job.warnings,
         error=job.error,
+        live=job.live,
+        reason=job.live_reason,
         attempts=job.attempts,
         created_at=moment(job.created_at),
         started_at=moment(job.started_at) if job.started_at else None,

@@ -15,7 +15,7 @@ from app.api.requests.schemas import Name, Page, Paging, Strict, moment
 from app.api.requests.submissions import read_submission
 from app.errors import Invalid
 from app.service import Service
-from app.store import models, retention
+from app.store import models, packing, retention
 from app.store.models import ModelRecord
 from hetgp.description import WITHOUT_ADDITIONS
 from hetgp.model import load
@@ -106,11 +106,11 @@ def export_model(service: ServiceDep, model: Reference) -> Response:
     column encoding and the training rows.
     """
     with service.database.read() as connection:
-        record, content = models.with_content(connection, model)
+        record, stored = models.resolve_and_read(connection, model, models.stored)
     filename = quote(f"{record.name or record.id}-{record.version}.hetgp", safe="")
     disposition = f"attachment; filename=\"{record.id}.hetgp\"; filename*=UTF-8''{filename}"
     headers = {"Content-Disposition": disposition, "X-Model-Id": record.id}
-    return Response(content, headers=headers, media_type="application/octet-stream")
+    return Response(stored.file(), headers=headers, media_type="application/octet-stream")
 
 
 @router.post(
@@ -145,9 +145,9 @@ def delete_model(
 
 def _import(service: Service, content: bytes, name: str | None) -> ModelRecord:
     model = load(io.BytesIO(content), max_bytes=service.settings.max_model_bytes)
-    description, encoding = model.describe(), model.encoding.to_json()
+    packed = packing.pack(model, content)
     with service.database.write() as connection:
-        record = models.add(connection, name, content, description=description, encoding=encoding)
+        record = models.add_packed(connection, name, packed)
         retention.prune_versions(connection, record.lineage, service.settings.keep_versions)
         _shown(record)  # a model that cannot be shown would break the list for everyone
     service.models.forget_references()

@@ -14,7 +14,7 @@ import hetgp_core
 from app.api.batching import Batcher
 from app.service import Service
 from app.settings import Settings
-from app.store.cache import ServedModel
+from app.store.served import ServedModel
 from hetgp.tables import Inputs
 from tests.app.harness import PATIENCE
 
