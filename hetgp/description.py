@@ -26,6 +26,9 @@ WITHOUT_ADDITIONS: dict[str, Any] = {
     "missing_values": [],
     "on_bad_cell": "error",
     "skip_after_header": 0,
+    "table": None,
+    "layout": "long",
+    "aggregate": None,
 }
 
 
@@ -66,4 +69,6 @@ def describe(model: Model, encoding: Encoding) -> dict[str, Any]:
     if encoding.time is not None and encoding.feature(encoding.time).type == "timestamp":
         described["seasons"] = [spans.spelled(period) for period in described["seasons"]]
         described["step"] = spans.spelled(described["step"])
+    if encoding.gathering:
+        described["step"] = encoding.gathering.step
     return described

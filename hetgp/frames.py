@@ -14,12 +14,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from hetgp import tables
+from hetgp import tables, zones
 from hetgp.answers import flat
 from hetgp.tables import Limits, ReadOptions, Table, TableError, names
-from hetgp.tables.files.frames import from_pandas, table_from_frame
+from hetgp.tables.files.frames import from_columns, from_pandas, table_from_frame
 from hetgp.tables.values.cells import Integers
-from hetgp.tables.values.zones import is_zone
 from hetgp_core import InputError
 from hetgp_core.caching import cached_property
 
@@ -69,36 +68,44 @@ class Rows:
         if self.index is not None:
             return from_pandas(self.given, wanted)
         try:
-            if isinstance(self.given, list):
-                return pl.DataFrame(self.given, strict=False, infer_schema_length=None)
-            return pl.DataFrame(self.given, strict=False)
+            return self.given if self.is_frame else from_columns(self.given)
         except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
             raise InputError(f"The rows do not form a table: {error}") from None
 
     def table(
-        self, options: ReadOptions, limits: Limits, wanted: Sequence[str], *, known: bool = False
+        self,
+        options: ReadOptions,
+        limits: Limits,
+        wanted: Sequence[str],
+        *,
+        known: bool = False,
+        usual_table: int | None = None,
     ) -> Table:
         """`known` says that the `wanted` names are a model's, which brings its own types."""
         if self.path:
             with self.path.expanduser().open("rb") as source:
                 body = source.read(limits.max_bytes + 1)
             limits.check_bytes(len(body), f"{self.path} is")
-            return tables.read_table(body, options, limits, expected=wanted if known else ())
+            return tables.read_table(
+                body, options, limits, expected=wanted if known else (), usual_table=usual_table
+            )
         frame = self.polars(wanted)
         numbers = np.arange(frame.height) if self._labels is None else self._labels
         return table_from_frame(frame, numbers, options, limits)
 
     def timezone(self) -> str | None:
         """The zone that a frame's times are in, if they agree on one that has a name."""
-        if self.index is not None:
-            levels = (
-                self.index.get_level_values(level).dtype for level in range(self.index.nlevels)
-            )
-            zones = {getattr(kind, "tz", None) for kind in (*levels, *self.given.dtypes)}
-        else:
-            zones = {getattr(kind, "time_zone", None) for kind in getattr(self.given, "dtypes", ())}
-        named = {str(zone) for zone in zones - {None}}
-        return zone if len(named) == 1 and is_zone(zone := named.pop()) else None
+        named = {zones.name_of(zone) for zone in self._zones}
+        return named.pop() if len(named) == 1 else None
+
+    def clock_warnings(self) -> list[str]:
+        """For a fit that was given no `timezone`."""
+        if not self._zones or self.timezone():
+            return []
+        return [
+            "The times are not all in one zone that has a name, so seasons and periods follow UTC. "
+            "Set `timezone` to one such as Europe/Berlin."
+        ]
 
     def kept(self, keep: Sequence[str]) -> dict[str, Any]:
         """Those of the names that are a frame's own columns, which then keep their types.
@@ -141,6 +148,20 @@ class Rows:
             return ", ".join(map(label, text.split(", "))) if text[0].isdigit() else text
 
         return _ROWS_IN_A_MESSAGE.sub(relabel, message)
+
+    @cached_property
+    def _zones(self) -> list[Any]:
+        given = self.given
+        if self.index is not None:
+            levels = map(self.index.get_level_values, range(self.index.nlevels))
+            columns = [*levels, *(column for _, column in given.items())]
+        elif isinstance(given, Mapping):
+            columns = list(given.values())
+        elif isinstance(given, list):
+            columns = [[v for row in given if isinstance(row, Mapping) for v in row.values()]]
+        else:
+            columns = [] if self.path else given.get_columns()
+        return [zone for column in columns for zone in zones.of_column(column)]
 
     @cached_property
     def _labels(self) -> Integers | None:

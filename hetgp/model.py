@@ -173,11 +173,13 @@ class Model(Forecasting, Validating):
         progress: bool | Report = True,
         **options: Any,
     ) -> "Model":
-        """A new model with these rows added. It takes `keep_last`, `optimize` and `on_repeat`."""
+        """A new model with these rows added. The options are those of the route."""
         given, asked = Rows(rows, self._library), checked(UpdateOptions, options)
         limits, noise = LimitSettings.load().limits, _known_noise(known_noise_sd)
         with given.naming_rows():
-            table = given.table(asked, limits, self.encoding.names, known=True)
+            table = given.table(
+                asked, limits, self.encoding.names, known=True, usual_table=self.encoding.table
+            )
             plan = plan_update(self.encoding, len(self.core.y), table, asked, noise, limits)
         with reporter(progress) as report:
             model = self.from_plan(plan, self, report, given.library)
@@ -266,7 +268,13 @@ class Model(Forecasting, Validating):
     ) -> Inputs:
         asked, limits = checked(ReadOptions, reading), LimitSettings.load().limits
         with given.naming_rows():
-            table = given.table(asked, limits, [*self.encoding.names, *keep], known=True)
+            table = given.table(
+                asked,
+                limits,
+                [*self.encoding.names, *keep],
+                known=True,
+                usual_table=self.encoding.table,
+            )
             noise = _known_noise(known_noise_sd)
             return tables.encode(self.encoding, table, known_noise_sd=noise, keep=keep)
 
@@ -282,7 +290,7 @@ class Model(Forecasting, Validating):
 
 def fit(
     rows: Any,
-    target: str | None = None,
+    target: str | int | None = None,
     *,
     known_noise_sd: Any = None,
     progress: bool | Report = True,
@@ -310,6 +318,8 @@ def fit(
     with reporter(progress) as report:
         model = Model.from_plan(plan, None, report, given.library)
     given.warn(model.describe()["warnings"])
+    if model.encoding.time and asked.timezone is None:
+        frames.warn(given.clock_warnings())
     return model
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, FiniteFloat, ValidationInfo, field_validator
 
 from hetgp.tables import ReadOptions
+from hetgp.tables.design.gathering import Aggregate
 from hetgp.tables.errors import quote
 from hetgp.tables.values.zones import is_zone
 
@@ -26,7 +28,16 @@ def _choice(values: list[str], description: str) -> Any:
     return Field(default=values[0], description=description, json_schema_extra={"enum": [*values]})
 
 
-class FitOptions(ReadOptions):
+class ShapeOptions(ReadOptions):
+    step: str | None = Field(
+        default=None, description="First gather the rows into periods, such as `1d`, `1w` or `1M`."
+    )
+    aggregate: Aggregate | None = Field(
+        default=None, description="How `step` combines a period's rows. Default: `sum`."
+    )
+
+
+class FitOptions(ShapeOptions):
     target: str | None = Field(default=None, description="The column to predict. Default: `y`.")
     features: _Names | None = Field(default=None, description="Default: all other columns.")
     noise: str = _choice(_MODES, "How the noise variance may depend on the inputs.")
@@ -76,15 +87,25 @@ class FitOptions(ReadOptions):
         named = (getattr(self, name) for name in _OF_THE_PAPER & self.model_fields_set)
         return any(value not in ("auto", None) for value in named)
 
+    @property
+    def sought(self) -> list[str]:
+        return named_columns(dict(self) | {"target": self.target or "y"})
+
     def of_the_model(self) -> dict[str, Any]:
         """As JSON, those given that would apply to any rows, however they were read."""
-        own = FitOptions.model_fields.keys() - ReadOptions.model_fields.keys() - _OF_THE_TABLE
+        own = FitOptions.model_fields.keys() - ShapeOptions.model_fields.keys() - _OF_THE_TABLE
         return self.model_dump(mode="json", include=own & self.model_fields_set)
+
+    @field_validator("target", "time", mode="before")
+    @classmethod
+    def _label_is_a_name(cls, value: Any) -> Any:
+        return _as_name(value)
 
     @field_validator("features", "by", mode="before")
     @classmethod
     def _one_name_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+        listed = [value] if isinstance(value, str | Integral) else value
+        return list(map(_as_name, listed)) if isinstance(listed, list | tuple) else listed
 
     @field_validator("target_bounds", "seasons", mode="before")
     @classmethod
@@ -118,7 +139,7 @@ class FitOptions(ReadOptions):
         return name
 
 
-class UpdateOptions(ReadOptions):
+class UpdateOptions(ShapeOptions):
     keep_last: int | None = Field(
         default=None, ge=2, le=10**9, description="Keep only this many of the newest rows."
     )
@@ -127,6 +148,15 @@ class UpdateOptions(ReadOptions):
         default="add",
         description="What becomes of a row at a time and series that the model already holds.",
     )
+
+    @property
+    def replaces(self) -> bool:
+        return self.on_repeat == "replace"
+
+
+def _as_name(label: Any) -> Any:
+    """A frame's column may be labelled with a number."""
+    return str(label) if isinstance(label, Integral) and not isinstance(label, bool) else label
 
 
 def named_columns(options: Mapping[str, Any]) -> list[str]:

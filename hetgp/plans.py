@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 import hetgp_core
-from hetgp import series, tables
+from hetgp import series, shaping, tables
 from hetgp.description import metadata_for
 from hetgp.options import FitOptions, UpdateOptions
 from hetgp.progress import Report
+from hetgp.recognition import Finding
+from hetgp.shaping import Shaped
 from hetgp.tables import (
     Encoding,
     InputRules,
@@ -23,6 +25,7 @@ from hetgp.tables import (
     TrainingData,
 )
 from hetgp.tables.errors import quote
+from hetgp.tables.shapes import events
 from hetgp.tables.values.cells import Floats
 from hetgp.threads import ONE_THREAD_BELOW_ROWS, one_thread
 from hetgp_core.data.bounds import Bounds
@@ -50,6 +53,8 @@ class Plan:
     def run(self, base: hetgp_core.Model | None, progress: Report | None) -> hetgp_core.Model:
         """A fit, or an update of `base`."""
         arguments = dict(self.arguments)
+        if base is not None and not len(self.y) and "planned" not in arguments:
+            return base.with_metadata(base.metadata | self.metadata)  # their period is unfinished
         method = _FITS[arguments.pop("method", "paper")] if base is None else base.update
         is_small = base is None and len(self.y) < ONE_THREAD_BELOW_ROWS
         with one_thread(is_small or method is fit_series or isinstance(base, SeriesModel)):
@@ -62,13 +67,11 @@ class Plan:
 
 
 def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits: Limits) -> Plan:
+    shaped = shaping.for_fit(table, asked, known_noise_sd, limits)
+    asked = shaped.asked
     options = asked.model_dump(include=_CORE_OPTIONS)
     judge, rules = hetgp_core.Options(**options), _rules(asked)
-    chosen = tables.choose_columns(table, asked.target, asked.features, known_noise_sd, rules)
-    data = chosen.training_data(limits)
-    finding = series.decide(data, asked)
-    if finding.time and not rules.time:
-        data = chosen.as_series(finding.time).training_data(limits)
+    data, finding = _training_data(shaped, rules, known_noise_sd, limits)
     arguments: dict[str, Any] = {
         "known_noise_sd": data.known_noise_sd,
         "row_numbers": data.row_numbers,
@@ -85,7 +88,7 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
     metadata: dict[str, Any] = metadata_for(data) | {
         "reason": finding.reason,
         "holidays": asked.holidays,
-        "options": asked.of_the_model(),
+        "options": asked.of_the_model() | ({"by": list(finding.by)} if finding.by else {}),
     }
     if finding.time:
         arguments |= additions | series.arguments(data, asked) | {"method": "series"}
@@ -98,6 +101,31 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
     else:
         arguments |= options
     return Plan(data.x, data.y, arguments, metadata)
+
+
+def _training_data(
+    shaped: Shaped, rules: InputRules, known_noise_sd: KnownNoise, limits: Limits
+) -> tuple[TrainingData, Finding]:
+    table, asked = shaped.table, shaped.asked
+    try:
+        chosen = tables.choose_columns(table, asked.target, asked.features, known_noise_sd, rules)
+        data = chosen.training_data(limits)
+    except TableError as error:
+        error.args = (" ".join([str(error), *shaping.advice(table)]),)
+        raise
+    finding = series.decide(data, asked)
+    if finding.time and (finding.by or not rules.time):
+        data = chosen.as_series(finding.time, finding.by).training_data(limits)
+    if shaped.is_wide:
+        data = dataclasses.replace(data, encoding=data.encoding.replace(layout="wide"))
+    if shaped.gathering:
+        data = events.gather(data, shaped.gathering, limits).data
+        if len(data.y) < 2:
+            raise TableError(
+                f"The rows fill fewer than 2 whole periods of {shaped.gathering.step}. "
+                "Give a shorter `step`."
+            )
+    return data, dataclasses.replace(finding, reason=shaped.reason or finding.reason)
 
 
 def _rules(asked: FitOptions) -> InputRules:
@@ -136,7 +164,11 @@ def plan_update(
     known_noise_sd: KnownNoise,
     limits: Limits,
 ) -> Plan:
-    data = tables.update_data(encoding, table, known_noise_sd, limits)
+    table, gathering = shaping.for_update(encoding, table, asked, known_noise_sd, limits)
+    data, replaces = tables.update_data(encoding, table, known_noise_sd, limits), asked.replaces
+    if gathering:
+        gathered = events.gather(data, gathering, limits, replaces=replaces)
+        data, replaces = gathered.data, replaces or gathered.revises
     total = min(old_rows + len(data.y), asked.keep_last or float("inf"))
     if total > limits.max_rows:
         raise TooLargeError(
@@ -146,9 +178,12 @@ def plan_update(
     rows: dict[str, Any] = {"known_noise_sd": data.known_noise_sd, "input_names": data.input_names}
     rows |= {} if data.censored is None else {"censored": data.censored}
     rows |= {} if data.planned is None else {"planned": data.planned}
-    return Plan(data.x, data.y, update_arguments(asked) | rows, metadata_for(data))
+    rows |= {"on_repeat": "replace"} if replaces else {}
+    arguments = {"keep_last": asked.keep_last, "optimize": asked.optimize} | rows
+    return Plan(data.x, data.y, arguments, metadata_for(data))
 
 
 def update_arguments(asked: UpdateOptions) -> dict[str, Any]:
-    repeats = {"on_repeat": asked.on_repeat} if asked.on_repeat == "replace" else {}
-    return {"keep_last": asked.keep_last, "optimize": asked.optimize, **repeats}
+    """What a queued update keeps of its options. Those of the reader stay with its table."""
+    given = {"on_repeat", "step", "aggregate", "layout"} & asked.model_fields_set
+    return asked.model_dump(include={"keep_last", "optimize", *given})

@@ -1,15 +1,22 @@
 """Whether a table's rows form a series, or merely have a date."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lstsq
 
+from hetgp.series_keys import keys_reason, series_keys
 from hetgp.tables import Feature, TrainingData
 from hetgp.tables.errors import quote
 from hetgp.tables.values.cells import Floats, Integers
 
-_FEWEST_TIMES = 3
+_COUNTER = re.compile(
+    r"nth[ _](?:minute|hour|day|week|month|quarter)"
+    r"|(?:day|week|month|quarter|period)(?:[ _]?(?:index|number|num|no\.?|#))?",
+    re.IGNORECASE,
+)
+_FEWEST_TIMES, _FEWEST_STEPS = 3, 13
 _MOSTLY_DISTINCT = 0.9  # of the rows have a time of their own
 _SAME_STEP, _MOSTLY_EVEN = 0.15, 0.5  # a gap this near the usual one is a step; this share must be
 _TELLING_ROWS = 50  # with fewer, a target may follow time and not show it
@@ -22,25 +29,37 @@ _MOST_ROWS, _MOST_LEVELS = 20_000, 30
 class Finding:
     time: str | None  # the axis, if the rows form a series
     reason: str
+    by: tuple[str, ...] = ()  # the inputs that were found to tell several series apart
 
 
 def find_time(data: TrainingData) -> Finding:
     """The first column of times along which the rows form a series."""
     findings = [_judge(data, feature) for feature in time_columns(data)]
-    refusal = Finding(None, "The table has no column of dates or times.")
+    hint = "If the rows run along a column of numbers, such as a count of days, name it in `time`."
+    refusal = Finding(None, f"The table has no column of dates or times. {hint}")
     return next((found for found in findings if found.time), findings[0] if findings else refusal)
 
 
 def time_columns(data: TrainingData) -> list[Feature]:
-    """Timestamps, and calendar years. Other numbers are an axis only if `time` names them."""
+    """Timestamps, calendar years and counts such as `Nth day`. `time` may name other numbers."""
 
     def is_year(feature: Feature) -> bool:
         values = data.x[:, feature.columns[0]]
         named = feature.type == "number" and feature.name.casefold() == "year"
         return named and bool(((values % 1 == 0) & (values > 1000) & (values < 3000)).all())
 
+    def counts_periods(feature: Feature) -> bool:
+        if feature.type != "number" or not _COUNTER.fullmatch(feature.name):
+            return False
+        values = np.sort(data.x[:, feature.columns[0]])
+        is_explicit = feature.name.casefold().startswith("nth")  # a plain `day` may be of the month
+        steps = np.diff(np.unique(values) if is_explicit else values)
+        is_run = len(steps) >= _FEWEST_STEPS and np.mean(steps == 1) >= _MOSTLY_DISTINCT
+        return bool(is_run and steps.all())
+
     features = data.encoding.features
-    return [f for f in features if f.type == "timestamp"] or [f for f in features if is_year(f)]
+    counted = [f for f in features if is_year(f) or counts_periods(f)]
+    return [f for f in features if f.type == "timestamp"] or counted
 
 
 def _judge(data: TrainingData, axis: Feature) -> Finding:
@@ -60,7 +79,10 @@ def _judge(data: TrainingData, axis: Feature) -> Finding:
         means = np.bincount(time_of, _ranks(data.y[order])) / repeats
         if not others and (repeats.min() == repeats.max() or _follows_time(means)):
             return Finding(axis.name, f"The only input is {name}, with repeated measurements.")
+        if by := series_keys(data, axis):
+            return Finding(axis.name, keys_reason(by, axis), by)
         advice = "If a column tells several series apart, name it in `by`. " if others else ""
+        advice += "To gather the rows into periods, set `step`. " * (axis.type == "timestamp")
         return Finding(None, f"Many rows share a time in {name}. {advice}{hint}")
     if not others:
         return Finding(

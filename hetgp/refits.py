@@ -18,6 +18,7 @@ from hetgp.validation import checked
 from hetgp_core import Model
 from hetgp_core.data.observations import Observations
 
+_SHAPES = ("layout", "step", "aggregate", "table")  # the model's own rows have had these
 _SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
@@ -33,6 +34,10 @@ def plan_refit(
     Cells that were taken as missing, and rows that were dropped, are not in the model: only a fit
     of the original file can bring them back.
     """
+    given = {name: value for name, value in given.items() if name not in _SHAPES}
+    if encoding.time and (encoding.gathering or encoding.layout == "wide"):
+        keys = {"time": encoding.time, "by": list(encoding.by) or None}
+        given = given if given.get("time") == "none" else keys | given
     asked = checked(FitOptions, {**given, "target": encoding.target})
     listed, known = asked.missing_values or [], encoding.missing_values()
     stated = {
@@ -111,5 +116,6 @@ def _spelled_as(new: Encoding, old: Encoding) -> Encoding:
     return old.replace(
         features=tuple(map(feature, new.features)),
         target_spelling=spelling(new.target_spelling, old.target_spelling),
+        gathering=old.gathering if new.keys == old.keys else None,
         **{name: getattr(new, name) for name in ("on_missing", "on_unseen", "time", "by")},
     )

@@ -7,6 +7,7 @@ import numpy as np
 from hetgp import calendars, spans
 from hetgp.options import FitOptions
 from hetgp.recognition import Finding, find_time, time_columns
+from hetgp.series_keys import keys_reason, series_keys
 from hetgp.tables import TableError, TrainingData
 from hetgp.tables.errors import quote
 from hetgp_core import InputError
@@ -23,7 +24,7 @@ def decide(data: TrainingData, asked: FitOptions) -> Finding:
             raise InputError(f"`{needs[0]}` is for a series, and `time` is none. Leave one out.")
         return Finding(None, "`time` is none.")
     if data.encoding.time:
-        return Finding(data.encoding.time, f"`time` names {quote(data.encoding.time)}.")
+        return _along(data, data.encoding.time, f"`time` names {quote(data.encoding.time)}.", asked)
     if needs:
         if not (columns := time_columns(data)):
             raise InputError(
@@ -31,10 +32,18 @@ def decide(data: TrainingData, asked: FitOptions) -> Finding:
                 "Name the column along which the rows run in `time`."
             )
         name = find_time(data).time or columns[0].name
-        return Finding(name, f"`{needs[0]}` asks for a series, which runs along {quote(name)}.")
+        reason = f"`{needs[0]}` asks for a series, which runs along {quote(name)}."
+        return _along(data, name, reason, asked)
     if asked.names_the_papers_model:
         return Finding(None, "The options name the paper's model.")
     return find_time(data)
+
+
+def _along(data: TrainingData, time: str, reason: str, asked: FitOptions) -> Finding:
+    """With the columns that plainly tell series apart, unless the user has a say in them."""
+    axis = data.encoding.feature(time)
+    by = () if asked.by is not None or asked.step else series_keys(data, axis)
+    return Finding(time, f"{reason} {keys_reason(by, axis)}" if by else reason, by)
 
 
 def arguments(data: TrainingData, asked: FitOptions) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
 from hetgp.tables import Encoding, Inputs
 from hetgp.tables.errors import quote
+from hetgp.tables.shapes.events import check_gathered
 from hetgp_core import InputError, Model
 from hetgp_core.data.observations import Observations
 
@@ -35,6 +36,7 @@ def score(core: Model, encoding: Encoding, given: Inputs, level: float) -> Score
         target = quote(encoding.target)
         raise InputError(f"Nothing to score. Send the observations as y or as {target}.")
     inputs, y = _observed(given, given.y)
+    check_gathered(encoding, inputs.x)
     scores = core.score(
         inputs.x,
         Observations(y, censored=inputs.censored),

@@ -3,15 +3,12 @@
 import json
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from hetgp.cli import reading, terminal
 from hetgp.printing import printable
-
-if TYPE_CHECKING:
-    pass
 
 _SERIES = "A series"
 _MODES = "auto, varying, constant or integrated."
@@ -44,6 +41,12 @@ def fit(
     by: Annotated[
         list[str] | None, _option("Columns that tell series apart.", panel=_SERIES)
     ] = None,
+    step: Annotated[
+        str | None, _option("First gather the rows into periods, as in 1d.", panel=_SERIES)
+    ] = None,
+    aggregate: Annotated[
+        str | None, _option("How --step combines rows.", "sum|mean|count|last", _SERIES)
+    ] = None,
     seasons: Annotated[str, _option("auto, none, or periods as in 1d,7d.", panel=_SERIES)] = "auto",
     timezone: Annotated[str | None, _option("Such as Europe/Berlin.", panel=_SERIES)] = None,
     holidays: Annotated[str | None, _option("A country, as in US or DE-BY.", panel=_SERIES)] = None,
@@ -63,13 +66,10 @@ def fit(
     from hetgp.plans import plan_fit
 
     limits = reading.load_limits()
-    table = reading.read_table(file, context, limits)
-    given = {
-        "features": reading.names(features, table),
-        "by": reading.names(by, table),
-        "hyperparameters": _json_or_file(hyperparameters),
-    }
-    asked = reading.options_of(FitOptions, context, **given)
+    asked = reading.options_of(FitOptions, context, hyperparameters=_json_or_file(hyperparameters))
+    table = reading.read_table(file, asked, limits)
+    named = {"features": reading.names(features, table), "by": reading.names(by, table)}
+    asked = asked.model_copy(update={name: value for name, value in named.items() if value})
     plan = plan_fit(table, asked, reading.column_or_number(known_noise_sd, table), limits)
     if out.exists() and file.exists() and out.samefile(file):
         terminal.fail("--out is the table itself. Name another file for the model.")

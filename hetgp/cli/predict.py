@@ -38,7 +38,8 @@ def predict(
     extra = _probabilities("--quantiles", quantiles)
     with model_file.open("rb") as source:
         model = load(source)
-    table = reading.read_table(file, context, reading.load_limits(), model.encoding.names)
+    options = reading.options_of(tables.ReadOptions, context)
+    table = reading.read_table(file, options, reading.load_limits(), model.encoding)
     noise, kept = reading.column_or_number(known_noise_sd, table), reading.names(keep, table) or ()
     inputs = tables.encode(model.encoding, table, known_noise_sd=noise, keep=kept)
     found = model.predict(inputs, levels=asked, quantiles=extra)

@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import nullcontext
 from functools import wraps
 from pathlib import Path
@@ -15,7 +15,7 @@ from hetgp.cli import terminal
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-    from hetgp.tables import Limits, Table
+    from hetgp.tables import Encoding, Limits, ReadOptions, Table
 
 OptionsT = TypeVar("OptionsT", bound="BaseModel")
 
@@ -38,6 +38,8 @@ _FLAGS = {
     "sheet": Annotated[
         str | None, _option("A workbook's sheet: its name, or its position from 1.")
     ],
+    "table": Annotated[int | None, _option("Which of several tables in the file, from 1.")],
+    "layout": Annotated[str | None, _option("wide: a column for each period.", "long|wide")],
     "types": Annotated[str | None, _option("Column types, as in shift:category,day:timestamp.")],
     "delimiter": Annotated[str | None, _option("One character, tab or whitespace.")],
     "decimal": Annotated[str | None, _option("The decimal mark.", ".|,")],
@@ -97,16 +99,17 @@ def options_of(schema: type[OptionsT], context: typer.Context, **parsed: Any) ->
 
 
 def read_table(
-    file: Path, context: typer.Context, limits: "Limits", expected: Sequence[str] = ()
+    file: Path, options: "ReadOptions", limits: "Limits", model: "Encoding | None" = None
 ) -> "Table":
     from hetgp import tables
 
-    options = options_of(tables.ReadOptions, context)
     with nullcontext(sys.stdin.buffer) if str(file) == "-" else file.open("rb") as source:
         body = source.read(limits.max_bytes + 1)
     if len(body) > limits.max_bytes:
         terminal.fail(f"{file} is over {limits.max_bytes:,} bytes. Raise HETGP_MAX_BODY_MB.")
-    return tables.read_table(body, options, limits, expected=expected)
+    if model is None:
+        return tables.read_table(body, options, limits)
+    return tables.read_table(body, options, limits, expected=model.names, usual_table=model.table)
 
 
 def column_or_number(text: str | None, table: "Table") -> str | float | None:

@@ -14,6 +14,7 @@ from hetgp.tables.errors import TableError, TooLargeError, quote
 ValueType = Literal["number", "timestamp", "category", "boolean", "text"]
 ColumnType = Literal[ValueType, "epoch"]  # a timestamp whose digits count from 1970
 OnBadCell = Literal["error", "missing"]
+TableLayout = Literal["long", "wide"]
 DecimalMark = Literal[".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
@@ -100,6 +101,16 @@ class ReadOptions(BaseModel):
     sheet: str | int | None = Field(
         default=None, description="A workbook's sheet: its name, or its position from 1."
     )
+    table: int | None = Field(
+        default=None,
+        ge=1,
+        le=10**6,
+        description="Which of several tables stacked in one file, from 1. Default: the target's.",
+    )
+    layout: TableLayout | None = Field(
+        default=None,
+        description="`wide` takes each column named for a period as one time. Default: `long`.",
+    )
     types: dict[str, ColumnType] | None = Field(
         default=None,
         description="Column types by name. In a query or form: JSON, or `a:number,b:category`.",
@@ -133,6 +144,11 @@ class ReadOptions(BaseModel):
         default=None,
         description="What a cell that does not fit its column's type is. Default: an `error`.",
     )
+
+    @property
+    def sought(self) -> list[str]:
+        """The columns that the caller names, with the target first. They help to find the table."""
+        return []
 
     @field_validator("missing_values", mode="before")
     @classmethod

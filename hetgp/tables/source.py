@@ -2,7 +2,14 @@
 
 from typing import Self
 
-from hetgp.tables.options import ColumnType, DateOrder, DecimalMark, OnBadCell, ReadOptions
+from hetgp.tables.options import (
+    ColumnType,
+    DateOrder,
+    DecimalMark,
+    OnBadCell,
+    ReadOptions,
+    TableLayout,
+)
 from hetgp.tables.values.spelling import Spelling, Stored
 
 
@@ -15,6 +22,7 @@ class Source(Stored):
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    table: int | None = None  # which of several
     header_row: int | None = None
     skip_after_header: int | None = None
     units: tuple[str, ...] = ()  # one for each column, or none
@@ -30,6 +38,7 @@ class Overrides(Stored):
     date_order: DateOrder | None = None
     missing_values: tuple[str, ...] | None = None  # empty if no number is to be taken for a code
     on_bad_cell: OnBadCell | None = None
+    layout: TableLayout | None = None
 
     def under(self, options: ReadOptions) -> Self:
         listed = self.missing_values
@@ -42,6 +51,7 @@ class Overrides(Stored):
             date_order=options.date_order or self.date_order,
             missing_values=listed,
             on_bad_cell=options.on_bad_cell or self.on_bad_cell,
+            layout=options.layout or self.layout,
         )
 
     def applied_to(self, known: Spelling) -> Spelling:

@@ -5,17 +5,21 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+import numpy as np
+
 from hetgp.tables import names as naming
 from hetgp.tables import storage
-from hetgp.tables.errors import TableError, quote
+from hetgp.tables.errors import TableError, count, list_rows, quote
 from hetgp.tables.options import ColumnType, DecimalMark, Limits, ReadOptions
 from hetgp.tables.source import Overrides, Source
 from hetgp.tables.values.cells import MISSING, Cells, Integers
 from hetgp.tables.values.column import Column
 from hetgp.tables.values.guessing import as_time_if_counted, guess_type, is_index
 from hetgp.tables.values.joining import read_joined
+from hetgp.tables.values.multipliers import has_multipliers
 from hetgp.tables.values.numerals import decimal_shown
 from hetgp.tables.values.orders import order_in
+from hetgp.tables.values.periods import longer_periods
 from hetgp.tables.values.reading import read_column, without_missing
 from hetgp.tables.values.spelling import Hints, Spelling
 from hetgp.tables.values.time_parts import Places, find_parts
@@ -37,6 +41,8 @@ class Table:
     # A stored table keeps its types and index flags, whatever a later release would guess.
     settled: tuple[tuple[Spelling, bool], ...] | None = None
     settled_joins: tuple[Spelling, ...] | None = None
+    # By position, the stored types that new options leave alone. The others are guessed anew.
+    retained: Mapping[int, tuple[Spelling, bool]] = field(default_factory=dict)
     # By position, columns as they came, where reading changed them: NA to a gap, or true to text.
     verbatim: Mapping[int, Sequence[Any] | Cells] = field(default_factory=dict)
 
@@ -120,6 +126,10 @@ class Table:
         known = Spelling(type="timestamp", epoch="s") if kind == "epoch" else Spelling(type=kind)
         if kind == "timestamp":
             known = self._time_spelling([position])
+        elif kind == "number":
+            known = known.but(
+                multipliers=has_multipliers(self.cells[position], self.names[position])
+            )
         column = self.read_as(position, known, learning=True, takes_limits=takes_limits)
         return column.with_codes_found(self.row_numbers) if self.finds_codes else column
 
@@ -134,12 +144,70 @@ class Table:
         sent = self.verbatim.get(position, self.cells[position])
         return self.names[position], sent.to_list() if isinstance(sent, Cells) else list(sent)
 
+    def noting(self, note: str) -> Self:
+        noted = replace(self, source=self.source.replace(notes=(*self.source.notes, note)))
+        vars(noted).update({k: vars(self)[k] for k in ("columns", "joined") if k in vars(self)})
+        return noted
+
+    def with_numbers(self, column: int | str, cells: Cells) -> Self:
+        """With these in the place of the column at a position, or as a new one with a name."""
+        position = len(self.cells) if isinstance(column, str) else column
+        name = column if isinstance(column, str) else self.names[position]
+        stored = {i: (c.spelling, c.is_index) for i, c in enumerate(self.columns)}
+        units = self.source.units and (
+            *self.source.units[:position],
+            "",
+            *self.source.units[position + 1 :],
+        )
+        return replace(
+            self,
+            written_names=(
+                *self.written_names[:position],
+                name,
+                *self.written_names[position + 1 :],
+            ),
+            cells=(*self.cells[:position], cells, *self.cells[position + 1 :]),
+            source=self.source.replace(units=units, skipped=()),
+            settled=None,
+            retained=stored | {position: (Spelling(), False)},
+        )
+
+    def take(self, positions: Integers, note: str) -> Self:
+        """Only these rows. The `note` says why."""
+        verbatim = {
+            i: sent.take(positions) if isinstance(sent, Cells) else [sent[p] for p in positions]
+            for i, sent in self.verbatim.items()
+        }
+        return replace(
+            self,
+            cells=tuple(column.take(positions) for column in self.cells),
+            row_numbers=self.row_numbers[positions],
+            source=self.source.replace(notes=(*self.source.notes, note)),
+            verbatim=verbatim,
+        )
+
+    def with_shortest_periods(self) -> Self:
+        """Without the rows of years and quarters, where one column also has months, or the like."""
+        for position, cells in enumerate(self.cells):
+            if self._stated.get(position, "timestamp") == "timestamp" and (
+                found := longer_periods(cells)
+            ):
+                longer, shortest = found
+                note = (
+                    f"Column {quote(self.names[position])} mixes lengths of period. Kept the "
+                    f"{shortest}, and left out {count(int(longer.sum()), 'row')} of longer ones "
+                    f"({list_rows(self.row_numbers[longer])})."
+                )
+                return self.take(np.flatnonzero(~longer), note)
+        return self
+
     def with_options(self, options: ReadOptions) -> Self:
         overrides = self.overrides.under(options)
         if overrides == self.overrides.under(ReadOptions()):
             return self
         if self.settled is None or self.settled_joins is not None:
-            return replace(self, overrides=overrides, settled=None, settled_joins=None).typed()
+            afresh = replace(self, overrides=overrides, settled=None, settled_joins=None)
+            return replace(afresh, retained=self._untouched_by(afresh)).typed()
         # Guessing afresh could change the columns of the first release that no option is about.
         settled = list(self.settled)
         for name, kind in (options.types or {}).items():
@@ -191,9 +259,30 @@ class Table:
         given = self.overrides.types or {}
         return {naming.find(name, self.names, "In `types`,"): given[name] for name in given}
 
+    def _untouched_by(self, other: Self) -> dict[int, tuple[Spelling, bool]]:
+        """The stored types of the columns whose reading `other`'s options have no say in."""
+        before, after = self.overrides, other.overrides
+        on_values = before.replace(types=None, layout=None) != after.replace(
+            types=None, layout=None
+        )
+
+        def is_touched(position: int, known: Spelling) -> bool:
+            if self._stated.get(position) != other._stated.get(position):
+                return True
+            if known.type not in ("category", "text"):
+                return on_values
+            listed = after.applied_to(Spelling())
+            return (
+                on_values
+                and without_missing(self.cells[position], listed) is not self.cells[position]
+            )
+
+        stored = enumerate(self.settled or ())
+        return {i: entry for i, entry in stored if not is_touched(i, entry[0])}
+
     def _type_column(self, position: int, given: ColumnType | None) -> Column:
-        if self.settled:
-            spelling, index = self.settled[position]
+        if stored := self.settled[position] if self.settled else self.retained.get(position):
+            spelling, index = stored
             column = replace(self.read_as(position, spelling, learning=True), is_index=index)
             if self.overrides.missing_values == ():
                 return column
@@ -201,7 +290,7 @@ class Table:
         if given:
             return self.read_afresh(position, given)
         cells = without_missing(self.cells[position], self.overrides.applied_to(Spelling()))
-        column = self.read_afresh(position, guess_type(cells))
+        column = self.read_afresh(position, guess_type(cells, self.names[position]))
         as_time = self.overrides.applied_to(self._time_spelling([position]))
         column = as_time_if_counted(column, as_time, self._hints(), self.row_numbers)
         index = self.source.header and is_index(column, self.written_names[position], position)

@@ -29,6 +29,7 @@ SERIES = {
     "business days": {"day": pd.bdate_range("2024-01-01", periods=ROWS), "price": NOISE, "y": WALK},
     "a regressor that drowns the season": {"day": DAYS, "q": QUANTITY, "y": 50 * QUANTITY + WEEKLY},
     "uneven, with a regressor": {"at": ANY_TIME, "q": QUANTITY, "y": WALK},
+    "several series": {"day": DAYS[:200].repeat(2), "shop": ["a", "b"] * 200, "y": WALK},
     "years": {"year": 1600 + STEP, "y": WALK},
 }
 REGRESSIONS = {
@@ -36,7 +37,7 @@ REGRESSIONS = {
     "orders by the second": ({"at": ANY_TIME} | ORDER, "uneven times"),
     "one order a day": ({"day": DAYS} | ORDER, "do not follow on"),
     "amounts alone": ({"day": ANY_DAY, "y": NOISE}, "Many rows share a time"),
-    "several series": ({"day": DAYS[:200].repeat(2), "shop": ["a", "b"] * 200, "y": WALK}, "`by`"),
+    "customers on some days": ({"day": ANY_DAY, "customer": STEP % 40, "y": WALK}, "`by`"),
     "a plain number": ({"x": STEP, "y": WEEKLY}, "no column of dates"),
 }
 

@@ -14,6 +14,7 @@ from app.api.requests.submissions import InlineRows, Submission, read_submission
 from app.service import Service
 from app.store import datasets
 from app.store.datasets import DatasetRecord
+from hetgp import shaping
 
 router = APIRouter(tags=["data sets"])
 
@@ -80,7 +81,8 @@ def delete_dataset(service: ServiceDep, id: str) -> None:
 
 def _store(service: Service, submission: Submission[InlineRows]) -> DatasetRecord:
     table = table_of(service, submission)
-    summary, content = table.describe() | {"filename": submission.filename}, table.to_bytes()
+    summary = shaping.described(table, service.limits) | {"filename": submission.filename}
+    content = table.to_bytes()
     with service.database.write() as connection:
         return datasets.add(connection, summary, content)
 

@@ -8,8 +8,10 @@ from pydantic import ValidationError, model_validator
 
 from hetgp.tables import names
 from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.gathering import Gathering
 from hetgp.tables.design.scalars import as_listed
 from hetgp.tables.errors import TableError, list_names, quote
+from hetgp.tables.options import TableLayout
 from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.spelling import Spelling, Stored
 from hetgp_core.caching import cached_property
@@ -34,6 +36,9 @@ class Encoding(Stored):
     skip_after_header: int = 0
     # Rows that the user had skipped below the names, by column. New files lose the same rows only.
     skipped: tuple[dict[str, str], ...] = ()
+    table: int | None = None  # which of several in the file
+    layout: TableLayout = "long"
+    gathering: Gathering | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -49,6 +54,8 @@ class Encoding(Stored):
                 raise ValueError("a list of columns lacks a feature")
         if not set(self.keys) <= set(self.feature_names):
             raise ValueError("the time and `by` must be among the features")
+        if self.gathering and self.time is None:
+            raise ValueError("only a series has gathered rows")
         return self
 
     @classmethod
@@ -144,6 +151,9 @@ class Encoding(Stored):
             "missing_values": self.missing_values(),
             "on_bad_cell": self.target_spelling.on_bad_cell,
             "skip_after_header": self.skip_after_header,
+            "table": self.table,
+            "layout": self.layout,
+            "aggregate": self.gathering and self.gathering.aggregate,
         }
 
     def feature(self, name: str) -> Feature:

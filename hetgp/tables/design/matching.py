@@ -1,7 +1,5 @@
 """Finding a model's columns in a new table, by name or else by position."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hetgp.tables import names
@@ -9,7 +7,6 @@ from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.errors import TableError, count, list_names, list_rows, quote
 from hetgp.tables.table import Table
-from hetgp.tables.values.cells import Cells
 from hetgp.tables.values.dates import looks_like_date
 from hetgp.tables.values.zones import without_offset
 
@@ -56,15 +53,7 @@ def without_skipped(encoding: Encoding, table: Table) -> Table:
     if not skipped:
         return table
     note = f"Skipped {list_rows(table.row_numbers[:skipped])}, as at fit."
-    source = table.source.replace(notes=(*table.source.notes, note))
-    rest = np.arange(skipped, table.rows)
-    return replace(
-        table,
-        cells=tuple(column.take(rest) for column in table.cells),
-        row_numbers=table.row_numbers[rest],
-        source=source,
-        verbatim={i: c.take(rest) for i, c in table.verbatim.items() if isinstance(c, Cells)},
-    )
+    return table.take(np.arange(skipped, table.rows), note)
 
 
 def _find_time(feature: Feature, table: Table, found: dict[str, int]) -> None:

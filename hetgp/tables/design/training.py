@@ -92,6 +92,7 @@ class Chosen:
             on_unseen=rules.on_unseen,
             time=rules.time,
             by=rules.by,
+            table=table.source.table,
         )
         return _assemble(encoding, table, columns, y, noise, keep, planned, warnings)
 

@@ -1,6 +1,6 @@
 """Tables from pandas and Polars frames, whose own types count for more than a guess."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,8 +13,18 @@ from hetgp.tables.names import fold, match, tidy
 from hetgp.tables.options import ColumnType, Limits, ReadOptions
 from hetgp.tables.table import Source, Table, build_table
 from hetgp.tables.values.cells import Cells, Integers
+from hetgp.tables.values.periods import are_period_names, as_part_of_year
 
-ABOUT_FILES = ("sheet", "delimiter", "encoding", "header", "skip_rows", "skip_after_header")
+ABOUT_FILES = (
+    "sheet",
+    "delimiter",
+    "encoding",
+    "header",
+    "skip_rows",
+    "skip_after_header",
+    "table",
+)
+_OF_TIMES = ("date", "datetime", "period")
 
 
 def table_from_frame(
@@ -51,17 +61,28 @@ def stated_types(frame: pl.DataFrame, given: dict[str, ColumnType] | None) -> di
 
 
 def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:
-    """A level of the index becomes a column if it holds times, or is among the `wanted` names."""
-    names = [
-        " ".join(map(str, n)).strip() if isinstance(n, tuple) else str(n) for n in frame.columns
-    ]
+    """A level of the index becomes a column if it holds times, or is among the `wanted` names.
+
+    Beside a column for each period, as in a pivot table, its labels name the series.
+    """
+    labels = frame.columns
+    if labels.nlevels == 2 and labels.get_level_values(0).nunique() == 1:
+        inner = labels.get_level_values(1)  # a pivot of one measure has it above every period
+        labels = inner if are_period_names(list(map(str, inner))) else labels
+    names = list(map(_name_of, labels))
+    is_by_year = "year" in (fold(str(label)) for label in frame.index.names)
+    has_months = is_by_year and any(map(as_part_of_year, names))
+    is_wide = are_period_names(names, fewest=1) or has_months
     columns = [(name, frame.iloc[:, position]) for position, name in enumerate(names)]
     asked = set(map(fold, wanted))
     for level, label in enumerate(frame.index.names):
         values = frame.index.get_level_values(level)
-        is_time = values.dtype.kind == "M" or values.dtype.name.startswith("period")
-        name = "time" if label is None else str(label)
-        if name not in names and (is_time or (label is not None and fold(name) in asked)):
+        is_time = values.dtype.kind == "M" or values.inferred_type in _OF_TIMES
+        is_label = is_wide and (label is not None or values.dtype.kind not in "iu")
+        unnamed = "time" if is_time else f"series_{level + 1}" if level else "series"
+        name = unnamed if label is None else str(label)
+        is_wanted = is_time or is_label or (label is not None and fold(name) in asked)
+        if name not in names and is_wanted:
             columns.insert(len(columns) - len(frame.columns), (name, values.to_series()))
             names.append(name)
     if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -69,6 +90,31 @@ def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:
             f"Several columns are named {list_names(repeated)}. Give each its own name."
         )
     return pl.DataFrame([_from_pandas(values).alias(name) for name, values in columns])
+
+
+def from_columns(given: Mapping[Any, Any] | list[Any]) -> pl.DataFrame:
+    """A dictionary of columns, or a list of records."""
+    if not isinstance(given, Mapping):
+        if not all(isinstance(record, Mapping) for record in given):
+            return pl.DataFrame(given, strict=False, infer_schema_length=None)
+        keys = dict.fromkeys(key for record in given for key in record)
+        given = {key: [record.get(key) for record in given] for key in keys}
+    return pl.DataFrame({str(k): _plain(values) for k, values in given.items()}, strict=False)
+
+
+def _plain(values: Any) -> Any:
+    """Polars needs pyarrow for some of pandas' columns, and knows only some kinds of time zone."""
+    if hasattr(values, "to_series") and hasattr(values, "inferred_type"):
+        values = values.to_series()
+    if hasattr(values, "iloc"):
+        return _from_pandas(values)
+    if isinstance(values, list | tuple) and any(getattr(v, "tzinfo", None) for v in values[:100]):
+        return _from_objects([None if value != value else value for value in values])
+    return values
+
+
+def _name_of(label: Any) -> str:
+    return " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
 
 
 def _from_pandas(values: Any) -> pl.Series:
@@ -84,7 +130,9 @@ def _from_pandas(values: Any) -> pl.Series:
     if kind.name.startswith("period"):
         return _from_pandas(values.dt.to_timestamp())
     if kind.kind in "Mm" and not kind.name.startswith(("date32", "date64")):
-        zone = getattr(values.dt, "tz", None)
+        if hasattr(kind, "pyarrow_dtype"):  # whose accessor lacks some of what follows
+            values = values.astype(_without_arrow(kind.pyarrow_dtype))
+        zone = getattr(values.dtype, "tz", None)
         naive = values.dt.tz_convert(None) if zone else values
         unit = "datetime64[us]" if kind.kind == "M" else "timedelta64[us]"
         found = pl.Series(naive.to_numpy(dtype=unit, na_value=np.array("NaT", unit)[()]))
@@ -92,6 +140,12 @@ def _from_pandas(values: Any) -> pl.Series:
     if isinstance(kind, np.dtype) and kind.kind in "biuf":
         return pl.Series(values.to_numpy(dtype=np.float32 if kind == np.float16 else kind))
     return _from_objects(values.astype(object).where(values.notna(), None).tolist())
+
+
+def _without_arrow(kind: Any) -> str:
+    if not hasattr(kind, "tz"):
+        return f"timedelta64[{kind.unit}]"
+    return f"datetime64[{kind.unit}, UTC]" if kind.tz else f"datetime64[{kind.unit}]"
 
 
 def _from_objects(values: list[Any]) -> pl.Series:

@@ -1,7 +1,8 @@
 """From the cells of a text file or a sheet to a table: names on top, and only data below."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,17 @@ class Grid:
     notes: tuple[str, ...] = ()
     units: tuple[str, ...] = ()  # from a preamble
 
+    def take(self, positions: Integers) -> Self:
+        """These rows, without the columns at the end that are empty in them."""
+        columns = [column.take(positions) for column in self.columns]
+        width = max(j + 1 for j, column in enumerate(columns) if column.present.any())
+        return replace(
+            self,
+            columns=columns[:width],
+            row_numbers=self.row_numbers[positions],
+            widths=None if self.widths is None else np.minimum(self.widths[positions], width),
+        )
+
 
 def table_from_grid(
     grid: Grid, source: Source, options: ReadOptions, limits: Limits, expected: Collection[str]
@@ -49,7 +61,7 @@ def table_from_grid(
         layout = Layout(layout.header, first)
     notes = [*grid.notes, *_layout_notes(head, layout, options, expected)]
     body = filled[layout.first_data :]
-    names = [""] * len(grid.columns)
+    names = [*layout.names, *[""] * (len(grid.columns) - len(layout.names))]
     described = [] if layout.header is None else head[layout.header + 1 : layout.first_data]
     if layout.header is not None:
         names = _names(grid, head[layout.header], int(filled[layout.header]), body)
@@ -88,7 +100,8 @@ def table_from_grid(
     )
     cells = [grid.columns[j].take(body) for j in used]
     names = [names[j] for j in used]
-    return build_table(names, cells, grid.row_numbers[body], source, options, limits)
+    table = build_table(names, cells, grid.row_numbers[body], source, options, limits)
+    return table.with_shortest_periods()
 
 
 def _empty_rows(grid: Grid, filled: Integers, top: int, width: int) -> Integers:
@@ -149,7 +162,7 @@ def _layout_notes(
         )
     if layout.header is not None and options.header is None:
         header = head[layout.header]
-        if header.is_comment or any(map(is_value, header.cells)):
+        if header.is_comment or (any(map(is_value, header.cells)) and not layout.is_sure):
             notes.append(
                 f"Row {header.number} was taken as the header. If it is not, set `header` to false."
             )

@@ -9,6 +9,7 @@ from hetgp.tables.files.descriptions import is_unit
 from hetgp.tables.values.cells import MISSING, PLACEHOLDERS
 from hetgp.tables.values.dates import looks_like_date
 from hetgp.tables.values.numerals import looks_like_limit, looks_like_number
+from hetgp.tables.values.periods import are_period_names, as_period
 
 # What instruments write in place of a reading. A row of these is bad data, and no header.
 _FAULTS = frozenset(
@@ -25,6 +26,8 @@ _FAULTS = frozenset(
         "<LOQ",
     }
 )
+_ROWS_BELOW = 30
+_GAPS = MISSING | PLACEHOLDERS | _FAULTS
 _COMMENT = re.compile(r"#(?:[\s#]|$)|//\s|%\s|```")
 
 
@@ -37,6 +40,28 @@ class Row:
 
 def is_value(cell: str) -> bool:
     return looks_like_number(cell) or looks_like_date(cell)
+
+
+def is_gap(cell: str) -> bool:
+    return cell in _GAPS or looks_like_limit(cell)
+
+
+def names_periods(row: Row, below: list[Row]) -> bool:
+    """Whether the row's only values are periods, over rows that hold other numbers there."""
+    places = [j for j, cell in enumerate(row.cells) if as_period(cell)]
+    others = [cell for j, cell in enumerate(row.cells) if j not in places]
+    years = [row.cells[j] for j in places if row.cells[j].isdigit()]
+    # One date may be a name, but it takes a run of years to tell them from numbers.
+    fewest = 3 if not any(others) else 2 if years else 1
+    if any(map(is_value, others)) or not below or not are_period_names(row.cells, fewest):
+        return False
+    under = [[lower.cells[j] for j in places] for lower in below]
+    if any(looks_like_date(cell) for cells in under for cell in cells):
+        return False
+    is_like_the_next = all(map(as_period, under[0])) and (
+        len(places) < 3 or are_period_names(under[0])
+    )
+    return not is_like_the_next and any(is_value(cell) for cells in under for cell in cells)
 
 
 def is_comment(text: str) -> bool:
@@ -52,7 +77,7 @@ class Shape:
 
     def __init__(self, rows: list[Row], missing: Collection[str] = ()) -> None:
         self.rows = rows
-        self._gaps = MISSING | PLACEHOLDERS | _FAULTS | frozenset(missing)
+        self._listed = frozenset(missing)
         plain = [row for row in rows if not row.is_comment] or rows
         wide = [i for i, row in enumerate(plain) if _filled(row) > 1 or is_value(row.cells[0])]
         if wide and any(map(is_value, plain[wide[-1]].cells)):
@@ -75,6 +100,19 @@ class Shape:
             if not lone and not row.is_comment:
                 return position
         return 0
+
+    def row_of_periods(self) -> int | None:
+        """The first row as wide as the table, if it has a column for each of several periods."""
+        widest = max(map(_filled, self.rows))
+        for position, row in enumerate(self.rows):
+            if row.is_comment or _filled(row) < widest - 1:
+                continue
+            if _filled(row) > 1 and names_periods(row, self.rows[position + 1 :][:_ROWS_BELOW]):
+                return position
+            is_a_band = len(set(row.cells)) < _filled(row) and not any(map(is_value, row.cells))
+            if _filled(row) == widest and not is_a_band:  # such as Actual, Actual, Budget
+                break
+        return None
 
     def first_data(self) -> int:
         start = self._after_details()
@@ -117,7 +155,7 @@ class Shape:
         return values, len(cells) - values
 
     def _is_gap(self, cell: str) -> bool:
-        return cell in self._gaps or looks_like_limit(cell)
+        return cell in self._listed or is_gap(cell)
 
     def _is_data(self, row: Row) -> bool:
         values, words = self.kinds(row)

@@ -8,9 +8,9 @@ from hetgp.tables.errors import TableError
 from hetgp.tables.files import json_tables
 from hetgp.tables.files.decoding import decode, decompress, is_gzip, marked_encoding
 from hetgp.tables.files.delimited import split_text
-from hetgp.tables.files.grid import table_from_grid
 from hetgp.tables.files.json_text import JsonText, to_utf8
 from hetgp.tables.files.parquet import read_parquet
+from hetgp.tables.files.sections import Expected, check_table_number, read_grid
 from hetgp.tables.files.workbook import read_workbook
 from hetgp.tables.names import fold
 from hetgp.tables.options import DEFAULT_LIMITS, NO_OPTIONS, WHITESPACE, Limits, ReadOptions
@@ -45,9 +45,14 @@ def read_table(
     limits: Limits = DEFAULT_LIMITS,
     *,
     expected: Sequence[str] = (),
+    usual_table: int | None = None,
 ) -> Table:
-    """Read a file. `expected` holds a model's column names, which help to find the header."""
-    table = _read(body, options or NO_OPTIONS, limits, frozenset(map(fold, expected)))
+    """Read a file. `expected` holds a model's column names, which help to find the header.
+
+    Of several tables with those names, `usual_table` is taken: the one that the model came from.
+    """
+    known = Expected(frozenset(map(fold, expected)), usual_table)
+    table = _read(body, options or NO_OPTIONS, limits, known)
     return table if expected else table.typed()  # a model brings its own types
 
 
@@ -77,7 +82,7 @@ def parse_request(body: bytes, limits: Limits = DEFAULT_LIMITS) -> dict[str, Any
     return value if is_request else None
 
 
-def _read(body: bytes, options: ReadOptions, limits: Limits, expected: frozenset[str]) -> Table:
+def _read(body: bytes, options: ReadOptions, limits: Limits, expected: Expected) -> Table:
     source = Source(format="xlsx", compression="gzip" if is_gzip(body) else None)
     body = decompress(body, limits)
     if body.startswith(b"PK\x03\x04"):
@@ -85,6 +90,7 @@ def _read(body: bytes, options: ReadOptions, limits: Limits, expected: frozenset
     if options.sheet is not None:
         raise TableError("`sheet` is set, but the file is not an xlsx workbook. Leave it out.")
     if body.startswith(b"PAR1\x15") or (body.startswith(b"PAR1") and body.endswith(b"PAR1")):
+        check_table_number(options, 1)
         return read_parquet(body, source.model_copy(update={"format": "parquet"}), options, limits)
     for magic, what in _UNREAD_FORMATS.items():
         if body.startswith(magic):
@@ -99,13 +105,14 @@ def _read(body: bytes, options: ReadOptions, limits: Limits, expected: frozenset
         raise TableError("The file is a web page or XML. Send CSV, JSON, xlsx or Parquet.")
     if _JSON_START.match(text) and not options.delimiter:
         return _read_json(text.encode(), source, options, limits)
-    grid, delimiter = split_text(text, options, limits, expected)
+    grid, delimiter = split_text(text, options, limits, expected.names)
     kind = {"\t": "tsv", WHITESPACE: "text"}.get(delimiter, "csv")
     source = source.model_copy(update={"format": kind, "delimiter": delimiter})
-    return table_from_grid(grid, source, options, limits, expected)
+    return read_grid(grid, source, options, limits, expected)
 
 
 def _read_json(body: bytes, source: Source, options: ReadOptions, limits: Limits) -> Table:
+    check_table_number(options, 1)
     values = JsonText(body, limits).values()
     source = source.model_copy(update={"format": "jsonl" if len(values) > 1 else "json"})
     data = values if len(values) > 1 else values[0]

@@ -11,8 +11,9 @@ import polars as pl
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from hetgp.tables.errors import TableError, list_names, quote
-from hetgp.tables.files.grid import SPARE_ROWS, Grid, table_from_grid
+from hetgp.tables.files.grid import SPARE_ROWS, Grid
 from hetgp.tables.files.header import is_value
+from hetgp.tables.files.sections import Expected, read_grid
 from hetgp.tables.files.workbook_size import check_unpacked_size
 from hetgp.tables.names import fold, match
 from hetgp.tables.options import Limits, ReadOptions
@@ -28,13 +29,13 @@ _BATCH_ROWS = 5_000
 
 
 def read_workbook(
-    body: bytes, source: Source, options: ReadOptions, limits: Limits, expected: Collection[str]
+    body: bytes, source: Source, options: ReadOptions, limits: Limits, expected: Expected
 ) -> Table:
     try:
         with zipfile.ZipFile(io.BytesIO(body)) as archive:
             check_unpacked_size(archive, limits)
         with CalamineWorkbook.from_filelike(io.BytesIO(body)) as workbook:
-            name, notes = _choose_sheet(workbook, options.sheet, expected)
+            name, notes = _choose_sheet(workbook, options.sheet, expected.names)
             grid = _read_sheet(workbook, name, options.skip_rows or 0, limits)
     except TableError:
         raise
@@ -45,7 +46,7 @@ def read_workbook(
             raise TableError(_DAMAGED) from error
         raise
     source = source.model_copy(update={"sheet": name, "notes": notes})
-    return table_from_grid(grid, source, options, limits, expected)
+    return read_grid(grid, source, options, limits, expected)
 
 
 def _choose_sheet(

@@ -26,6 +26,7 @@ MISSING = frozenset(
 PLACEHOLDERS = frozenset(
     {"na", "Na", "Nan", "N/a", "n.a.", "N.A.", "Null", "None", "none", "NONE", "nil"}
     | {"-", "--", "\u2013", "\u2014", "?", "."}
+    | {"..", "...", "\u2026", ":"}  # of statistical offices
     | {"MM", "---", "----", "--.-", "---.-", "***", "****", "*****"}  # of weather stations
 )
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"

@@ -38,6 +38,7 @@ _EPOCH_WORDS = {
     "us": "microseconds since 1970",
     "ns": "nanoseconds since 1970",
     "excel": "Excel dates",
+    "yyyy": "years",
 }
 
 
@@ -172,6 +173,8 @@ class Column:
         subject = f"Column {quote(self.name)}"
         if self.spelling.unit == "%":
             return f"{subject} holds percentages, read as fractions: 12% is 0.12."
+        if self.spelling.multipliers:
+            return f"{subject} has amounts such as 1.5K or 2M, read as 1,500 and 2,000,000."
         if self.spelling.unit == CLOCK_UNIT:
             return f"{subject} holds clock times, read as seconds: 1:30 is 5400."
         if start := self.spelling.first_year:
@@ -184,7 +187,8 @@ class Column:
                 f"{subject} was read as {_EPOCH_WORDS.get(epoch, f'dates written {epoch}')}. "
                 "If it holds plain numbers, set its type with `types`."
             )
-        if self.bare_numbers is not None and may_be_excel_dates(self.name, self.bare_numbers):
+        numbers = None if self.is_index else self.bare_numbers
+        if numbers is not None and may_be_excel_dates(self.name, numbers):
             return (
                 f"{subject} was read as plain numbers. "
                 "If they are Excel dates, set its type to timestamp with `types`."

@@ -5,9 +5,18 @@ import re
 import numpy as np
 import polars as pl
 
-from hetgp.tables.errors import refuse_first
+from hetgp.tables.errors import CellError, refuse_first
+from hetgp.tables.values.cadence import evenness
 from hetgp.tables.values.calendar import DAY, days_of, first_year, full_year, monday_of
-from hetgp.tables.values.cells import Floats, Mask, mask, not_null, read_plain_times, to_floats
+from hetgp.tables.values.cells import (
+    Floats,
+    Integers,
+    Mask,
+    mask,
+    not_null,
+    read_plain_times,
+    to_floats,
+)
 from hetgp.tables.values.orders import settle_order
 from hetgp.tables.values.spelling import Hints, Spelling
 from hetgp.tables.values.zones import ZONES, to_utc
@@ -51,6 +60,10 @@ _TIME = (
     r"(?:\[[a-z_/+-]+\])?)?$"
 )
 _YEAR = "[0-9]{4}|[0-9]{2}"
+_BEFORE_SHORT_YEAR = "(?:[-/ ]| ?['\u2019])"
+_MONTH_AND_TWO_DIGITS = rf"(?i)^(?:{_MONTH})\.?[-/ ][0-9]{{2}}$"
+_DIGITS_AND_CLOCK = "^[0-9./-]+[T ][0-9]{1,2}:"
+_MANY = 1000  # cells, among which it pays to look for repeats
 # Python and Polars both read these patterns, against lower-case text. The first match wins.
 _PATTERNS = tuple(
     f"^{_WEEKDAY}{date}{_TIME}"
@@ -70,20 +83,25 @@ _PATTERNS = tuple(
     for period in (
         r"(?P<year>[12][0-9]{3})[-/](?P<month>0[1-9]|1[0-2])",
         r"(?P<month>0?[1-9]|1[0-2])/(?P<year>[12][0-9]{3})",
-        rf"(?P<name>{_MONTH})\.?[-/ ](?P<year>[0-9]{{4}})",
+        rf"(?P<name>{_MONTH})\.?[-/ ]?(?P<year>[0-9]{{4}})",
+        rf"(?P<name>{_MONTH})\.?{_BEFORE_SHORT_YEAR}(?P<year>[0-9]{{2}})",
         rf"(?P<year>[12][0-9]{{3}})[-/ ](?P<name>{_MONTH})\.?",
         r"(?P<year>[12][0-9]{3})[- ]?m(?P<month>0?[1-9]|1[0-2])",
         r"(?P<year>[12][0-9]{3})[-/ ]?q(?P<quarter>[1-4])",
         r"q(?P<quarter>[1-4])[-/ ](?P<year>[12][0-9]{3})",
-        r"(?P<year>[12][0-9]{3})[- ]?w(?P<week>[0-5][0-9])",
+        rf"q(?P<quarter>[1-4]){_BEFORE_SHORT_YEAR}(?P<year>[0-9]{{2}})",
+        r"(?P<quarter>[1-4])q ?(?P<year>[12][0-9]{3})",
+        r"(?P<year>[12][0-9]{3})[- ]?w(?P<week>[0-5]?[0-9])",
+        r"w(?P<week>[0-5]?[0-9])[-/ ](?P<year>[12][0-9]{3})",
     )
 )
 _COMPILED = tuple(re.compile(pattern) for pattern in _PATTERNS)
 _FIELDS = sorted({name for pattern in _COMPILED for name in pattern.groupindex})
+_OF_A_DATE = ("year", "quarter", "month", "name", "week", "day", "first", "mark", "middle", "last")
 
 
 def looks_like_date(cell: str) -> bool:
-    if not 6 <= len(cell) <= 80 or cell.isdigit():
+    if not 5 <= len(cell) <= 80 or cell.isdigit():
         return False
     cell = " ".join(cell.lower().split())
     found = next(filter(None, (pattern.match(cell) for pattern in _COMPILED)), None)
@@ -101,17 +119,17 @@ def read_dates(
     """The instants, and `known` with what these cells settled."""
     if (plain := read_plain_times(text)) is not None:
         return from_plain_times(*plain, known, hints)
-    present, parts = not_null(text), _dissect(text)
-    clock = _clock(parts)
+    present, (parts, clock, fraction, offset) = not_null(text), _dates_and_times(text)
     is_dated = not_null(parts["year"]) | not_null(parts["first"])
     refuse_first(present & (~is_dated | np.isnan(clock)), NOT_A_TIME)
     if parts["first"].is_not_null().any():
         of_day = clock if hints.clock is None else clock + hints.clock
         parts, known = settle_order(parts, of_day, known, hints.near)
+    if learning and lack_years(text):
+        raise CellError(int(present.argmax()), "is a day with no year. Write the year too.")
     start = first_year(parts["year"]) if learning else known.first_year
     days = _days(parts, start)
     refuse_first(present & np.isnan(days), NOT_A_TIME)
-    offset = _offset(parts)
     refuse_first(np.abs(offset) > 18 * 3600, NOT_A_TIME)
     has_offsets = bool((np.abs(offset) > 0).any())
     if has_offsets and not known.timezone and known.offset is None:
@@ -119,10 +137,43 @@ def read_dates(
             present & np.isnan(offset),
             "has no UTC offset, but other cells have one. Give every time its offset, or none.",
         )
-    fraction = to_floats("0." + parts["fraction"].fill_null("0"))
     seconds = days * 86400 + clock - np.nan_to_num(offset) + fraction
     settled = known.but(offsets=has_offsets, first_year=start)
     return to_instants(seconds, np.isnan(offset), known, hints), settled
+
+
+def lack_years(text: pl.Series) -> bool:
+    """Whether these, such as Jan-20, are days of a month. Excel writes January 2020 that way."""
+    if not text.str.contains(_MONTH_AND_TWO_DIGITS).all():
+        return False
+    parts = _dissect(text.drop_nulls().unique())
+    months = _days(parts, None)
+    days = _days(parts.with_columns(day="year", year=pl.lit("2000")), None)
+    if np.isnan(days).any() or len(days) < 2:
+        return False
+    if parts["name"].n_unique() == 1:  # the same month of a few years, or else its days
+        return len(days) > 12
+    return evenness(days) > evenness(months)
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.lower().removesuffix("."))
+
+
+def periods_of(text: pl.Series) -> tuple[Floats, Floats]:
+    """Each cell's first day since 1970, and its usual length in days: NaN if it names no period.
+
+    A period is a year, a quarter, a month or a week.
+    """
+    parts = _dissect(text)
+    years = to_floats(text.str.extract("^([12][0-9]{3})$"))
+    starts = np.fmax(
+        _days(parts, first_year(parts["year"])), days_of(years, years * 0 + 1, years * 0 + 1)
+    )
+    is_month = not_null(parts["year"]) & ~not_null(parts["day"])
+    kinds = [~np.isnan(years), not_null(parts["quarter"]), not_null(parts["week"]), is_month]
+    lengths = np.select(kinds, [365.0, 90.0, 7.0, 28.0], np.nan)
+    return np.where(np.isnan(lengths), np.nan, starts), lengths
 
 
 def read_times_of_day(text: pl.Series) -> tuple[Floats, Floats]:
@@ -133,7 +184,7 @@ def read_times_of_day(text: pl.Series) -> tuple[Floats, Floats]:
     # Davis writes 2:30p, and a sheet may put its day zero before a time.
     plain = distinct.str.replace(r"(?i)([0-9] ?[ap])$", "${1}m")
     parts = _dissect("2000-01-01 " + plain.str.replace("^(?:1899-12-3[01]|1900-01-01)[T ]", ""))
-    seconds = _clock(parts) + to_floats("0." + parts["fraction"].fill_null("0"))
+    seconds = _clock(parts) + _fraction(parts)
     seconds = np.where(not_null(parts["hour"]), seconds, np.nan)
     found, offsets = (
         to_floats(text.replace_strict(distinct, values, default=None, return_dtype=pl.Float64))
@@ -162,6 +213,33 @@ def from_plain_times(
     if known.timezone or known.offset or known.parts:
         seconds = to_instants(seconds, is_local, known, hints)
     return seconds, known.model_copy(update={"offsets": False})
+
+
+def _dates_and_times(text: pl.Series) -> tuple[pl.DataFrame, Floats, Floats, Floats]:
+    """The dates' fields; the seconds since midnight, their fractions, and the UTC offsets.
+
+    A long column repeats its dates, and its times of day, so each is dissected only once.
+    """
+    if len(text) < _MANY:
+        parts = _dissect(text)
+        return parts, _clock(parts), _fraction(parts), _offset(parts)
+    if text.str.contains(_DIGITS_AND_CLOCK).all():
+        halves = text.str.replace("[T ]", " ").str.splitn(" ", 2).struct.unnest()
+        (days, of_date), (clocks, of_time) = map(_distinct, halves.iter_columns())
+        dates, times = _dissect(days + " 0:00"), _dissect("2000-01-01 " + clocks)
+        clock = np.where(not_null(times["hour"]), _clock(times), np.nan)
+    else:
+        distinct, of_date = _distinct(text)
+        dates = times = _dissect(distinct)
+        clock, of_time = _clock(times), of_date
+    parts = dates.select(_OF_A_DATE)[of_date]
+    return parts, clock[of_time], _fraction(times)[of_time], _offset(times)[of_time]
+
+
+def _distinct(text: pl.Series) -> tuple[pl.Series, Integers]:
+    """The distinct cells, and each cell's position among them."""
+    distinct = text.unique()
+    return distinct, text.replace_strict(distinct, np.arange(len(distinct))).to_numpy()
 
 
 def _dissect(text: pl.Series) -> pl.DataFrame:
@@ -201,6 +279,10 @@ def _clock(parts: pl.DataFrame) -> Floats:
     hour = np.where(twelve_hour, hour % 12 + 12 * mask(parts["half"] == "p"), hour)
     seconds = 3600 * hour + 60 * minute + second
     return np.where(sound & (seconds <= 86400), seconds, np.nan)
+
+
+def _fraction(parts: pl.DataFrame) -> Floats:
+    return to_floats("0." + parts["fraction"].fill_null("0"))
 
 
 def _offset(parts: pl.DataFrame) -> Floats:

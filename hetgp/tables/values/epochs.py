@@ -24,6 +24,18 @@ _DATE_NAME = re.compile(
     r"(?<![a-z])(date|day|datetime|timestamp|datum|fecha)(?![a-z])|[_ ]at$|^(when|created|updated)$"
     r"|yymm"
 )
+# Names that make serial numbers dates only if these also keep step with the calendar.
+_DATE_HINT = re.compile(
+    r"dat[aeu]|day|week|wk|month|quarter|period|jour|semaine|mois|tag|woche|monat|dia|mes|^d[st]$"
+    r"|[_ ]dt$|日",
+    re.IGNORECASE,
+)
+_DATE_WORD = re.compile(
+    r"date$|^date|^(?:d[st]|week|month|quarter|period)(?:[_ ](?:of|start\w*|end\w*|begin\w*))?$"
+)
+_SERIALS = (20_000, 74_000)  # 1954 to 2102
+_CALENDAR_STEPS = ((1,), (7,), (14,), (28, 29, 30, 31), (89, 90, 91, 92), (365, 366))
+_MOSTLY = 0.7  # working days step by one day four times in five
 _TIME_NAME = re.compile(r"(?<![a-z])(time|epoch|unix|unixtime|ts|utc|zeit)(?![a-z])|^t$")
 
 
@@ -34,6 +46,8 @@ def names_a_time(name: str) -> bool:
 
 def counts_time(name: str, numbers: Floats, hints: Hints) -> bool:
     """Whether a column of numbers is named like a time, and every value is a plausible one."""
+    if _DATE_HINT.search(name) and _are_calendar_serials(numbers):
+        return True
     if not names_a_time(name):
         # No other quantity has twelve digits that keep step with a clock.
         forms = _spelled(numbers, 1) if np.nanmax(numbers, initial=0) > 1e11 else {}
@@ -44,6 +58,7 @@ def counts_time(name: str, numbers: Floats, hints: Hints) -> bool:
     is_date = bool(_DATE_NAME.search(_words(name)))
     # Seventeen digits end in milliseconds.
     forms = _spelled(numbers // 1000 if np.nanmin(numbers) > 1e16 else numbers, 1)
+    forms.pop("yyyy", None)  # which serve as well as numbers
     if hints.date_order != "ymd":
         forms.pop("yymmdd", None)  # which could as well be ddmmyy
     if any(is_date or "hh" in form for form in forms):
@@ -53,10 +68,23 @@ def counts_time(name: str, numbers: Floats, hints: Hints) -> bool:
 
 
 def may_be_excel_dates(name: str, numbers: Floats) -> bool:
-    """A `time` of 45,000 may be a day in 2023, or as well the seconds since midnight."""
-    if _DATE_NAME.search(_words(name)) or not names_a_time(name) or np.isnan(numbers).all():
+    """Of numbers that were left as such: a `time` of 45,000 may be a day in 2023, or seconds."""
+    is_named = names_a_time(name) or bool(_DATE_WORD.search(_words(name)))
+    return _are_serials(numbers) if is_named else _are_calendar_serials(numbers)
+
+
+def _are_serials(numbers: Floats) -> bool:
+    low, high = np.fmin.reduce(numbers, initial=np.inf), np.fmax.reduce(numbers, initial=-np.inf)
+    return bool(_SERIALS[0] <= low <= high <= _SERIALS[1])
+
+
+def _are_calendar_serials(numbers: Floats) -> bool:
+    """Whether Excel's serial numbers would run by days, weeks, months, quarters or years."""
+    if not _are_serials(numbers) or (numbers % 1 > 0).any():
         return False
-    return _count(numbers, None) == "excel" and _is_recent(to_seconds(numbers, "excel"))
+    steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
+    shares = [np.isin(steps, usual).sum() / max(len(steps), 3) for usual in _CALENDAR_STEPS]
+    return bool(max(shares) >= _MOSTLY)
 
 
 def choose_epoch(numbers: Floats, known: Epoch | None, hints: Hints) -> Epoch:
@@ -115,7 +143,9 @@ def _from_digits(numbers: Floats, form: str) -> Floats:
     least = 10.0 ** (len(form) - (1 if has_century else 2))
     numbers = np.where((numbers >= least) & (numbers < 10.0 ** len(form)), numbers, np.nan)
     numbers, of_day = np.divmod(numbers, 100**pairs)
-    if date == "yyyyddd":
+    if date == "yyyy":
+        days = day_of_year(np.where(numbers < 3000, numbers, np.nan), np.ones_like(numbers))
+    elif date == "yyyyddd":
         days = day_of_year(numbers // 1000, numbers % 1000)
     else:
         numbers = 100 * numbers + 1 if date == "yyyymm" else numbers
@@ -131,7 +161,8 @@ def _spelled(numbers: Floats, share: float) -> dict[Digits, Floats]:
 
     def fits(values: Floats, form: Digits) -> bool:
         times = to_seconds(values, form)
-        sound = ~np.isnan(times) if form == "yyyymmdd" else (times > first) & (times < last)
+        is_plain = form in ("yyyy", "yyyymmdd")
+        sound = ~np.isnan(times) if is_plain else (times > first) & (times < last)
         return bool(sound.mean() >= share)
 
     size = float(np.sort(sample)[len(sample) // 2]) if len(sample) else 0.0

@@ -9,8 +9,9 @@ import polars as pl
 from hetgp.tables.options import ValueType
 from hetgp.tables.values.cells import Cells, Integers
 from hetgp.tables.values.column import Column
-from hetgp.tables.values.dates import looks_like_date
+from hetgp.tables.values.dates import lack_years, looks_like_date
 from hetgp.tables.values.epochs import counts_time
+from hetgp.tables.values.multipliers import has_multipliers, split_multipliers
 from hetgp.tables.values.numerals import looks_like_limit, looks_like_number
 from hetgp.tables.values.reading import FALSE, TRUE, WAY_ON, read_column
 from hetgp.tables.values.spelling import Hints, Spelling
@@ -35,16 +36,19 @@ def as_time_if_counted(column: Column, as_time: Spelling, hints: Hints, rows: In
     return column if is_faulty else replace(times, notes=column.notes)
 
 
-def guess_type(cells: Cells) -> ValueType:
+def guess_type(cells: Cells, name: str = "") -> ValueType:
     """The type of most cells, so that a stray word is a fault and does not make a category."""
     if cells.are_plain_numbers:
         return "number"
     filled = cells.without_placeholders
+    if has_multipliers(filled, name):
+        filled = Cells(split_multipliers(filled.text)[0], filled.numbers)
     sample = _sample(filled)
     if not sample:
         return "category"
     distinct = set(sample)
     dates = {cell for cell in distinct if looks_like_date(cell)}
+    dates = set() if dates and lack_years(filled.text) else dates
     numbers = {cell for cell in distinct - dates if looks_like_number(cell)}
     # Among measurements <0.05 is a number, while <1, 1, 2 and >20 may be a survey's answers.
     if any("." in cell or "," in cell for cell in numbers):

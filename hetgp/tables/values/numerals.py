@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1.234,5  $1,200  (3.5)  12%  4.2 kg  1:30:00."""
+"""Numbers as people write them: 1.234,5  $1,200  1.06M  (3.5)  12%  4.2 kg  1:30:00."""
 
 import re
 
@@ -8,6 +8,7 @@ import polars as pl
 from hetgp.tables.errors import CellError, quote, refuse_first
 from hetgp.tables.options import DecimalMark
 from hetgp.tables.values.cells import Cells, Floats, Mask, Sides, mask, not_null, to_floats
+from hetgp.tables.values.multipliers import multiplied, split_multipliers
 from hetgp.tables.values.spelling import Hints, Spelling
 
 CLOCK_UNIT = "h:mm:ss"
@@ -84,7 +85,9 @@ def read_numbers(
     cells = cells.without_placeholders
     values = cells.numbers
     if cells.has_text:
-        written, known = _read_text(cells.text, known, hints, learning)
+        text, powers = split_multipliers(cells.text) if known.multipliers else (cells.text, None)
+        written, known = _read_text(text, known, hints, learning)
+        written = written if powers is None else multiplied(written, powers)
         values = np.where(np.isnan(values), written, values)
     refuse_first(np.isinf(values), "is infinite. Correct or empty the cell.")
     return values + 0.0, known  # -0.0 becomes 0.0

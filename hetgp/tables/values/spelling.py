@@ -11,7 +11,7 @@ from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.zones import is_zone
 
 Digits = Literal[
-    "yyyymm", "yyyyddd", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss",
+    "yyyy", "yyyymm", "yyyyddd", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss",
     "yymmdd", "yymmddhhmm", "yymmddhhmmss",
 ]  # fmt: skip
 Epoch = Literal["s", "ms", "us", "ns", "excel", Digits]
@@ -40,6 +40,7 @@ class Spelling(Stored):
     type: ValueType = "number"
     decimal: DecimalMark | None = None
     unit: str | None = None  # written beside the numbers, or "h:mm:ss" for clock times
+    multipliers: bool = False  # whether K, M, B and T stand for thousands, millions and so on
     date_order: DateOrder | None = None
     epoch: Epoch | None = None  # what a bare number counts in a timestamp column
     offsets: bool = False  # whether times came with offsets other than UTC

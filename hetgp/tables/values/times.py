@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from hetgp.tables.errors import refuse_first
+from hetgp.tables.errors import CellError, refuse_first
 from hetgp.tables.values.cells import Cells, Floats, not_null
 from hetgp.tables.values.dates import NOT_A_TIME, from_plain_times, read_dates, to_instants
 from hetgp.tables.values.epochs import PER_SECOND, choose_epoch, to_seconds
@@ -14,6 +14,7 @@ from hetgp.tables.values.spelling import Hints, Spelling
 
 EARLIEST, LATEST = -62135596800.0, 253402300799.0  # the years 1 to 9999
 
+_A_YEAR_AMONG_DATES = "is a year, among shorter periods. Keep the rows of one length of period."
 _UNIX_EPOCH = dt.datetime(1970, 1, 1)
 _BARE_NUMBER = r"^[+-]?[0-9]+(?:[.,][0-9]+)?(?:[eE][+-]?[0-9]+)?$"
 _WITH_MILLISECONDS = r"^((?:19|20)[0-9]{6})([0-9]{6})([0-9]{3})$"  # more digits than a float holds
@@ -58,6 +59,10 @@ def _read_dates_and_counts(
         is_local = is_number & (epoch not in PER_SECOND)
         counts = to_instants(to_seconds(numbers, epoch), is_local, known, hints)
         if not_null(dates).any():
+            if (
+                epoch == "yyyy" and is_number.sum() > 1
+            ):  # to take these for bad cells would still leave a mixture
+                raise CellError(int(is_number.argmax()), _A_YEAR_AMONG_DATES)
             # Among dates, a number that is no recent time is a slip, not a moment of 1970.
             refuse_first(is_number & ~((counts > 1e8) & (counts < 5e9)), NOT_A_TIME)
         seconds = np.where(is_number, counts, seconds)

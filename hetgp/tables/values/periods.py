@@ -1,0 +1,86 @@
+"""Years, quarters, months and weeks: as names of columns, and mixed in one column."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from hetgp.tables.values.cells import Cells, Floats, Mask
+from hetgp.tables.values.dates import looks_like_date, month_number, periods_of
+
+LENGTH_NAMES = {365.0: "years", 90.0: "quarters", 28.0: "months", 7.0: "weeks"}
+
+# As R, Stata, the FAO and the IMF make a name of a year, and as the World Bank tags one.
+_DECORATED = re.compile(r"(?:[XYF]|YR|[FC]Y ?)?([12][0-9]{3})(?:\.0| \[YR[0-9]{4}\])?", re.I)
+_MANGLED = re.compile(r"X?([12][0-9]{3})[._]?(0[1-9]|1[0-2])(?:[._]?([0-3][0-9]))?")
+_YEAR = re.compile(r"1[5-9][0-9]{2}|2[01][0-9]{2}")
+_QUARTER = re.compile(r"(?:q|qtr ?)([1-4])", re.IGNORECASE)
+_SAMPLED_CELLS = 16  # from the start, and as many from all over
+
+
+def as_period(name: str) -> str | None:
+    """A column's name as the reader of dates takes it, if it is a date or a longer period."""
+    if year := _DECORATED.fullmatch(name):
+        return year[1] if _YEAR.fullmatch(year[1]) else None
+    if (digits := _MANGLED.fullmatch(name)) and _YEAR.fullmatch(digits[1]):
+        return "-".join(filter(None, digits.groups()))
+    return name if looks_like_date(name) else None
+
+
+def as_part_of_year(name: str) -> str | None:
+    """A month or a quarter with no year, as what would follow the year: `-03` or `-Q1`."""
+    if month := month_number(name):
+        return f"-{month:02}"
+    return f"-Q{quarter[1]}" if (quarter := _QUARTER.fullmatch(name)) else None
+
+
+def are_period_names(names: Sequence[str], fewest: int = 2) -> bool:
+    """Whether some of these are distinct periods. Bare years must also run evenly."""
+    periods = [period for name in names if (period := as_period(name))]
+    if len(periods) < fewest or len(set(periods)) < len(periods):
+        return False
+    if not all(map(str.isdigit, periods)):
+        return True
+    steps = np.diff([int(year) for year in periods])
+    is_ordered = (steps > 0).all() or (steps < 0).all()
+    return bool(is_ordered and 2 * np.isin(np.abs(steps), (1, 2, 5, 10)).sum() >= len(steps))
+
+
+def longer_periods(cells: Cells) -> tuple[Mask, str] | None:
+    """In a column that mixes lengths of period, which cells are not of the shortest; and its name.
+
+    Such cells are totals or averages of the others.
+    """
+    if not cells.has_text or not _may_be_mixed(cells):
+        return None
+    labels = cells.labels
+    distinct = labels.drop_nulls().unique()
+    lengths = periods_of(distinct)[1]
+    if np.isnan(lengths).mean() > 0.1 or len(np.unique(lengths[~np.isnan(lengths)])) < 2:
+        return None
+    shortest = float(np.nanmin(lengths))
+    if (lengths == shortest).sum() < 2:
+        return None
+    longer = labels.is_in(distinct.filter(lengths > shortest).to_list())
+    return longer.fill_null(False).to_numpy(), LENGTH_NAMES[shortest]
+
+
+def lengths_of(periods: Sequence[str]) -> Floats:
+    """In days. A date is one day."""
+    return np.nan_to_num(periods_of(pl.Series(periods, dtype=pl.String))[1], nan=1.0)
+
+
+def _may_be_mixed(cells: Cells) -> bool:
+    """A cheap test, since nearly all columns hold no periods at all."""
+    spread = np.linspace(0, len(cells) - 1, _SAMPLED_CELLS).astype(np.int64)
+    places = np.union1d(spread, np.arange(min(len(cells), _SAMPLED_CELLS)))
+    sample = set(filter(None, cells.take(places).as_written()))
+    dated = [cell for cell in sample if looks_like_date(cell) and _is_coarse(cell)]
+    years = [cell for cell in sample if _YEAR.fullmatch(cell)]
+    return bool(dated) and 2 * (len(dated) + len(years)) > len(sample)
+
+
+def _is_coarse(date: str) -> bool:
+    """A day takes three numbers, or two and the month's name."""
+    return len(re.findall(r"[0-9]+|[^\W0-9_]{3,}", date)) < 3
