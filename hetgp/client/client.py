@@ -266,8 +266,7 @@ class Client:
         job = self._send(path, given, options, wanted, headers=jobs.only_once()).json()
         job = jobs.succeeded(self._connection, job, progress)
         wire.warn(given, job["warnings"])
-        described = self.describe(job["model_id"])
-        return described | ({"live_reason": why} if (why := job.get("live_reason")) else {})
+        return self.describe(job["model_id"]) | {"live_reason": job.get("reason")}
 
     def _send(
         self, path: str, given: Rows, options: dict[str, Any], wanted: list[str], **request: Any

@@ -171,10 +171,15 @@ def _restatement(versions: Versions, name: str, before: Places, after: Places) -
         return ", by the same span" if not np.ptp(now - old) else None
     if change.mean() > _MATERIAL * np.nanstd(live.column(name)) and _is_systematic(old, now):
         return f": their mean went from {_rounded(old.mean())} to {_rounded(now.mean())}"
+    typical = float(np.median(change))
+    if typical <= _MATERIAL * old.std():
+        return None
+    if live.encoding.time and name not in live.encoding.keys:  # the past is not measured again
+        return f", typically by {_rounded(typical)}"
     if is_target:
         errors = np.abs(versions.live_left_out.mean - live.core.y)[before][both]
-        if np.median(change) > max(_BEYOND_NOISE * np.median(errors), _MATERIAL * old.std()):
-            return f", typically by {_rounded(np.median(change))}, which is far more than noise"
+        if typical > _BEYOND_NOISE * np.median(errors):
+            return f", typically by {_rounded(typical)}, which is far more than noise"
     return None
 
 

@@ -1,5 +1,6 @@
 """The losses of two versions on the same rows, from predictions that have not seen those rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -23,6 +24,7 @@ _CUTOFFS, _CUTOFFS_OF_MANY, _FEW_SERIES, _MOST_SERIES = 4, 2, 4, 24
 _HELD_OUT = 0.25  # of the live version's times, at most
 _LONGEST_HORIZON = 96  # steps
 _LEAST_TIMES = 3  # of a refit
+_SLIGHT = 0.1  # of the live version's rows
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class PairedLosses:
         """Without the rows for which either has no loss."""
         used = ~np.isnan(live + new)
         return cls(live[used], new[used], None if times is None else np.nan_to_num(times[used]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["PairedLosses"]) -> "PairedLosses":
+        """Of parts that have times."""
+        return cls(*np.hstack([[part.live, part.new, part.times] for part in parts]))
 
     def __len__(self) -> int:
         return len(self.live)
@@ -94,30 +101,42 @@ def of_shared_rows(versions: Versions) -> PairedLosses:
     return PairedLosses.of(own_live[in_live], own_new[in_new], _times(live)[in_live])
 
 
-def only_adds_later_rows(versions: Versions) -> bool:
-    """Then, up to any time that both have seen, they are the same options and the same rows."""
-    live, new = versions.live, versions.new
-    is_later = _times(new)[versions.added] > _times(live).max()
-    return live.options == new.options and not len(versions.dropped) and bool(is_later.all())
+def is_routine(versions: Versions) -> bool:
+    """Whether the options are the same, and the rows too but for later ones and a few at the edges.
+
+    Refits of both up to one cutoff would then be all but the same model. Those few may be
+    corrections, late arrivals, or the oldest rows of a moving window.
+    """
+    live, new, dropped = versions.live, versions.new, versions.dropped
+    keys = [identities.joined(own.hashes, own.encoding.keys) for own in (live, new)]
+    is_lost = ~np.isin(keys[0][dropped], keys[1]) & (_times(live)[dropped] >= _times(new).min())
+    late = int((_times(new)[versions.added] <= _times(live).max()).sum())
+    is_slight = max(len(dropped), late) <= _SLIGHT * len(live)
+    return live.options == new.options and is_slight and not is_lost.any()
 
 
-def of_forecasts(versions: Versions, progress: Report | None) -> PairedLosses:
-    """Of a series: both are refitted up to the same cutoffs, each with its rows and options."""
+def of_forecasts(versions: Versions, progress: Report | None) -> list[PairedLosses]:
+    """Of a series: both are refitted up to the same cutoffs, each with its rows and options.
+
+    There is one result for each cutoff.
+    """
     live, new = versions.live, versions.new
     (in_live, in_new), series = _sampled_series(versions)
     edges = _edges(versions, _CUTOFFS if series <= _FEW_SERIES else _CUTOFFS_OF_MANY)
     # Where both hold a time, the new version's row may be a correction.
     keys = [identities.joined(own.hashes, own.encoding.keys) for own in (live, new)]
     sources = (new, in_new), (live, in_live & ~np.isin(*keys))
-    parts = []
+    results = []
     for done, (cutoff, end) in enumerate(pairwise(edges)):
         if progress:
             progress(done / (len(edges) - 1), "comparing with the live version")
         refits = _as_of(live, in_live, cutoff), _as_of(new, in_new, cutoff)
+        parts = []
         for own, chosen in sources:
             rows = np.flatnonzero(chosen & (_times(own) > cutoff) & (_times(own) <= end))
             parts.append([*(_losses(refit, own, rows) for refit in refits), _times(own)[rows]])
-    return PairedLosses.of(*np.hstack(parts))
+        results.append(PairedLosses.of(*np.hstack(parts)))
+    return results
 
 
 def _edges(versions: Versions, cutoffs: int) -> Floats:

@@ -12,6 +12,7 @@ from hetgp.validating.own_rows import OwnRows
 from hetgp_core import InputError, Model
 
 _MARGIN = 0.02  # of the live loss. With many rows, even a difference that matters to nobody is sure
+_LARGE = 0.5  # of the live loss
 _LEAST_SKILL = 0.1  # of the live version, for its loss to be told from a guess's
 
 
@@ -60,9 +61,18 @@ def _of_tables(versions: Versions) -> Decision:
 def _of_series(versions: Versions, progress: Report | None) -> Decision:
     """Forecasts decide. Where refits of both would be the same, the models themselves do."""
     left_out = _decision(held_out.of_shared_rows(versions), "rows, each left out in turn")
-    if not left_out.goes_live or held_out.only_adds_later_rows(versions):
+    if not left_out.goes_live or held_out.is_routine(versions):
         return left_out
-    forecasts = held_out.of_forecasts(versions, progress)
+    by_cutoff = held_out.of_forecasts(versions, progress)
+    forecasts = PairedLosses.joined(by_cutoff)
+    # One forecast's errors last, so that even a doubled loss can have an interval around zero.
+    is_always_worse = len(by_cutoff) > 1 and all(part.change > _MARGIN for part in by_cutoff)
+    if is_always_worse and forecasts.change > _LARGE:
+        return Decision(
+            False,
+            f"The new version is clearly worse: refitted at {len(by_cutoff)} cutoffs, it forecast "
+            f"worse than the live one every time, with {forecasts.change:.0%} more loss in all.",
+        )
     return _decision(forecasts, "rows forecast by refits of both")
 
 

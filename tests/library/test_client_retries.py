@@ -54,7 +54,7 @@ class Clock:
 
 def test_a_fit_outlasts_a_restart_behind_a_proxy_as_one_job(scripted):
     client, seen = scripted(502, LOST, 504, (202, RUNNING), 502, (200, DONE), 502, (200, MODEL))
-    assert client.fit(ROWS, live="if_no_worse") == MODEL
+    assert client.fit(ROWS, live="if_no_worse") == MODEL | {"live_reason": None}
     posts = [request for request in seen if request.method == "POST"]
     assert len(posts) == 4
     assert len({request.headers["Idempotency-Key"] for request in posts}) == 1

@@ -103,6 +103,7 @@ SERIES = {
 }
 SLOW_SERIES = {
     "a moving window": (days(91)[7:], {}, None),
+    "a shorter window": (days(91)[28:], {}, None),
     "a real step": (from_row(84, days(98), "units", lambda u: u + 90), {}, None),
     "a corrected week": (from_row(77, days(91), "units", lambda u: u + 9), {}, None),
     "a later period": (days(168)[84:], {}, None),
