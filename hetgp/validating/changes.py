@@ -3,19 +3,14 @@
 A model fitted to wrong numbers predicts those numbers well. Each check gives a sentence, or None.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import fdtrc
 
 from hetgp.answers.flat import Floats
-from hetgp.tables import Encoding
-from hetgp.tables.errors import list_names, quote
+from hetgp.tables.errors import quote
 from hetgp.validating import identities, losses
-from hetgp.validating.identities import Hashes, Places
-from hetgp.validating.own_rows import OwnRows
-from hetgp_core import Prediction
-from hetgp_core.caching import cached_property
+from hetgp.validating.identities import Places
+from hetgp.validating.versions import Versions
 
 _WHOLESALE = 0.25  # of the rows that both versions could share; fewer changes are corrections
 _LEAST_ROWS = 5
@@ -27,62 +22,10 @@ _OUTSIDE = 0.01  # a p-value
 _MOST_PREDICTED = 2000
 
 
-@dataclass(frozen=True)
-class Versions:
-    """Two models with the same columns."""
-
-    live: OwnRows
-    new: OwnRows
-
-    @cached_property
-    def whole_rows(self) -> tuple[Hashes, Hashes]:
-        return identities.joined(self.live.hashes), identities.joined(self.new.hashes)
-
-    @cached_property
-    def shared(self) -> tuple[Places, Places]:
-        """The rows that are the same in both, by their places in each."""
-        return identities.matched(*self.whole_rows)
-
-    @cached_property
-    def dropped(self) -> Places:
-        return identities.others(self.shared[0], len(self.live))
-
-    @cached_property
-    def added(self) -> Places:
-        return identities.others(self.shared[1], len(self.new))
-
-    @cached_property
-    def live_left_out(self) -> Prediction:
-        return self.live.core.leave_one_out()
-
-
-def other_interface(live: Encoding, new: Encoding) -> str | None:
-    """Whether a request that the live version answers would fail, or mean something else."""
-    if new.target != live.target:
-        return f"The new version predicts {quote(new.target)}, not {quote(live.target)}."
-    if lacking := [name for name in live.feature_names if name not in new.feature_names]:
-        return f"The new version has other inputs: it lacks {list_names(lacking)}."
-    if further := [name for name in new.feature_names if name not in live.feature_names]:
-        return f"The new version has other inputs: it also needs {list_names(further)}."
-    for feature in live.features:
-        if (kind := new.feature(feature.name).type) != feature.type:
-            return (
-                f"The new version has other inputs: {quote(feature.name)} was a {feature.type}, "
-                f"and is now a {kind}."
-            )
-    if (new.time, set(new.by)) != (live.time, set(live.by)):
-        return f"The new version is {_kind(new)}, and the live one is {_kind(live)}."
-    units = [(f.name, f.unit, new.feature(f.name).unit) for f in live.features]
-    for name, before, after in [(live.target, live.target_unit, new.target_unit), *units]:
-        if before and after and before != after:
-            return f"The new version has {quote(name)} in {quote(after)}, not in {quote(before)}."
-    return None
-
-
 def restated_rows(versions: Versions) -> str | None:
     """Old rows that came back with other values in one column, as after a change of units."""
     live, new = versions.live, versions.new
-    for name in [live.encoding.target, *live.encoding.feature_names]:
+    for name in [live.encoding.target, *live.inputs]:
         before, after = _differing_only_in(versions, name)
         compared = len(before) + len(versions.shared[0])
         if len(before) < max(_WHOLESALE * min(len(live), len(new)), _LEAST_ROWS):
@@ -129,13 +72,6 @@ def out_of_scale(versions: Versions) -> str | None:
     )
 
 
-def _kind(encoding: Encoding) -> str:
-    if encoding.time is None:
-        return "a regression"
-    by = f" by {list_names(encoding.by)}" if encoding.by else ""
-    return f"a series along {quote(encoding.time)}{by}"
-
-
 def _differing_only_in(versions: Versions, name: str) -> tuple[Places, Places]:
     """Pairs of rows that are plainly one row: by a series' keys, or by every other column."""
     keys, sides = versions.live.encoding.keys, []
@@ -176,11 +112,18 @@ def _restatement(versions: Versions, name: str, before: Places, after: Places) -
         return None
     if live.encoding.time and name not in live.encoding.keys:  # the past is not measured again
         return f", typically by {_rounded(typical)}"
+    if is_target and _is_reordered(old, now):
+        return ": the old values are now in other rows"
     if is_target:
         errors = np.abs(versions.live_left_out.mean - live.core.y)[before][both]
         if typical > _BEYOND_NOISE * np.median(errors):
             return f", typically by {_rounded(typical)}, which is far more than noise"
     return None
+
+
+def _is_reordered(old: Floats, new: Floats) -> bool:
+    values, counts = np.unique(old, return_counts=True)
+    return 2 * int(np.isin(values[counts == 1], new).sum()) > len(old)
 
 
 def _is_one_to_one(versions: Versions, name: str, before: Places, after: Places) -> bool:

@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from hetgp.answers.flat import Floats
 from hetgp.answers.scores import Scored
-from hetgp.description import encoding_of
 from hetgp.tables import Encoding, Limits
-from hetgp.validating import changes, identities, losses
+from hetgp.validating import identities, losses
 from hetgp.validating.identities import Hashes, Places
-from hetgp.validating.own_rows import OwnRows
+from hetgp.validating.versions import Versions
 from hetgp_core import Model
 
 MOST_ROWS = 1000
@@ -80,15 +79,17 @@ def of_scored(core: Model, scored: Scored) -> CoverageRecord:
 
 def of_added(old: Model, new: Model, limits: Limits) -> CoverageRecord:
     """The rows that `new` has and `old` lacks, as `old` predicted them."""
-    own, encoding = OwnRows(new, limits), encoding_of(old)
-    if changes.other_interface(encoding, own.encoding):
+    versions = Versions.of(old, new, limits)
+    if versions.other_columns():
         return CoverageRecord()
-    before = identities.row_identities(encoding, old.x, old.y)
-    after = identities.row_identities(own.encoding, new.x, new.y)
+    own, encoding = versions.new, versions.live.encoding
+    before, after = (
+        identities.joined(v.hashes, encoding.keys or None) for v in (versions.live, own)
+    )
     if is_told_apart := _held_by(old, encoding) is not None:
         rows = np.flatnonzero(~np.isin(after, before))
     else:
-        rows = identities.others(identities.matched(before, after)[1], len(after))
+        rows = versions.added
     inputs = own.read_by(old, rows := _thinned(rows))
     if not len(inputs.x):
         return CoverageRecord()

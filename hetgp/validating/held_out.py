@@ -11,11 +11,11 @@ from hetgp.progress import Report
 from hetgp.tables.errors import count
 from hetgp.tables.values.cells import Mask
 from hetgp.validating import identities, losses
-from hetgp.validating.changes import Versions
 from hetgp.validating.identities import Places
 from hetgp.validating.intervals import half_width
 from hetgp.validating.own_rows import OwnRows, time_column
 from hetgp.validating.splits import timeline
+from hetgp.validating.versions import Versions
 from hetgp_core import InputError, Model, Prediction
 from hetgp_core.caching import cached_property
 
@@ -208,6 +208,8 @@ def _have_copies(versions: Versions) -> list[Mask]:
 
 def _skill(own: OwnRows, loss: Floats) -> float:
     actual = own.core.observations
+    if losses.is_binary(own.core):
+        return 1.0 - float(loss.mean() / (actual.y.var() or 1.0))
     guesses = zip(np.quantile(actual.y, _QUANTILES), _QUANTILES, strict=True)
     guess = np.mean([losses.pinball(value, p, actual).mean() for value, p in guesses])
     return 1.0 - float(loss.mean() / guess) if guess else 0.0

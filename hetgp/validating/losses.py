@@ -21,6 +21,10 @@ def observed(inputs: Inputs) -> Observations:
     return Observations(y, censored=inputs.censored)
 
 
+def is_binary(core: Model) -> bool:
+    return core.describe().get("likelihood") == "binary"
+
+
 def errors(values: Floats, actual: Observations) -> Floats:
     """Predicted less actual. A value beyond a censored row's limit has no error."""
     difference = values - actual.y
@@ -37,7 +41,7 @@ def losses(
     core: Model, prediction: Prediction, actual: Observations, quantiles: Floats = QUANTILES
 ) -> Floats:
     """About the CRPS, in the target's units. Of a yes or no, that is the Brier score."""
-    if core.describe().get("likelihood") == "binary":
+    if is_binary(core):
         return np.square(prediction.mean - actual.y)
     total = np.zeros(len(actual))
     for probability in quantiles:

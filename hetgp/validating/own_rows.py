@@ -24,6 +24,7 @@ _OF_THE_PAPER = ("noise", "signal", "kernel", "ard")
 class OwnRows:
     core: Model
     limits: Limits
+    ignored: frozenset[str] = frozenset()  # inputs that do not tell one row from another
 
     def __len__(self) -> int:
         return len(self.core.y)
@@ -33,8 +34,13 @@ class OwnRows:
         return encoding_of(self.core)
 
     @cached_property
+    def inputs(self) -> list[str]:
+        return [name for name in self.encoding.feature_names if name not in self.ignored]
+
+    @cached_property
     def hashes(self) -> dict[str, Hashes]:
-        return identities.column_hashes(self.encoding, self.core.x, self.core.y)
+        every = identities.column_hashes(self.encoding, self.core.x, self.core.y)
+        return {name: column for name, column in every.items() if name not in self.ignored}
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -71,18 +77,29 @@ class OwnRows:
         encoding = encoding_of(other)
         usable = np.ones(len(rows), np.bool_)
         for feature in encoding.features:
-            if feature.type == "category" and encoding.on_unseen == "error":
+            may_refuse = feature.type == "category" and encoding.on_unseen == "error"
+            if may_refuse and feature.name in self.encoding.feature_names:
                 own = self.encoding.feature(feature.name)
                 known = [feature.code(level) is not None for level in own.categories]
                 usable &= np.array([*known, True])[identities.level_codes(own, self.core.x[rows])]
         numbers = self.core.row_numbers[rows]
         if not usable.any():
             return Inputs(np.empty((0, encoding.width)), usable, numbers, np.empty(0))
-        inputs = tables.encode(encoding, self.table(rows[usable]))
+        inputs = tables.encode(encoding, self._table_for(other, rows[usable]))
         if encoding.known_noise is None and (sd := self.core.known_noise_sd) is not None:
             inputs = replace(inputs, known_noise_sd=sd[rows[usable]][inputs.complete])
         usable[usable] = inputs.complete
         return replace(inputs, complete=usable, row_numbers=numbers, unseen={})
+
+    def _table_for(self, other: Model, rows: Places) -> tables.Table:
+        """An input that only `other` has was constant here, and gets its commonest value there."""
+        table, theirs = self.table(rows), OwnRows(other, self.limits)
+        for name in set(theirs.encoding.feature_names) - set(table.names):
+            commonest = identities.copies(theirs.hashes[name]).argmax()
+            usual = theirs.table(np.full(len(rows), commonest))
+            cells = (*table.cells, usual.cells[usual.names.index(name)])
+            table = replace(table, written_names=(*table.written_names, name), cells=cells)
+        return table
 
 
 def time_column(encoding: Encoding) -> str | None:

@@ -6,9 +6,8 @@ from hetgp.progress import Report
 from hetgp.tables import Limits
 from hetgp.threads import one_thread
 from hetgp.validating import changes, held_out
-from hetgp.validating.changes import Versions
 from hetgp.validating.held_out import PairedLosses
-from hetgp.validating.own_rows import OwnRows
+from hetgp.validating.versions import Versions
 from hetgp_core import InputError, Model
 
 _MARGIN = 0.02  # of the live loss. With many rows, even a difference that matters to nobody is sure
@@ -24,8 +23,8 @@ class Decision:
 
 def judge(live: Model, new: Model, limits: Limits, progress: Report | None = None) -> Decision:
     """The new version goes live unless its columns or rows look wrong, or it is clearly worse."""
-    versions = Versions(OwnRows(live, limits), OwnRows(new, limits))
-    if change := changes.other_interface(versions.live.encoding, versions.new.encoding):
+    versions = Versions.of(live, new, limits)
+    if change := versions.other_columns():
         return Decision(False, change)
     is_series = versions.live.encoding.time is not None
     try:

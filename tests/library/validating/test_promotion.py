@@ -43,7 +43,8 @@ TABLES = {
     "a tax": (orders(90).eval("cost = 1.05 * cost"), "their mean went from"),
     "an input in other units": (orders(90).eval("size = size * 2.54"), "'size' changed in 80"),
     "other labels": (orders(90).assign(site=lambda r: "x" + r["site"]), "to other labels"),
-    "misaligned": (shuffled(orders(90), "cost"), "far more than noise"),
+    "misaligned": (shuffled(orders(90), "cost"), "now in other rows"),
+    "another quantity": (orders().eval("cost = 53.5 + 10 * cos(3 * size)"), "far more than noise"),
     "fresh and misaligned": (shuffled(orders(seed=1), "cost"), "better than a guess"),
     "fresh, in other units": (orders(seed=1).eval("cost = cost / 12"), "outside its 99% band"),
     "sent twice": (pd.concat([orders(), orders(90)]), "80 rows more than once"),
@@ -62,6 +63,15 @@ def table():
 def test_a_table(table, case):
     rows, why = TABLES[case]
     check(table, fit_orders(rows, on_unseen="use"), why)
+
+
+def test_a_rare_flag_may_come_and_go_but_a_busy_one_may_not():
+    rows = orders(90).assign(rush=["no"] * 87 + ["yes"] * 3)
+    without, rare = fit_orders(rows[:80]), fit_orders(rows[5:])
+    assert "rush" not in without.describe()["features"]
+    check(without, rare, None)
+    check(rare, without, None)
+    check(fit_orders(rows.assign(rush=["no", "yes"] * 45)), without, "it lacks 'rush'")
 
 
 def test_another_target_is_held_back(table):
