@@ -30,6 +30,7 @@ from benchmarks import work_tables_peers as peers
 from benchmarks.work_tables_peers import QUANTILES
 
 TEST_ROWS, TRAINING_SHARE = 2000, 0.7
+MEAN_PEER = "catboost_uncertainty"  # its job also fits CatBoost with a squared loss, untimed
 
 
 def split(task, rows):
@@ -43,16 +44,22 @@ def split(task, rows):
     return [part.to_csv(index=False) for part in (frame[:count], frame[count : count + TEST_ROWS])]
 
 
-def of_hetgp(training, test, target):
+def predicted(training, test, target, quantiles=None, **options):
+    """Our predictions from the two CSVs, and the seconds that the fit took."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         files = [Path(folder) / name for name in ("training.csv", "test.csv")]
         for file, text in zip(files, (training, test), strict=True):
             file.write_text(text)
         start = time.process_time()
-        model = hetgp.fit(files[0], target, progress=False)
+        model = hetgp.fit(files[0], target, progress=False, **options)
         seconds = time.process_time() - start
-        found = model.predict(files[1], quantiles=QUANTILES.tolist())
-    return np.column_stack([found[f"quantile_{level}"] for level in QUANTILES]), seconds
+        return model.predict(files[1], quantiles=quantiles), seconds
+
+
+def of_hetgp(training, test, target):
+    found, seconds = predicted(training, test, target, QUANTILES.tolist())
+    quantiles = np.column_stack([found[f"quantile_{level}"] for level in QUANTILES])
+    return quantiles, np.asarray(found["mean"]), seconds
 
 
 def of_peer(name, training, test, target):
@@ -61,7 +68,13 @@ def of_peer(name, training, test, target):
     start = time.process_time()
     predict = peers.PEERS[name](x, training[target].to_numpy(float))
     seconds = time.process_time() - start
-    return predict(x_test), seconds
+    if name != MEAN_PEER:
+        return predict(x_test), np.nan, seconds
+    return (
+        predict(x_test),
+        peers.catboost_mean(x, training[target].to_numpy(float))(x_test),
+        seconds,
+    )
 
 
 def measure(job, rows):
@@ -69,7 +82,7 @@ def measure(job, rows):
     (training, test), target = split(task, rows), task["target"]
     with threadpool_limits(1):
         run = of_hetgp if tool == "hetgp" else partial(of_peer, tool)
-        quantiles, seconds = run(training, test, target)
+        quantiles, means, seconds = run(training, test, target)
     seen, y = (pd.read_csv(io.StringIO(text))[target].to_numpy(float) for text in (training, test))
     misses = quantiles - y[:, None]
     # The bounds that these tables plainly have: never negative, or a percentage that reaches 100.
@@ -78,6 +91,7 @@ def measure(job, rows):
     found = {
         "rows": len(seen),
         "loss": 2 * np.mean(misses * ((misses > 0) - QUANTILES)),
+        "rmse": np.sqrt(np.mean(np.square(means - y))),
         "covered": np.mean((quantiles[:, 0] <= y) & (y <= quantiles[:, -1])),
         "seconds": seconds,
         "faults": int(beyond.sum() + np.isnan(quantiles).sum()),
@@ -98,6 +112,10 @@ def report(results, tools):
         print(f"| {name} | {ours['rows']:,} | {best} | {cells} |")
     print(f"\nOur loss over the best peer's: {gmean(ratios):.3f}, at worst {max(ratios):.3f}")
     table = {tool: pd.DataFrame([found[tool] for found in results.values()]) for tool in tools}
+    if MEAN_PEER in table:
+        errors = table["hetgp"].rmse / table[MEAN_PEER].rmse
+        worst = f"{errors.max():.3f} ({list(results)[errors.argmax()]})"
+        print(f"Our mean's RMSE over CatBoost's: {gmean(errors):.3f}, at worst {worst}")
     for tool, own in table.items():
         print(
             f"{tool}: our loss over its {gmean(table['hetgp'].loss / own.loss):.3f}, covers "

@@ -1,4 +1,4 @@
-"""Tree ensembles for work tables. Each gives a function from rows to quantiles."""
+"""Peers for work tables. Each gives a function from rows to quantiles, means or chances."""
 
 import numpy as np
 import pandas as pd
@@ -56,12 +56,63 @@ def quantile_forest(x, y):
     return lambda rows: forest.predict(numbers(rows).fillna(medians), quantiles=QUANTILES.tolist())
 
 
+def catboost_mean(x, y):
+    return _catboost(x, y, "RMSE").predict
+
+
+def catboost_chance(x, y):
+    model = _catboost(x, y, "Logloss")
+    return lambda rows: model.predict(rows, prediction_type="Probability")[:, 1]
+
+
+def logistic(x, y):
+    """On standardised numbers and 0/1 levels, with a cross-validated ridge penalty."""
+    from sklearn.compose import make_column_transformer
+    from sklearn.impute import SimpleImputer
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import GridSearchCV
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import OneHotEncoder, StandardScaler
+
+    numbers = make_pipeline(SimpleImputer(strategy="median", add_indicator=True), StandardScaler())
+    columns = make_column_transformer(
+        (OneHotEncoder(handle_unknown="ignore"), _text_columns(x)), remainder=numbers
+    )
+    penalties = {"C": np.logspace(-4, 4, 10)}
+    search = GridSearchCV(LogisticRegression(max_iter=300), penalties, scoring="neg_log_loss")
+    model = make_pipeline(columns, search).fit(x, y)
+    return lambda rows: model.predict_proba(rows)[:, 1]
+
+
+def lightgbm_tweedie(x, y):
+    """Stopped early and refitted, as CatBoost is."""
+    import lightgbm
+
+    levels = {name: pd.CategoricalDtype(x[name].unique()) for name in _text_columns(x)}
+
+    def numbers(rows):
+        codes = {name: own.categories.get_indexer(rows[name]) for name, own in levels.items()}
+        return rows.assign(**codes).to_numpy(float)
+
+    def rows_of(part):
+        categories = [x.columns.get_loc(name) for name in levels]
+        return lightgbm.Dataset(numbers(x[part]), y[part], categorical_feature=categories)
+
+    settings = {"objective": "tweedie", "learning_rate": 0.05, "num_threads": 1, "verbose": -1}
+    cut, stop = int((1 - STOPPING_SHARE) * len(y)), lightgbm.early_stopping(50, verbose=False)
+    trial = lightgbm.train(
+        settings, rows_of(slice(cut)), 1500, [rows_of(slice(cut, None))], callbacks=[stop]
+    )
+    model = lightgbm.train(settings, rows_of(slice(None)), trial.best_iteration)
+    return lambda rows: model.predict(numbers(rows))
+
+
 def _catboost(x, y, loss):
     """Up to 1,500 trees at a rate of 0.05, stopped early on the last rows, and refitted on all."""
-    from catboost import CatBoostRegressor
+    from catboost import CatBoostClassifier, CatBoostRegressor
 
     def made(trees):
-        return CatBoostRegressor(
+        return (CatBoostClassifier if loss == "Logloss" else CatBoostRegressor)(
             iterations=trees,
             learning_rate=0.05,
             loss_function=loss,

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hetgp_core.analysis.constraints import Constraints
 from hetgp_core.data.arrays import LARGEST, as_numbers
 from hetgp_core.data.warp import Warp
 from hetgp_core.errors import InputError
@@ -24,6 +25,7 @@ class Region:
     high: Array
     choices: tuple[tuple[list[int], Array], ...]
     warps: tuple[Warp, ...] = ()  # the inputs' scales, on which the box is searched
+    constraints: Constraints | None = None  # with these, the methods may give fewer points
 
     @classmethod
     def of(
@@ -57,7 +59,7 @@ class Region:
         x = self._restored(low * (1.0 - stretched) + high * stretched)
         for columns, values in self.choices:
             x[:, columns] = values[(unit[:, columns[0]] * len(values)).astype(np.intp)]
-        return x
+        return self._feasible(x)
 
     def around(
         self, centres: Array, count: int, reach: float, random: np.random.Generator
@@ -74,7 +76,7 @@ class Region:
             other = values[random.integers(len(values), size=count)]
             switch = random.random((count, 1)) < 0.5 / (1 + len(self.choices))
             result[:, columns] = np.where(switch, other, x[:, columns])
-        return result
+        return self._feasible(result)
 
     def nearest(self, x: Array) -> Array:
         x = np.where(np.isnan(x), 0.5 * (self.low + self.high), x)
@@ -82,7 +84,7 @@ class Region:
         for columns, values in self.choices:
             gaps = np.abs(x[:, None, columns] - values).sum(axis=2)
             result[:, columns] = values[gaps.argmin(axis=1)]
-        return result
+        return self._feasible(result)
 
     def near(self, x: Array, site: Array, share: float) -> Mask:
         """The rows within `share` of the region's width of `site`, along every input."""
@@ -91,6 +93,14 @@ class Region:
             within[columns] = 0.0
         result: Mask = np.all(np.abs(self._scaled(x) - self._scaled(site)) <= within, axis=1)
         return result
+
+    def _feasible(self, x: Array) -> Array:
+        if self.constraints is None:
+            return x
+        is_free = self.low < self.high
+        for columns, _ in self.choices:
+            is_free[columns] = False
+        return self.constraints.nearest(x, self.low, self.high, is_free)
 
     def _widths(self) -> Array:
         return self._scaled(self.high) - self._scaled(self.low)

@@ -134,8 +134,7 @@ class RegressionModel(Model):
         return joint.sample(self._fitted, x, draws, random, new)
 
     def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
-        search = suggestions.Search(self._fitted, request)
-        return *search.run(), search.warnings
+        return suggestions.Search(self._fitted, request).run()
 
     def _update(
         self, new: TrainingRows, keep_last: int | None, optimize: bool, progress: Progress

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hetgp_core.analysis.constraints import Constraints
 from hetgp_core.analysis.region import Region
 from hetgp_core.analysis.suggestions import SIGNS, Request
 from hetgp_core.numerics.linalg import Array, Indices, Mask
@@ -16,6 +17,7 @@ from hetgp_core.regression.result import FitResult
 
 _CANDIDATES = 2048  # sites tried across a region; a power of two, as Sobol points want
 _REFERENCE = 512  # sites over which the variance is averaged
+_FEWEST_FEASIBLE = 8  # of those, for the training rows' constraints to be kept
 _POOL = 1024  # sites among which a batch is chosen
 _NEIGHBOURS = 256
 _REACHES = (0.3, 0.15, 0.07, 0.03, 0.01)  # of the region's width, one for each round
@@ -38,19 +40,27 @@ class Search:
     fitted: FitResult
     request: Request
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return (_FROM_EP,) if self.fitted.sampled else ()
-
-    def run(self) -> tuple[Array, Array]:
-        """The sites, and their gains."""
+    def run(self) -> tuple[Array, Array, tuple[str, ...]]:
+        """The sites, their gains, and warnings."""
         if self.fitted.sampled:
-            return replace(self, fitted=replace(self.fitted, draws=None)).run()
+            sites, gains, warnings = replace(self, fitted=replace(self.fitted, draws=None)).run()
+            return sites, gains, (_FROM_EP, *warnings)
         rows, table, asked = self.fitted.rows, self.fitted.scaling.table, self.request
         if (candidates := asked.candidate_rows(rows.x.shape[1])) is not None:
-            return self._among(candidates)
+            return *self._among(candidates), ()
         warps = table.warps if table else ()
-        return self._within(Region.of(rows.x, rows.input_names, asked.bounds, asked.choices, warps))
+        region = Region.of(rows.x, rows.input_names, asked.bounds, asked.choices, warps)
+        is_number = table.levels == 0 if table else np.ones(rows.x.shape[1], dtype=bool)
+        if (constraints := Constraints.of(rows.x, is_number)) is None:
+            return *self._within(region), ()
+        constrained = replace(region, constraints=constraints)
+        if len(constrained.spread(_REFERENCE, np.random.default_rng(0))) >= _FEWEST_FEASIBLE:
+            return *self._within(constrained), ()
+        names = ", ".join(rows.input_names[column] for column in constraints.involved)
+        return *self._within(region), (
+            f"In every training row {names} obey a linear equation, such as a fixed sum, which "
+            "these bounds leave no room for. The suggestions break it, so no data supports them.",
+        )
 
     def _among(self, candidates: Array) -> tuple[Array, Array]:
         sites = np.unique(candidates, axis=0)

@@ -13,6 +13,7 @@ from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Approximation, Outcome
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
+from hetgp_core.regression.fitting.clusters import cluster_warnings
 from hetgp_core.regression.fitting.held_out import without_own_group
 from hetgp_core.regression.fitting.mean_correction import with_mean_correction
 from hetgp_core.regression.fitting.pairing import with_best_pair
@@ -75,7 +76,9 @@ def for_table(
     if is_calibrated(fitted.options) and fitted.screened:
         fitted = with_mean_correction(fitted)
     if table.groups is None:
-        return fitted
+        warnings = cluster_warnings(problem, state, fitted.rows.input_names, progress)
+        report = replace(fitted.report, warnings=fitted.report.warnings + warnings)
+        return replace(fitted, report=report)
     progress.begin("predicting each group from the others", 0.8)
     held_out = without_own_group(state, problem.x[:, table.groups], progress)[problem.stand_in]
     outliers = problem.stand_in < 0
