@@ -68,7 +68,7 @@ class Family(ABC):
 
 @dataclass(frozen=True, slots=True)
 class LinkLikelihood(Likelihood):
-    """A family's likelihood. It is log-concave in z, so its sites on f are never negative."""
+    """A family's likelihood. Its sites on f are never negative."""
 
     has_link = True
 

@@ -14,6 +14,7 @@ from hetgp_core.regression.ep.algorithm import Approximation, Outcome
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
 from hetgp_core.regression.fitting.clusters import cluster_warnings
+from hetgp_core.regression.fitting.floors import with_floors
 from hetgp_core.regression.fitting.held_out import without_own_group
 from hetgp_core.regression.fitting.mean_correction import with_mean_correction
 from hetgp_core.regression.fitting.pairing import with_best_pair
@@ -56,6 +57,7 @@ def fit_rows(
         if options.optimize:
             problem, search, best = compare(problems, options, progress)
             outcome, report, calibration = _learn(problem, search, best, options, progress)
+            problem, outcome = with_floors(problem, outcome, options.seed, progress)
         else:
             outcome, report, calibration = _hold(problem := problems[0], options, progress)
     except ImproperError as error:

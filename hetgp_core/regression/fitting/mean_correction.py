@@ -88,6 +88,9 @@ def _fit(
 
     start = np.zeros(len(knots))
     best = least_squares(misses, start, bounds=np.log(_FACTORS[[0, -1]]))
-    if 0.5 * np.square(misses(start)).sum() - best.cost < _LEAST_GAIN:
+    missed = 0.5 * np.square(misses(start)).sum()
+    moved = abs(means(best.x @ shares).mean() / unit / before.mean() - 1.0)
+    # A miss that no correction can mend is the function's, and no reason to bend the tails.
+    if missed - best.cost < _LEAST_GAIN or (best.cost > 0.5 * missed and moved < _TOLERATED):
         return None
     return MeanCorrection(tuple(knots.tolist()), tuple(best.x.tolist()))

@@ -34,6 +34,7 @@ def family_header(fitted: FitResult, table: TableOptions) -> dict[str, Any] | No
         "asked": table.likelihood,
         "likelihood": family.name if family else "gaussian",
         "tweedie": tweedie,
+        "floors": family.floors if isinstance(family, Probit) else None,
         "averaging": averaging and [averaging.unit, averaging.floor],
         "mean_correction": correction and [correction.levels, correction.values],
         "groups": table.groups,
@@ -90,10 +91,13 @@ def with_family(container: Container, saved: dict[str, Any], fitted: FitResult) 
 
 
 def _family(saved: dict[str, Any]) -> Family | None:
-    if saved["likelihood"] != Tweedie.name:
-        return {"gaussian": None, Poisson.name: Poisson(), Probit.name: Probit()}[
-            saved["likelihood"]
-        ]
+    if (name := saved["likelihood"]) == Probit.name:
+        no, yes = map(float, saved["floors"])
+        if min(no, yes) < 0 or no + yes >= 1:
+            raise ValueError("the floors are out of range")
+        return Probit((no, yes))
+    if name != Tweedie.name:
+        return {"gaussian": None, Poisson.name: Poisson()}[name]
     power, dispersion, share = map(float, saved["tweedie"])
     if not ((POWERS[0] <= power <= POWERS[1] or power == 2) and dispersion > 0 and 0 <= share <= 1):
         raise ValueError("the Tweedie's parameters are out of range")
