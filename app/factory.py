@@ -15,6 +15,7 @@ from app.api.http import openapi, problems
 from app.api.http.metrics import Metrics
 from app.api.middleware import Middleware
 from app.api.routes import (
+    compare,
     datasets,
     diagnostics,
     feed,
@@ -43,6 +44,7 @@ _ROUTERS = (
     datasets.router,
     diagnostics.router,
     score.router,
+    compare.router,
     sample.router,
     suggest.router,
     monitors.router,

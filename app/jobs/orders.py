@@ -76,6 +76,14 @@ def update_order(
     return Order("update", base.lineage, spec, rows, values, warnings)
 
 
+def backtest_order(base: ModelRecord, splits: list[dict[str, Any]]) -> Order:
+    """Retention spares the version until the job has ended."""
+    spec = {"base_id": base.id, "follows_newest": False, "splits": splits}
+    size = base.description["rows"] * len(base.description["encoded_features"]) * len(splits)
+    values = _values(size, base.description["inference"])
+    return Order("backtest", base.lineage, spec, b"", values, [])
+
+
 def base_of(connection: sa.Connection, job: JobRecord) -> ModelRecord:
     """The version that a job must start from at this moment."""
     base = models.by_id(connection, job.spec["base_id"])

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from app.jobs import child, shard_tasks  # noqa: F401
+from app.jobs import child, review_tasks, shard_tasks  # noqa: F401
 from app.jobs.tasks import Task
 from app.monitors import refit_task  # noqa: F401
 from hetgp.plans import Plan

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from app import logs
 from app.errors import Conflict, NotFound, Unavailable
-from app.jobs import fitting, shard_jobs
+from app.jobs import backtesting, fitting, shard_jobs
 from app.jobs.attempt import Attempt, Lost, NoResult, Stopping, Workplace
 from app.jobs.queue import MAX_TRIES
 from app.jobs.tasks import Died, Failed
@@ -22,6 +22,8 @@ WORKER_LOST = "its worker died or stopped answering"
 _WORK: dict[str, Callable[[Attempt], None]] = {
     "fit": fitting.fit_or_update,
     "update": fitting.fit_or_update,
+    "backtest": backtesting.backtest,
+    "fold": backtesting.fold,
     "fit_shard": shard_jobs.fit_shard,
     "update_shard": shard_jobs.update_shard,
 }

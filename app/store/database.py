@@ -103,9 +103,11 @@ def newest_first(
     *conditions: sa.ColumnElement[bool],
     limit: int,
     offset: int,
+    query: sa.Select[Any] | None = None,
 ) -> tuple[list[sa.RowMapping], int]:
-    """One page of a table's rows, and how many there are in all."""
-    page = table.select().where(*conditions).order_by(table.c.created_at.desc(), table.c.id)
+    """One page of a table's rows, and how many there are in all. `query` picks the columns."""
+    query = table.select() if query is None else query
+    page = query.where(*conditions).order_by(table.c.created_at.desc(), table.c.id)
     count = sa.select(sa.func.count()).select_from(table).where(*conditions)
     rows = connection.execute(page.limit(limit).offset(offset)).mappings().all()
     return list(rows), connection.execute(count).scalar_one()

@@ -7,14 +7,16 @@ A child job is a part of its parent's work. Clients never see one, and it is del
 ends. A transaction that changes both changes the parent first, so that no two can deadlock.
 """
 
+import io
 import time
-from collections.abc import Collection
+import zipfile
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from app.errors import NotFound, quoted
+from app.errors import Conflict, NotFound, quoted
 from app.store import blobs, shards
 from app.store.database import by_key, newest_first
 from app.store.ids import is_id, new_id
@@ -84,6 +86,25 @@ def get(connection: sa.Connection, job_id: str, *, or_child: bool = False) -> Jo
     if is_id(job_id, "job") and (found := _select(connection, chosen)):
         return found[0]
     raise NotFound(f"There is no job {quoted(job_id)}. GET /jobs lists them.")
+
+
+def put_results(connection: sa.Connection, job_id: str, parts: Sequence[bytes]) -> None:
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for number, part in enumerate(parts):
+            archive.writestr(str(number), part)
+    blobs.put(connection, output_of(job_id), file.getvalue())
+
+
+def results(connection: sa.Connection, job_id: str) -> list[bytes]:
+    """What each refit of a backtest gave, in order."""
+    job = get(connection, job_id)
+    if job.kind == "backtest" and job.status != "succeeded":
+        state = f"has {job.status}" if job.status == "failed" else f"is {job.status}"
+        raise Conflict(f"The backtest {state}, so it has no rows. See /jobs/{job.id}?wait=60.")
+    if (stored := blobs.get(connection, output_of(job.id))) is None:
+        raise NotFound(f"Only a backtest has rows as its result, and this job is a {job.kind}.")
+    with zipfile.ZipFile(io.BytesIO(stored)) as archive:
+        return [archive.read(name) for name in archive.namelist()]
 
 
 def with_key(connection: sa.Connection, idempotency_key: str) -> JobRecord | None:

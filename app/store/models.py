@@ -2,20 +2,30 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
 from app.errors import NotFittedYet, NotFound, quoted
 from app.store import blobs, jobs, schema, shards
-from app.store.database import by_key, lock, newest_first, upsert
+from app.store.database import lock, newest_first, upsert
 from app.store.ids import is_id, new_id
 from app.store.names import name_of, split_reference
 from app.store.packing import Index, Packed, Stored
 from app.store.schema import models
 
 T = TypeVar("T")
+
+_siblings = models.alias("siblings")
+_TOP_RANK = sa.select(sa.func.max(_siblings.c.live_rank)).where(
+    _siblings.c.lineage == models.c.lineage
+)
+# In one statement with the rows, so that a list never shows two live versions of a name, or none.
+_RECORDS = sa.select(
+    *(column.label(column.key) for column in models.c if column.key != "live_rank"),
+    sa.func.coalesce(models.c.live_rank == _TOP_RANK.scalar_subquery(), False).label("is_live"),
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,7 @@ class ModelRecord:
     encoding: dict[str, Any]
     created_at: float
     shards: int = 0
-    live_rank: int | None = field(default=None, compare=False)
+    is_live: bool = field(default=False, compare=False)  # when this was read
 
     @property
     def name(self) -> str | None:
@@ -75,9 +85,11 @@ def add_packed(
         created_at=time.time(),
         shards=len(packed.shard_ids),
         # With no name there is nothing to hold it back from, and updates follow the live version.
-        live_rank=_next_rank(connection, lineage) if live or not name_of(lineage) else None,
+        is_live=live or not name_of(lineage),
     )
-    connection.execute(models.insert(), vars(record))
+    row = {name: value for name, value in vars(record).items() if name != "is_live"}
+    row["live_rank"] = _next_rank(connection, lineage) if record.is_live else None
+    connection.execute(models.insert(), row)
     for owner_id, content in {model_id: packed.content, **packed.files}.items():
         blobs.put(connection, owner_id, content)
     shards.use(connection, model_id, packed.shard_ids)
@@ -87,10 +99,10 @@ def add_packed(
 def set_live(connection: sa.Connection, name: str, version: int) -> ModelRecord:
     lock_lineage(connection, name)
     record = resolve(connection, f"{name}@{version}")
-    if live_id(connection, name) != record.id:
+    if not record.is_live:
         chosen = models.update().where(models.c.id == record.id)
         connection.execute(chosen.values(live_rank=_next_rank(connection, name)))
-    return record
+    return replace(record, is_live=True)
 
 
 def lock_lineage(connection: sa.Connection, lineage: str) -> None:
@@ -107,8 +119,8 @@ def newest_of(connection: sa.Connection, lineage: str) -> ModelRecord | None:
 
 
 def live_of(connection: sa.Connection, lineage: str) -> ModelRecord | None:
-    row = connection.execute(_live(models.select(), lineage)).mappings().first()
-    return ModelRecord(**by_key(models, row)) if row else None
+    row = connection.execute(_live(_RECORDS, lineage)).mappings().first()
+    return ModelRecord(**row) if row else None
 
 
 def live_id(connection: sa.Connection, lineage: str) -> str | None:
@@ -183,8 +195,10 @@ def page(
     connection: sa.Connection, *, name: str | None, limit: int, offset: int
 ) -> tuple[list[ModelRecord], int]:
     conditions = [] if name is None else [models.c.lineage == name]
-    rows, total = newest_first(connection, models, *conditions, limit=limit, offset=offset)
-    return [ModelRecord(**by_key(models, row)) for row in rows], total
+    rows, total = newest_first(
+        connection, models, *conditions, limit=limit, offset=offset, query=_RECORDS
+    )
+    return [ModelRecord(**row) for row in rows], total
 
 
 def delete(
@@ -233,9 +247,9 @@ def _by_name(connection: sa.Connection, reference: str) -> ModelRecord | None:
 
 
 def _newest(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> ModelRecord | None:
-    query = models.select().where(*conditions).order_by(models.c.version.desc()).limit(1)
+    query = _RECORDS.where(*conditions).order_by(models.c.version.desc()).limit(1)
     row = connection.execute(query).mappings().first()
-    return ModelRecord(**by_key(models, row)) if row else None
+    return ModelRecord(**row) if row else None
 
 
 def _live(query: sa.Select[Any], lineage: str) -> sa.Select[Any]:

@@ -1,7 +1,7 @@
 """Prometheus metrics. Those on jobs come from the database, so workers need no port."""
 
 from collections.abc import Iterator
-from typing import get_args
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
@@ -10,11 +10,16 @@ from prometheus_client.registry import Collector
 from app.errors import Unavailable
 from app.monitors.registry import Monitor, State
 from app.service import Service
-from app.store import health, monitors, room, tallies
+from app.store import coverage, health, monitors, room, tallies
 from app.store.jobs import Status
 
 _LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 300)
 _METHODS = frozenset(("GET", "POST", "PUT", "DELETE", "OPTIONS"))
+_OF_RECENT_ROWS = (
+    ("hetgp_model_coverage", "Share of recent rows inside the 95% band.", "coverage"),
+    ("hetgp_model_bias", "Mean of the predicted less the actual value in recent rows.", "bias"),
+    ("hetgp_model_coverage_rows", "Recent rows that were scored or added.", "rows"),
+)
 
 
 class Metrics:
@@ -67,6 +72,7 @@ class _State(Collector):
             depth = health.queue_depth(connection)
             times = tallies.fit_times(connection)
             states = [Monitor(record).state for record in monitors.everyone(connection)]
+            recent = coverage.summaries(connection)
             size = room.database_bytes(connection)
             workers = health.live_workers(connection, self._service.settings.lease_seconds)
         jobs = GaugeMetricFamily("hetgp_jobs", "Jobs by status.", labels=["status"])
@@ -80,6 +86,7 @@ class _State(Collector):
         return [
             jobs,
             watched,
+            *(_of_each_name(*gauge, recent) for gauge in _OF_RECENT_ROWS),
             GaugeMetricFamily("hetgp_database_bytes", "Size of the database on disk.", size),
             GaugeMetricFamily("hetgp_queue_depth", "Jobs and child jobs waiting.", depth),
             GaugeMetricFamily("hetgp_workers", "Workers heard from within a lease.", len(workers)),
@@ -90,3 +97,10 @@ class _State(Collector):
                 "hetgp_fit_fallbacks", "Fits where a simpler model stood in.", times.fallbacks
             ),
         ]
+
+
+def _of_each_name(metric: str, text: str, field: str, recent: dict[str, dict[str, Any]]) -> Metric:
+    gauge = GaugeMetricFamily(metric, text, labels=["model"])
+    for name, summary in recent.items():
+        gauge.add_metric([name], summary[field])
+    return gauge

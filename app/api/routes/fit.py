@@ -94,7 +94,6 @@ def _update_order(service: Service, submission: Submission[UpdateRequest], refer
     asked = submission.options
     with service.database.read() as connection:
         base = models.resolve(connection, reference)
-        is_live = reference == base.name or models.live_id(connection, base.lineage) == base.id
         is_newest = models.newest_of(connection, base.lineage) == base
     check_named(asked.live, base.name)
     encoding = tables.Encoding.from_json(base.encoding)
@@ -102,7 +101,7 @@ def _update_order(service: Service, submission: Submission[UpdateRequest], refer
     plan = plan_update(encoding, base.description["rows"], table, asked, noise, service.limits)
     if encoding.by:
         _check_series(service, base, plan)
-    start = {"is_live": is_live, "is_newest": is_newest}
+    start = {"is_live": base.is_live or reference == base.name, "is_newest": is_newest}
     return update_order(base, table, plan, asked, known_noise_sd=noise, live=asked.live, **start)
 
 

@@ -1,5 +1,6 @@
 """POST /models/{model}/score."""
 
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -7,12 +8,15 @@ from pydantic import BaseModel, Field
 
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply, json_reply
-from app.api.requests.dependencies import ModelDep, ServiceDep, compute
+from app.api.requests.dependencies import LazyModelDep, ServiceDep, compute
 from app.api.requests.schemas import Keep, Kept, Level, Numbers, RowFormat
 from app.api.requests.submissions import Rows, Submission, inputs_of, read_submission
+from app.errors import Unavailable
 from app.service import Service
-from app.store.cache import ServedModel
+from app.store import coverage, models
+from app.store.served import ServedModel
 from hetgp.answers.scores import Scored
+from hetgp.validating.coverage import CoverageRecord, of_scored
 
 router = APIRouter(tags=["act"])
 
@@ -52,7 +56,7 @@ class Scores(BaseModel):
     responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
     openapi_extra=submission_docs(ScoreRequest, _SCORE_EXAMPLES),
 )
-async def score(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def score(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     """How surprising each observation is, given the noise where it was made. Send the rows as for
     POST /predict, with `y` or the target's column. A `coverage` well below `level` is a sign that
     the process has drifted from the model.
@@ -63,9 +67,22 @@ async def score(request: Request, service: ServiceDep, served: ModelDep) -> Resp
 
 def _score(service: Service, served: ServedModel, submission: Submission[ScoreRequest]) -> Response:
     asked = submission.options
-    inputs = inputs_of(service, submission, served.model.encoding, asked.keep or ())
-    found: Scored = served.model.score(inputs, level=asked.level)
+    inputs = inputs_of(service, submission, served.encoding, asked.keep or ())
+    model = served.for_rows(inputs.x)
+    found: Scored = model.score(inputs, level=asked.level)
+    if name := served.record.name:
+        _keep(service, name, served.record.id, of_scored(model.core, found))
     model_id, warnings = served.record.id, found.warnings
     if asked.format != "json":
         return flat_reply(found.rows(), asked.format, model_id=model_id, warnings=warnings)
     return json_reply({"model_id": model_id, **found.by_column(), "warnings": warnings})
+
+
+def _keep(service: Service, name: str, model_id: str, recent: CoverageRecord) -> None:
+    """Only the live version's scores speak for the name. Scoring goes on when the disk is full."""
+    if not len(recent):
+        return
+    with suppress(Unavailable), service.database.write() as connection:
+        models.lock_lineage(connection, name)
+        if models.live_id(connection, name) == model_id:
+            coverage.extend(connection, name, recent)

@@ -29,8 +29,10 @@ def test_a_model_is_described(crash):
 def test_versions_are_picked_by_name_and_their_numbers_never_come_back(client):
     first, second = (fit(client, json=wave(rows, name="versioned")) for rows in (20, 30))
     assert client.get("/models/versioned").json() == second
-    assert client.get("/models/versioned@1").json() == first
-    assert client.get("/models", params={"name": "versioned"}).json()["items"] == [second, first]
+    first["recent"] = second["recent"]  # which is the name's
+    replaced = first | {"live": False}
+    assert client.get("/models/versioned@1").json() == replaced
+    assert client.get("/models", params={"name": "versioned"}).json()["items"] == [second, replaced]
 
     assert client.delete("/models/versioned").status_code == 204
     assert client.get("/models/versioned").json() == first
