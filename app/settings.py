@@ -1,5 +1,6 @@
 """Every setting of the service, read from ``HETGP_*`` environment variables."""
 
+import json
 import os
 import re
 import ssl
@@ -33,6 +34,16 @@ def _split_on_commas(value: object) -> object:
     return [part.strip() for part in value.split(",") if part.strip()]
 
 
+def _json_object(value: object) -> object:
+    with suppress(ValueError, RecursionError):  # whose message may quote a secret
+        headers = json.loads(value) if isinstance(value, str) else value
+        if isinstance(headers, dict) and all(
+            isinstance(own, str | SecretStr) for own in headers.values()
+        ):
+            return headers
+    raise ValueError('give a JSON object of strings, such as {"X-Scope-OrgID": "team-a"}')
+
+
 def _spare_cores() -> int:
     """All cores but the one left to the API, and no more than BLAS puts to good use."""
     affinity = getattr(os, "sched_getaffinity", None)
@@ -42,6 +53,7 @@ def _spare_cores() -> int:
 
 Keys = Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_on_commas)]
 Words = Annotated[list[str], NoDecode, BeforeValidator(_split_on_commas)]
+Headers = Annotated[dict[str, SecretStr], NoDecode, BeforeValidator(_json_object)]
 
 
 class Settings(LimitSettings):
@@ -67,6 +79,7 @@ class Settings(LimitSettings):
 
     prometheus_url: SecretStr | None = None
     prometheus_token: SecretStr | None = None
+    prometheus_headers: Headers = Field(default={})
     prometheus_ca_file: Path | None = None
     prometheus_timeout_seconds: float = Field(default=30, gt=0, le=3600)
     max_monitor_series: PositiveInt = 1000
@@ -127,6 +140,18 @@ class Settings(LimitSettings):
         if token and not re.fullmatch(r"[!-~]+", token.get_secret_value().strip()):
             raise ValueError("give the token alone, with no spaces")
         return SecretStr(token.get_secret_value().strip()) if token else None
+
+    @field_validator("prometheus_headers")
+    @classmethod
+    def _legal_headers(cls, headers: dict[str, SecretStr]) -> dict[str, SecretStr]:
+        for name, value in headers.items():
+            if not re.fullmatch(r"[\w.-]+", name, re.ASCII):
+                raise ValueError("a header's name has only letters, digits and - _ .")
+            if name.lower() in ("content-length", "content-type", "transfer-encoding"):
+                raise ValueError(f"leave out {name}, which each request sets itself")
+            if not re.fullmatch(r"[!-~]([ -~]*[!-~])?", value.get_secret_value()):
+                raise ValueError("a header's value is one line of ASCII, with no space at its ends")
+        return headers
 
     @field_validator("prometheus_ca_file")
     @classmethod

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 Labels = dict[str, str]
 
@@ -13,11 +13,13 @@ _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _PAIR = re.compile(f"(?:({_PLAIN})|({_QUOTED}))=({_QUOTED})")
 
 
+def written(label: str) -> str:
+    """In quotes, if it is not a plain name."""
+    return label if re.fullmatch(_PLAIN, label) else json.dumps(label)
+
+
 def name_of(labels: Mapping[str, str]) -> str:
-    pairs = (
-        f"{label if re.fullmatch(_PLAIN, label) else json.dumps(label)}={json.dumps(value)}"
-        for label, value in sorted(labels.items())
-    )
+    pairs = (f"{written(label)}={json.dumps(value)}" for label, value in sorted(labels.items()))
     return f"{{{','.join(pairs)}}}"
 
 
@@ -26,6 +28,13 @@ def labels_of(name: str) -> Labels:
         plain or json.loads(quoted): json.loads(value)
         for plain, quoted, value in _PAIR.findall(name)
     }
+
+
+def differing(names: Collection[str]) -> list[str]:
+    """The labels that are not the same for all of these series."""
+    series = list(map(labels_of, names))
+    every = {label for labels in series for label in labels}
+    return sorted(label for label in every if len({own.get(label) for own in series}) > 1)
 
 
 def exposed(monitor: str, labels: Labels, *, with_metric: bool) -> Labels:

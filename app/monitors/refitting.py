@@ -10,8 +10,9 @@ import sqlalchemy as sa
 from app import logs
 from app.errors import Problem
 from app.monitors.prometheus import FEWER_SERIES, Prometheus
+from app.monitors.reading import read_history
 from app.monitors.refit_task import RefitResult, RefitTask, Version
-from app.monitors.registry import Monitor
+from app.monitors.registry import NEW_METRIC, Monitor
 from app.settings import Settings
 from app.store import blobs, models, monitors, retention
 from app.store.database import Database
@@ -38,8 +39,9 @@ class Refitter:
         """`run` does the work in another process, and gives its result or why there is none."""
         started, definition = time.time(), self.monitor.definition
         with self.database.read() as connection:
-            state = self.monitor.load_state(connection).moved_to(definition.step_at(started))
+            state = self.monitor.load_state(connection)
             base = blobs.get(connection, self._base_id or "")
+        state = state.moved_to(definition.step_at(started - state.settling.delay))
         history = None
         warnings: list[str] = []
         if state.names and (
@@ -70,14 +72,13 @@ class Refitter:
         if error := self.monitor.record.read_error:
             raise Problem(error)
         schedule, most = state.schedule, self.settings.max_rows
-        reading = Prometheus(self.settings).read(
-            self.monitor.definition.query,
-            schedule.step_seconds,
-            range(state.read - schedule.history + 1, state.read + 1),
-            series=len(state.names),
-            only=set(state.names),
-            most_points=most + 1,
-        )
+        steps = range(state.read - schedule.history + 1, state.read + 1)
+        prometheus, definition = Prometheus(self.settings), self.monitor.definition
+        reading = read_history(prometheus, definition, steps, state.names, most + 1)
+        if self._base_id or not len(reading.points):
+            reading.require_whole()
+        elif reading.partial:
+            reading.warnings.append(f"A part of the history was left out: {reading.partial[0]}")
         points, warnings = reading.points, reading.warnings
         if len(points) > most:
             points = points.where(points.steps > np.sort(points.steps)[-most - 1])
@@ -95,14 +96,15 @@ class Refitter:
                 values["model_ids"] = self._add(connection, version, is_fit=batch.is_fit)
                 if batch.is_fit:
                     notes = (warnings + version.description["warnings"])[:_MAX_WARNINGS]
-                    values |= {
-                        "fitted_at": now,
-                        "warnings": monitor.record.warnings | {"fit": notes},
+                    sources: dict[str, list[str]] = monitor.record.warnings | {
+                        "fit": notes,
+                        NEW_METRIC: [],
                     }
+                    values |= {"fitted_at": now, "warnings": sources}
             state = batch.applied_to(monitor.load_state(connection), result.forecast)
             # Half a step on, by when that step's points have been read.
             due = (batch.now + schedule.update_every + 0.5) * schedule.step_seconds
-            monitor.save(connection, state, next_refit_at=due, **values)
+            monitor.save(connection, state, next_refit_at=due + state.settling.delay, **values)
         logs.info("monitor learned", monitor=monitor.record.name, is_fit=batch.is_fit)
 
     def _add(self, connection: sa.Connection, version: Version, *, is_fit: bool) -> list[str]:
@@ -134,6 +136,6 @@ class Refitter:
     def _put_off(self, seconds: float, warnings: list[str] | None = None, **values: object) -> None:
         with self.database.write() as connection:
             record = self.monitor.locked(connection).record
-            if warnings and record.fitted_at is None:
+            if warnings and record.fitted_at is None and NEW_METRIC not in record.warnings:
                 values["warnings"] = record.warnings | {"fit": warnings}
             monitors.change(connection, record, next_refit_at=time.time() + seconds, **values)

@@ -1,4 +1,4 @@
-"""Monitors. Each also owns a blob: its recent points and their bands."""
+"""Monitors. Each also owns two blobs: its recent points with their bands, and their summary."""
 
 import time
 from dataclasses import asdict, dataclass, field
@@ -29,6 +29,10 @@ class MonitorRecord:
     refit_error: str | None = None
     warnings: dict[str, list[str]] = field(default_factory=dict)  # by where they came from
     created_at: float = field(default_factory=time.time)
+
+    @property
+    def summary_id(self) -> str:
+        return f"{self.id}/summary"
 
 
 def find(connection: sa.Connection, name: str) -> MonitorRecord | None:
@@ -72,3 +76,4 @@ def change(connection: sa.Connection, record: MonitorRecord, **values: object) -
 def delete(connection: sa.Connection, record: MonitorRecord) -> None:
     connection.execute(monitors.delete().where(monitors.c.id == record.id))
     blobs.delete(connection, record.id)
+    blobs.delete(connection, record.summary_id)

@@ -12,6 +12,11 @@ scrape_configs:
     honor_labels: true
     static_configs:
       - targets: ["api:8000"]
+        labels: { instance: hetgp-monitors }
+    # A series that has neither must not gain ours, or its band would no longer join with it.
+    metric_relabel_configs:
+      - { source_labels: [job], regex: hetgp-monitors, target_label: job, replacement: "" }
+      - { source_labels: [instance], regex: hetgp-monitors, target_label: instance, replacement: "" }
     # If hetgp has keys, give both jobs a read key:
     # authorization:
     #   credentials_file: /etc/prometheus/hetgp-read-key

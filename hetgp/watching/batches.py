@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import convolve1d
 
+from hetgp.watching.incidents import FEWEST_FLAGS
 from hetgp.watching.margins import NEAR_STEPS
 from hetgp.watching.points import Integers, Mask, Points
 from hetgp.watching.schedule import FEWEST_POINTS, SHORTEST_HISTORY, Schedule
 from hetgp.watching.state import Forecast, MonitorState
 
-_FLAGS_NEAR = 3  # with this many near it outside the band, a point belongs to an incident
 _LASTING_SHARE = 0.75  # of the points in `Schedule.lasting` steps
 
 
@@ -64,8 +64,8 @@ def _in_incidents(state: MonitorState) -> tuple[Mask, Mask]:
     near = convolve1d(flagged.astype(int), window, axis=1, mode="constant")
     seen = np.isfinite(state.observed)
     # A lone anomaly is learned, or the noise would look ever smaller. The newest may not stay lone.
-    is_recent = state.steps[: state.schedule.past] > state.read - (_FLAGS_NEAR - 1)
-    held = ((near >= _FLAGS_NEAR) | (flagged & is_recent)) & seen & ~state.learned
+    is_recent = state.steps[: state.schedule.past] > state.read - (FEWEST_FLAGS - 1)
+    held = ((near >= FEWEST_FLAGS) | (flagged & is_recent)) & seen & ~state.learned
     lately = slice(-state.schedule.lasting, None)
     needed = _LASTING_SHARE * np.maximum(seen[:, lately].sum(axis=1), state.schedule.lasting / 2)
     has_changed = held[:, lately].sum(axis=1) >= needed

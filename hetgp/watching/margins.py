@@ -25,11 +25,17 @@ def for_bursts(excess: Floats, points: Integers, level: float, near: int) -> Flo
     for row, (own, rank) in enumerate(
         zip(excess, due.astype(int) + _FEWEST_EXCURSIONS, strict=True)
     ):
-        beyond = np.flatnonzero(own > 0)
-        starts = np.flatnonzero(np.diff(beyond, prepend=-np.inf) > near)
-        if len(starts) >= rank:
-            margins[row] = np.sort(np.maximum.reduceat(own[beyond], starts))[-rank]
+        margins[row] = recurring_peak(own, near, rank)
     return margins
+
+
+def recurring_peak(excess: Floats, near: int, times: int) -> float:
+    """The height that so many separate runs of positive values reach, or 0."""
+    beyond = np.flatnonzero(excess > 0)
+    starts = np.flatnonzero(np.diff(beyond, prepend=-np.inf) > near)
+    if len(starts) < times:
+        return 0.0
+    return float(np.sort(np.maximum.reduceat(excess[beyond], starts))[-times])
 
 
 def for_recurring_hours(peaks: Floats, hours: Integers) -> Floats:

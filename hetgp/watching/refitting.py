@@ -1,5 +1,7 @@
 """Fit or update a monitor's model on a batch, and forecast with it."""
 
+from typing import cast
+
 import numpy as np
 import polars as pl
 
@@ -13,6 +15,7 @@ from hetgp.watching.batches import Batch
 from hetgp.watching.points import Points, places
 from hetgp.watching.schedule import Schedule
 from hetgp.watching.state import Forecast
+from hetgp_core.forecast import SeriesModel
 
 _TIME, _SERIES, _VALUE = "time", "series", "value"
 _ROWS_AT_ONCE = 20_000
@@ -63,6 +66,7 @@ def _forecast(model: Model, batch: Batch, level: float) -> Forecast:
     time, series = map(model.encoding.feature, (_TIME, _SERIES))
     codes = places(batch.names, series.categories)
     bands = np.full((3, len(codes), len(batch.steps)), np.nan)
+    bounds = np.tile([[-np.inf], [np.inf]], len(codes))
     known, at_once = np.flatnonzero(codes >= 0), max(_ROWS_AT_ONCE // len(batch.steps), 1)
     for start in range(0, len(known), at_once):
         rows = known[start : start + at_once]
@@ -71,7 +75,8 @@ def _forecast(model: Model, batch: Batch, level: float) -> Forecast:
         x[..., series.columns[0]] = codes[rows, None]
         predicted = model.core.predict(x.reshape(-1, 2))
         bands[:, rows] = np.reshape([predicted.mean, *predicted.interval(level)], (3, *x.shape[:2]))
-    return Forecast(batch.names, batch.steps, bands, level)
+        bounds[:, rows] = cast(SeriesModel, model.core).bounds(x[:, 0])
+    return Forecast(batch.names, batch.steps, bands, level, bounds)
 
 
 def _table(points: Points, schedule: Schedule, limits: Limits) -> Table:

@@ -21,6 +21,7 @@ Steps = TypeVar("Steps", int, Integers)
 class Schedule:
     step_seconds: int
     history: int
+    window: int = 0  # of the samples behind a point, as for a rate
 
     @property
     def update_every(self) -> int:

@@ -6,10 +6,12 @@ import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs
+from urllib.parse import parse_qsl
 
 from tests.app.harness import connect, free_port, until
 from tests.app.neighbours import listening, program
+
+REMARK = "PromQL warning: quantile value should be between 0 and 1"
 
 _ONE_BLOCK = "--max-block-duration=2000h"
 
@@ -43,8 +45,9 @@ class Prometheus(ExitStack):
         until(lambda: self.client.get("/-/ready").is_success)
         return self
 
-    def query(self, query):
-        return self.client.get("/api/v1/query", params={"query": query}).json()["data"]["result"]
+    def query(self, query, moment=None):
+        asked = {"query": query, "time": moment or time.time()}
+        return self.client.get("/api/v1/query", params=asked).json()["data"]["result"]
 
 
 class StandIn:
@@ -57,12 +60,24 @@ class StandIn:
         self.requests += 1
         if self.fault:
             return self.fault(request)
-        form = parse_qs(request.body.decode())
-        start, end, step = (int(form[name][0]) for name in ("start", "end", "step"))
-        values = [[moment, "1"] for moment in range(start, end + 1, step)]
-        data = {"result": [{"metric": labels, "values": values} for labels in self.series]}
-        reply = {"status": "success", "data": data, "warnings": ["one store is away"]}
-        return 200, {}, json.dumps(reply).encode()
+        values = [[moment, 1] for moment in asked_times(request)]
+        return matrix(values, self.series, warnings=[REMARK])
+
+
+def form_of(request):
+    return dict(parse_qsl(request.body.decode()))
+
+
+def asked_times(request):
+    start, end, step = (int(form_of(request)[name]) for name in ("start", "end", "step"))
+    return range(start, end + 1, step)
+
+
+def matrix(values, series=({"host": "a"},), **more):
+    """The reply to a range query. Each series has these times and values."""
+    values = [[moment, str(value)] for moment, value in values]
+    data = {"result": [{"metric": labels, "values": values} for labels in series]}
+    return 200, {}, json.dumps({"status": "success", "data": data, **more}).encode()
 
 
 @contextmanager

@@ -19,10 +19,10 @@ def points(first, **series):
     return Points.of({name: (steps[name], np.array(series[name], float)) for name in series})
 
 
-def banded(state, width=1):
+def banded(state, width=1, level=0.99):
     shape = (len(state.names), len(state.steps))
     bands = np.stack([np.full(shape, edge) for edge in (0.0, -width, width)])
-    return state.with_forecast(Forecast(state.names, state.steps, bands, 0.99))
+    return state.with_forecast(Forecast(state.names, state.steps, bands, level))
 
 
 @pytest.fixture
@@ -32,11 +32,11 @@ def state():
     return banded(MonitorState.empty(SCHEDULE, START).with_points(past, START)).with_learned(past)
 
 
-def test_a_judged_point_keeps_its_value_and_its_band(state):
+def test_a_judged_point_keeps_its_band_and_a_later_reading_replaces_its_value(state):
     state = state.with_points(points(START + 1, a=[5, -5], b=[1, np.inf]), START + 2)
-    state = banded(state, width=10).with_points(points(START + 1, a=[0, 0, 5]), START + 3)
+    state = banded(state, width=10).with_points(points(START + 1, a=[0, -4, 5]), START + 3)
     state = load_state(SCHEDULE, dump_state(state))
-    assert state.anomalies[:, -3:].tolist() == [[1, -1, 0], [0, 0, 0]]
+    assert state.anomalies[:, -3:].tolist() == [[0, -1, 0], [0, 0, 0]]
     np.testing.assert_equal(state.latest(since=START + 2)[0], [5, np.nan])
     assert state.bands_at(START + 2.5)[2].tolist() == [5.5, 5.5]
 
@@ -69,12 +69,13 @@ def test_repeated_bursts_widen_the_band_for_a_day_but_one_long_incident_does_not
     assert banded(state.moved_to(START + 290)).bands_at(START + 291)[2].tolist() == [1, 1]
 
 
-def test_a_margin_takes_a_band_below_zero_only_if_the_series_has_been_there():
+def test_no_margin_takes_a_band_beyond_the_bounds_of_its_model():
     def judged(state):
         bands = np.ones((3, 2, len(state.steps))) * np.array([5, 4, 6])[:, None, None]
         bands[1, :, -5:] = 1  # the quiet hours
-        return state.with_forecast(Forecast(state.names, state.steps, bands, 0.99))
+        return state.with_forecast(Forecast(state.names, state.steps, bands, 0.99, bounds))
 
+    bounds = np.array([[0, -np.inf], [np.inf, np.inf]])
     dips = np.tile([1] + [5] * 9, 4)
     state = MonitorState.empty(SCHEDULE, START).with_points(
         points(START - 40, a=dips, b=[-1, *dips]), START

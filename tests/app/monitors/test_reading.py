@@ -1,9 +1,11 @@
 """What is read from a real Prometheus, and which queries are refused."""
 
 import base64
+import ssl
 import subprocess
 import time
 
+import httpx
 import numpy as np
 import pytest
 
@@ -99,6 +101,34 @@ def test_a_password_a_token_and_a_private_authority(prometheus, tmp_path):
             points("me:wrong@")
         with pytest.raises(Unavailable, match="HETGP_PROMETHEUS_CA_FILE"):
             points(prometheus_token="secret", prometheus_ca_file=None)
+
+
+def test_a_plain_authority_works_under_the_strict_checks_of_python_3_13(
+    prometheus, tmp_path, monkeypatch
+):
+    new = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
+    signed = "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1"
+    for name, more in (("ca", ""), ("server", signed)):
+        command = f"{new} -subj /CN={name} -keyout {name}.key -out {name}.pem {more}".split()
+        subprocess.run(
+            [program("openssl"), *command], cwd=tmp_path, check=True, capture_output=True
+        )
+
+    def strict(create=ssl.create_default_context, **options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    directives = f"""
+        ssl_certificate {tmp_path}/server.pem; ssl_certificate_key {tmp_path}/server.key;
+        location / {{ proxy_pass {prometheus.url}; }}"""
+    with nginx(directives, "ssl") as port:
+        url, authority = f"https://127.0.0.1:{port}", tmp_path / "ca.pem"
+        with pytest.raises(httpx.ConnectError, match="key usage"):
+            httpx.get(url, verify=strict(cafile=authority), trust_env=False)
+        settings = {"prometheus_url": url, "prometheus_ca_file": authority}
+        assert len(read("minute", range(NOW - 3, NOW), **settings).points) == 3
 
 
 def test_the_example_rules_and_configuration_pass_promtool():

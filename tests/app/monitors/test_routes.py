@@ -12,17 +12,10 @@ from app.settings import Settings
 from app.store import monitors
 from app.store.database import Database
 from tests.app.harness import metrics, refusal
-from tests.app.prometheus import StandIn, serving
+from tests.app.prometheus import REMARK
 
 BODY = {"query": "load", "step": "1m", "history": "1h"}
 AWKWARD = {"monitor": "theirs", "exported_monitor": "x", "a.b": "é", "path": 'C:\\"x"}\nup 1'}
-
-
-@pytest.fixture
-def prometheus(site):
-    with serving(server := StandIn()) as port:
-        site.settings["prometheus_url"] = f"http://me:hunter2@127.0.0.1:{port}"
-        yield server
 
 
 def read_now(site):
@@ -40,7 +33,7 @@ def test_with_no_prometheus_the_setting_is_named(site):
     assert metrics(client, "/metrics/monitors") == {}
 
 
-def test_put_replace_and_delete(site, prometheus, crash_file):
+def test_put_replace_and_delete(site, stand_in, crash_file):
     client = site.api()
     made = client.put("/monitors/m", json={"query": "load"})
     defaults = {"step": "5m", "history": "28d", "level": 0.99, "state": "starting"}
@@ -63,8 +56,16 @@ def test_put_replace_and_delete(site, prometheus, crash_file):
         assert next(iter(bad)) in refusal(client.put("/monitors/n", json=BODY | bad), 422)
 
 
-def test_labels_stay_text_and_never_clash(site, prometheus):
-    prometheus.series = [AWKWARD | {"__name__": name} for name in ("first", "second")]
+def test_a_request_can_ask_to_create_only(site, stand_in):
+    client, only = site.api(), {"If-None-Match": "*"}
+    assert client.put("/monitors/m", json=BODY, headers=only).status_code == 201
+    for body in (BODY, {"query": "other"}):
+        assert "already" in refusal(client.put("/monitors/m", json=body, headers=only), 412)
+    assert client.get("/monitors/m").json()["query"] == "load"
+
+
+def test_labels_stay_text_and_never_clash(site, stand_in):
+    stand_in.series = [AWKWARD | {"__name__": name} for name in ("first", "second")]
     client = site.api()
     client.put("/monitors/m", json=BODY).raise_for_status()
     read_now(site)
@@ -74,7 +75,7 @@ def test_labels_stay_text_and_never_clash(site, prometheus):
     own = {"monitor": "m", "path": AWKWARD["path"], **renamed}
     assert observed == [own | {"metric": "first"}, own | {"metric": "second"}]
     assert labels_of(name_of(AWKWARD)) == AWKWARD
-    assert client.get("/monitors/m").json()["warnings"] == ["Prometheus warns: one store is away"]
+    assert client.get("/monitors/m").json()["warnings"] == [f"Prometheus warns: {REMARK}"]
 
 
 def slow(_request):
@@ -92,19 +93,19 @@ def slow(_request):
     ],
 )
 def test_a_server_that_goes_wrong_is_named_without_its_password(
-    site, prometheus, capsys, fault, said
+    site, stand_in, capsys, fault, said
 ):
     site.settings["prometheus_timeout_seconds"] = 1
     client = site.api()
     client.put("/monitors/m", json=BODY).raise_for_status()
-    prometheus.fault, prometheus.requests = fault, 0
+    stand_in.fault, stand_in.requests = fault, 0
     detail = refusal(client.put("/monitors/n", json=BODY), 503)
-    assert prometheus.requests == 1
+    assert stand_in.requests == 1
     read_now(site)
     monitor = client.get("/monitors/m").json()
     assert (monitor["state"], monitor["last_error"]) == ("stale", detail)
     assert said in detail
     assert "hunter2" not in detail + capsys.readouterr().err
-    prometheus.fault = None
+    stand_in.fault = None
     read_now(site)
     assert client.get("/monitors/m").json()["last_error"] is None

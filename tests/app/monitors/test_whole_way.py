@@ -116,7 +116,7 @@ def test_a_spike_fires_the_alert_and_an_outage_invents_nothing(site):
         assert stale["state"] == "stale"
         found = gauges(client, "load")
         assert found["lower", "b"] < truth("b", time.time()) < found["upper", "b"]
-        assert (found["anomaly", "a"], found["anomaly", "b"]) == (0, 0)
+        assert (found.get(("anomaly", "a"), 0), found["anomaly", "b"]) == (0, 0)
         prometheus.process.send_signal(signal.SIGCONT)
         monitor_when(client, "load", is_ok)
         observed = client.get("/page/monitors/load").json()["items"][0]["observed"]

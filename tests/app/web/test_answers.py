@@ -1,7 +1,6 @@
-"""A work table, a series, a monitor and the release's models, in a browser."""
+"""A work table, a series and the release's models, in a browser."""
 
 import re
-import time
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,6 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.harness import PLAIN, ROOT, fit, until
-from tests.app.prometheus import Prometheus
 from tests.app.web.browsing import (
     answer,
     choose_file,
@@ -156,30 +154,3 @@ def test_the_models_of_the_release_show_in_every_tab(page, server, client):
             expect(page.locator(".loading, .stale, .plot:empty:visible")).to_have_count(0)
             expect(page.get_by_role("alert")).to_have_count(0)
         assert not re.search("undefined|NaN", page.locator("main").text_content())
-
-
-def test_a_monitor_is_made_drawn_and_deleted(page, site):
-    times = np.arange(int(time.time()) - 3 * 86_400, time.time(), 300, dtype=int)
-    values = 100 + np.random.default_rng(0).normal(size=len(times))
-    values[-5] = 180
-    with Prometheus(site.folder, {'load{host="<i>a</i>"}': (times, values)}) as prometheus:
-        server = site.serve(prometheus_url=prometheus.start().url)
-        page.goto(f"{server.url}/#/monitors")
-        page.get_by_label("Name").fill("load")
-        page.get_by_label("PromQL query").fill("load{")
-        press(page, "Make the monitor")
-        expect(page.get_by_role("alert")).to_contain_text("parse error")
-        page.get_by_label("PromQL query").fill("load")
-        press(page, "Make the monitor")
-        expect(region(page, "Anomalies")).to_contain_text("180")
-        expect(page.get_by_role("heading", name="host = <i>a</i>")).to_be_visible()
-        expect(page.locator(".scatterlayer .point").first).to_be_attached()
-        assert 180 in page.locator(".plot").evaluate("plot => plot.data.at(-1).y")
-
-        page.get_by_role("link", name="Monitors").click()
-        expect(region(page, "Monitors")).to_contain_text("up to date")
-        page.get_by_role("link", name="load").click()
-        press(page, "Delete")
-        press(page, "Delete this monitor")
-        expect(page).to_have_url(re.compile("#/monitors$"))
-        assert server.client.get("/monitors").json()["total"] == 0

@@ -23,7 +23,8 @@ export async function call(path, { query, json, ...options } = {}) {
   if (json) options.body = JSON.stringify(json);
   for (;;) {
     const key = credentials.key();
-    const headers = new Headers(json ? { "Content-Type": "application/json" } : {});
+    const headers = new Headers(options.headers);
+    if (json) headers.set("Content-Type", "application/json");
     if (key) headers.set("X-API-Key", String.fromCharCode(...new TextEncoder().encode(key)));
     const reply = await send(address(path, query), { ...options, headers });
     if (reply.ok) return reply;

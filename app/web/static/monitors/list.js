@@ -1,134 +1,81 @@
-// The list of monitors, and the form that makes one.
+// The list of monitors, the most alarming first.
 
 import { callJson } from "../lib/api.js";
-import { failure, field, fill, h, numeric, select, table } from "../lib/dom.js";
+import { fill, h, warnings, withCode } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { keepFresh } from "../lib/refresh.js";
-import { pager, paging } from "../lists.js";
+import * as time from "../lib/time.js";
+import { paging } from "../lists.js";
+import {
+  badges,
+  briefClock,
+  incidentLine,
+  missingLine,
+  monitorPath,
+  unknownLine,
+} from "./findings.js";
+import { monitorForm } from "./form.js";
+import { pager, refill } from "./place.js";
 
-const STATES = {
-  starting: ["busy", "learning"],
-  ok: ["good", "up to date"],
-  stale: ["caution", "stale"],
-  failed: ["bad", "failed"],
-};
-const LEVELS = ["0.95", "0.99", "0.999"];
 const REFRESH_SECONDS = 10;
-
-export const monitorPath = (name) => `monitors/${encodeURIComponent(name)}`;
-
-export function stateBadge({ state }) {
-  const [tone, text] = STATES[state] ?? ["caution", state];
-  return h(`span.badge.${tone}`, {}, text);
-}
+const PITCH =
+  "A monitor learns what is usual for a Prometheus query, keeps a band around it, and flags what falls outside.";
+const NO_PROMETHEUS =
+  "Monitors read from Prometheus, and this service has none. Set HETGP_PROMETHEUS_URL, and restart it.";
 
 export async function monitorsView({ root, signal, query, setTitle }) {
   setTitle("Monitors");
-  const load = () => callJson("monitors", { query: paging(query), signal });
+  const load = () => callJson("page/monitors", { query: paging(query), signal });
   const first = await load();
-  const [list, trouble] = [h("div.stack"), h("div.stack")];
-  const pitch =
-    "A monitor learns what is usual for a Prometheus query, keeps a band around it, and flags what falls outside.";
+  const [list, trouble] = [h("div.stack.tight"), h("div.stack")];
+  const onSaved = (name) => (location.hash = `#/${monitorPath(name)}`);
   fill(
     root,
-    h("header", {}, h("h1", {}, "Monitors"), h("p.soft", {}, pitch)),
+    h("header", {}, h("h1", {}, "Monitors"), h("p.soft", {}, PITCH)),
+    !first.has_prometheus && warnings([NO_PROMETHEUS]),
     trouble,
     list,
-    newMonitor(),
+    first.has_prometheus && monitorForm({ onSaved }),
   );
   const show = (page) =>
-    fill(list, page.total > 0 && monitorsTable(page.items), pager("monitors", page));
+    refill(
+      list,
+      page.items.length > 0 && [
+        h(
+          "section.card.flush",
+          { "aria-label": "Monitors" },
+          h("ul.entries.monitors", {}, page.items.map(entry)),
+        ),
+        h("p.hint", {}, `Times are in ${time.zoneName(time.LOCAL_ZONE)}.`),
+      ],
+      pager("monitors", page, "The most alarming come first."),
+    );
   await keepFresh({ first, load, show, trouble, signal, seconds: () => REFRESH_SECONDS });
 }
 
-function monitorsTable(monitors) {
-  const rows = monitors.map((monitor) => [
-    h("a", { href: `#/${monitorPath(monitor.name)}` }, monitor.name),
-    stateBadge(monitor),
-    monitor.anomalous
-      ? h("span.badge.bad", {}, `${format.count(monitor.anomalous)} now`)
-      : "None now",
-    h("code", { title: monitor.query }, monitor.query),
-    format.count(monitor.series),
-    monitor.read_until ? format.moment(monitor.read_until) : "–",
-  ]);
+function entry(monitor) {
+  const { name, query, series } = monitor;
+  const link = h("a.title", { id: `monitor-${name}`, href: `#/${monitorPath(name)}` }, name);
   return h(
-    "div.card.flush",
+    "li",
     {},
-    table(
-      "Monitors",
-      ["Monitor", "State", "Anomalies", "Query", numeric("Series"), "Read until"],
-      rows,
-    ),
+    h("div.row", {}, link, badges(monitor), h("span.hint", {}, `${format.count(series)} series`)),
+    h("div.findings", {}, findings(monitor)),
+    h("code.soft", { title: query }, query),
   );
 }
 
-function newMonitor() {
-  const text = (attributes) =>
-    h("input", { autocomplete: "off", spellcheck: "false", ...attributes });
-  const name = text({ required: true, maxlength: 100, placeholder: "requests" });
-  const given = {
-    query: text({
-      required: true,
-      class: "code",
-      placeholder: "sum by (host) (rate(requests_total[5m]))",
-    }),
-    step: text({ placeholder: "5m" }),
-    history: text({ placeholder: "28d" }),
-    timezone: text({ placeholder: "UTC" }),
-  };
-  const level = select(
-    LEVELS.map((p) => [p, format.level(p)]),
-    "0.99",
-  );
-  const notices = h("div.stack");
-
-  async function onsubmit(event) {
-    event.preventDefault();
-    const typed = Object.entries(given).map(([option, input]) => [option, input.value.trim()]);
-    const json = {
-      ...Object.fromEntries(typed.filter(([, value]) => value)),
-      level: Number(level.value),
-    };
-    const path = monitorPath(name.value.trim());
-    controls.disabled = true;
-    try {
-      // A PUT would replace it without a word.
-      if (
-        await callJson(path).then(
-          () => true,
-          () => false,
-        )
-      )
-        throw new Error("A monitor has this name already. Choose another.");
-      await callJson(path, { method: "PUT", json });
-      location.hash = `#/${path}`;
-    } catch (error) {
-      fill(notices, failure("The monitor was not made", error));
-    }
-    controls.disabled = false;
-  }
-
-  const controls = h(
-    "fieldset.stack",
-    {},
-    field("PromQL query", given.query),
-    h(
-      "div.fields",
-      {},
-      field("Name", name),
-      field("A point every", given.step),
-      field("History to learn from", given.history),
-      field("Band", level),
-      field("Time zone", given.timezone),
-    ),
-    h("div.row", {}, h("button.primary", {}, "Make the monitor")),
-  );
-  return h(
-    "form.card.stack",
-    { onsubmit, "aria-label": "New monitor" },
-    h("h2", {}, "New monitor"),
-    controls,
-    notices,
-  );
+function findings(monitor) {
+  const say = briefClock(time.LOCAL_ZONE, monitor.step);
+  const listed = (items, total, line, noun) => [
+    items.map((item) => line(item, monitor, say)),
+    total > items.length && h("p.hint", {}, `and ${format.count(total - items.length)} more ${noun}`),
+  ];
+  const note = monitor.last_error ?? monitor.warnings[0];
+  return [
+    listed(monitor.incidents, monitor.open_incidents, incidentLine, "in an incident"),
+    listed(monitor.missing, monitor.missing_series, missingLine, "missing"),
+    monitor.state === "stale" && unknownLine(monitor, say),
+    note && h("p.hint", {}, withCode(note)),
+  ];
 }

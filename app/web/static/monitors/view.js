@@ -1,64 +1,55 @@
-// One monitor: each series with its band, and the anomalies found.
+// One monitor: its incidents, and then each series with its band.
 
-import { divider, figure, legend, line, ribbon, rings } from "../charts/figure.js";
-import { faded, label, preloadPlotly } from "../charts/plot.js";
+import { figure } from "../charts/figure.js";
+import { preloadPlotly } from "../charts/plot.js";
 import { call, callJson, modelPath } from "../lib/api.js";
-import {
-  ask,
-  button,
-  failure,
-  fill,
-  h,
-  loading,
-  numeric,
-  section,
-  table,
-  warnings,
-} from "../lib/dom.js";
+import { ask, button, failure, fill, h, loading, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { keepFresh } from "../lib/refresh.js";
 import * as time from "../lib/time.js";
-import { monitorPath, stateBadge } from "./list.js";
+import { seriesChart, seriesLegend } from "./chart.js";
+import { badges, monitorPath, seriesTitle } from "./findings.js";
+import { monitorForm } from "./form.js";
+import { incidentsPart } from "./incidents.js";
+import { pager, refill, withId } from "./place.js";
 
 const SHOWN_SERIES = 12;
 const REFRESH_SECONDS = { starting: 1, usual: 15 };
 
 export async function monitorView({ root, signal, query, item, setTitle }) {
   const path = monitorPath(item);
-  const offset = Number(query.get("offset") ?? 0);
+  const asked = { limit: SHOWN_SERIES, offset: query.get("offset") ?? 0 };
   async function load() {
-    const monitor = await callJson(path, { signal });
-    return {
-      monitor,
-      curves: await callJson(`page/${path}`, { query: { limit: SHOWN_SERIES, offset }, signal }),
-    };
+    const [monitor, { overview, ...curves }] = await Promise.all([
+      callJson(path, { signal }),
+      callJson(`page/${path}`, { query: asked, signal }),
+    ]);
+    return { monitor: { ...monitor, ...overview }, curves };
   }
   preloadPlotly();
   const first = await load();
   setTitle(item);
-  const [header, trouble, state, charts, below] = [
-    "header.row.apart",
-    "div.stack",
-    "div.stack",
-    "div.multiples.series",
-    "div.stack",
-  ].map((tag) => h(tag));
-  const figures = new Map(); // by series, so that a refresh redraws in place
+  const header = h("header.row.apart");
+  const [trouble, editor, notes, below] = Array.from({ length: 4 }, () => h("div.stack"));
+  const [incidents, charts] = [incidentsPart(), chartsPart()];
+  let latest;
+
+  function edit() {
+    const close = () => {
+      fill(editor);
+      document.getElementById("edit").focus();
+    };
+    // Showing the screen anew also restarts its refreshes, which a new fit needs sooner.
+    const onSaved = () => dispatchEvent(new HashChangeEvent("hashchange"));
+    fill(editor, monitorForm({ old: latest, onSaved, onCancel: close }));
+    editor.querySelector("input").focus();
+  }
 
   async function remove() {
-    const effect = h(
-      "p.soft",
-      {},
-      "Its model goes too, and alerts that use its band stop firing. This cannot be undone.",
-    );
-    if (
-      !(await ask(
-        `Delete the monitor ${item}?`,
-        effect,
-        h("button.danger", {}, "Delete this monitor"),
-      ))
-    )
-      return;
+    const effect =
+      "Its model and its incidents go too, and alerts that use its band stop firing. This cannot be undone.";
+    const confirm = h("button.danger", {}, "Delete this monitor");
+    if (!(await ask(`Delete the monitor ${item}?`, h("p.soft", {}, effect), confirm))) return;
     try {
       await call(path, { method: "DELETE" });
       location.hash = "#/monitors";
@@ -68,141 +59,79 @@ export async function monitorView({ root, signal, query, item, setTitle }) {
   }
 
   function show({ monitor, curves }) {
-    const axis = { type: "timestamp", timezone: monitor.timezone ?? time.LOCAL_ZONE };
+    latest = monitor;
+    const zone = monitor.timezone ?? time.LOCAL_ZONE;
+    refill(header, heading(monitor, zone, edit, remove));
+    refill(notes, stateNotes(monitor));
+    incidents.show(monitor, zone);
+    charts.show(monitor, zone, curves);
+    refill(below, pager(path, curves, "The most alarming series come first."));
+  }
+
+  fill(root, header, trouble, editor, notes, incidents.element, charts.element, below);
+  const seconds = ({ monitor }) => REFRESH_SECONDS[monitor.state] ?? REFRESH_SECONDS.usual;
+  await keepFresh({ first, load, show, trouble, signal, seconds });
+}
+
+function heading(monitor, zone, edit, remove) {
+  const span = (text) => (time.spanSeconds(text) ? time.spanWords(time.spanSeconds(text)) : text);
+  const facts = [
+    `${format.count(monitor.series)} series`,
+    `a point every ${span(monitor.step).replace(/^1 /, "")}`,
+    monitor.delay_seconds >= 1 && `judged after ${time.spanWords(Math.round(monitor.delay_seconds))}`,
+    `learns from ${span(monitor.history)}`,
+    `times are in ${time.zoneName(zone)}`,
+  ];
+  const model = { id: "model", href: `#/${modelPath(monitor.name)}` };
+  return [
+    h(
+      "div",
+      {},
+      h("div.row", {}, h("h1", {}, monitor.name), badges(monitor)),
+      h("p.query", {}, h("code", {}, monitor.query)),
+      h("p.hint", {}, facts.filter(Boolean).join(" · ")),
+    ),
+    h(
+      "div.row",
+      {},
+      withId("edit", button("Edit", edit)),
+      monitor.model_id && h("a.button", model, "Open its model"),
+      withId("delete", button("Delete", remove, "danger")),
+    ),
+  ];
+}
+
+function stateNotes({ state, last_error: error, warnings: notes }) {
+  const isFitting = state === "starting" && !notes.some((note) => note.includes("gets its band"));
+  return [
+    state === "failed" && failure("The last fit failed", new Error(error ?? "")),
+    warnings([state !== "failed" && error, ...notes].filter(Boolean)),
+    isFitting && h("div.card", {}, loading("Reading the history and fitting it")),
+  ];
+}
+
+/** A series keeps its figure, so that a refresh redraws it in place. */
+function chartsPart() {
+  const element = h("div.multiples.series");
+  let figures = new Map();
+
+  function show(monitor, zone, { time: moments, items }) {
+    const axis = { type: "timestamp", timezone: zone };
     const clock = time.clockOf(axis, time.spanSeconds(monitor.step) || 60);
-    fill(header, heading(monitor, remove));
-    fill(state, stateNotes(monitor, clock));
-    const items = legend([
-      ["observed", "Observed"],
-      ["mean", "Expected"],
-      ["band", format.level(monitor.level), "--shade: 0.2"],
-      ["anomaly", "Anomaly"],
-    ]);
-    const times = curves.time.map(time.secondsOf);
-    const cards = curves.items.map((series, i) => {
-      if (!figures.has(series.name)) figures.set(series.name, figure("", null, "medium"));
+    const times = moments.map(time.secondsOf);
+    figures = new Map(items.map(({ name }) => [name, figures.get(name) ?? figure("", null, "medium")]));
+    const cards = items.map((series, i) => {
       const shown = figures.get(series.name);
-      shown.caption(labelsText(series.labels), i === 0 && items);
+      shown.caption(seriesTitle(series.labels, monitor.differing), i === 0 && seriesLegend(monitor));
       shown.element.classList.add("card");
       shown
         .show((colours) => seriesChart(series, times, monitor, clock, colours))
         .catch((error) => fill(shown.note, error.message));
       return shown.element;
     });
-    fill(charts, cards);
-    fill(
-      below,
-      seriesPager(path, curves),
-      monitor.state !== "starting" && anomaliesSection(monitor, clock),
-    );
+    const old = element.children;
+    if (cards.length !== old.length || cards.some((card, i) => card !== old[i])) fill(element, cards);
   }
 
-  fill(root, header, trouble, state, charts, below);
-  const seconds = ({ monitor }) => REFRESH_SECONDS[monitor.state] ?? REFRESH_SECONDS.usual;
-  await keepFresh({ first, load, show, trouble, signal, seconds });
-}
-
-const labelsText = (labels) =>
-  Object.entries(labels)
-    .map(([name, value]) => `${name} = ${value}`)
-    .join(", ") || "The query's one series";
-
-function heading(monitor, remove) {
-  const span = (text) => (time.spanSeconds(text) ? time.spanWords(time.spanSeconds(text)) : text);
-  const facts = `${format.count(monitor.series)} series · a point every ${span(monitor.step).replace(/^1 /, "")} · learns from ${span(monitor.history)}`;
-  const alarm =
-    monitor.anomalous > 0 &&
-    h("span.badge.bad", {}, `${format.count(monitor.anomalous)} outside the band now`);
-  return [
-    h(
-      "div",
-      {},
-      h("div.row", {}, h("h1", {}, monitor.name), stateBadge(monitor), alarm),
-      h("p.soft", {}, h("code", {}, monitor.query), ` · ${facts}`),
-    ),
-    h(
-      "div.row",
-      {},
-      monitor.model_id && h("a.button", { href: `#/${modelPath(monitor.name)}` }, "Open its model"),
-      button("Delete", remove, "danger"),
-    ),
-  ];
-}
-
-function stateNotes({ state, last_error: error, warnings: notes, read_until: until }, clock) {
-  const stale = `No new points${until ? ` since ${clock.say(time.secondsOf(until))}` : ""}. The bands go on from the last model.`;
-  return [
-    state === "failed" && failure("The last fit failed", new Error(error ?? "")),
-    warnings([state === "stale" && stale, state !== "failed" && error, ...notes].filter(Boolean)),
-    state === "starting" && h("div.card", {}, loading("Reading the history and fitting it")),
-  ];
-}
-
-function seriesChart(
-  { observed, expected, lower, upper, anomaly },
-  times,
-  monitor,
-  clock,
-  colours,
-) {
-  const x = times.map(clock.place);
-  const text = times.map((at, i) =>
-    [
-      clock.say(at),
-      observed[i] !== null && `observed: ${format.readable(observed[i], upper[i] - lower[i])}`,
-      expected[i] !== null && `expected: ${format.range(lower[i], upper[i])}`,
-    ]
-      .filter(Boolean)
-      .map((part) => label(part))
-      .join("<br>"),
-  );
-  const flagged = (values) => values.filter((_, i) => anomaly[i]);
-  return {
-    traces: [
-      ribbon(x, [lower, upper], faded(colours.accent, 0.2)),
-      line(x, expected, text, colours.accent, 1.4),
-      line(x, observed, text, faded(colours.ink, 0.8), 1.1),
-      rings(flagged(x), flagged(observed), flagged(text), colours),
-    ],
-    layout: {
-      shapes: monitor.read_until
-        ? [divider(clock.place(time.secondsOf(monitor.read_until)), colours)]
-        : [],
-      xaxis: { type: "date", title: clock.title, range: [x[0], x.at(-1)] },
-    },
-  };
-}
-
-function seriesPager(path, { total, offset, items }) {
-  if (total <= SHOWN_SERIES) return null;
-  const link = (text, to) => h("a.button", { href: `#/${path}?offset=${Math.max(to, 0)}` }, text);
-  return h(
-    "nav.row",
-    { "aria-label": "Pages" },
-    offset > 0 && link("Previous", offset - SHOWN_SERIES),
-    offset + SHOWN_SERIES < total && link("Next", offset + SHOWN_SERIES),
-    h(
-      "span.hint",
-      {},
-      `Series ${offset + 1} to ${offset + items.length} of ${format.count(total)}. Those with recent anomalies come first.`,
-    ),
-  );
-}
-
-function anomaliesSection({ anomalies }, clock) {
-  const rule = "Each point is judged by a forecast made before it was seen.";
-  if (!anomalies.length) return section("Recent anomalies", h("p.soft", {}, `None. ${rule}`));
-  const rows = anomalies.map(({ time: at, labels, direction, observed, lower, upper }) => [
-    clock.say(time.secondsOf(at)),
-    labelsText(labels),
-    h("span.badge.bad", {}, direction > 0 ? "high" : "low"),
-    format.readable(observed, upper - lower),
-    format.range(lower, upper),
-  ]);
-  const columns = ["When", "Series", "Direction", numeric("Observed"), numeric("Expected")];
-  return section(
-    "Recent anomalies",
-    h("p.soft", {}, rule),
-    h("div.card.flush", {}, table("Anomalies", columns, rows)),
-  );
+  return { element, show };
 }
