@@ -29,6 +29,11 @@ WITHOUT_ADDITIONS: dict[str, Any] = {
     "table": None,
     "layout": "long",
     "aggregate": None,
+    "likelihood": "gaussian",
+    "positive": None,
+    "exposure": None,
+    "weights": None,
+    "groups": None,
 }
 
 
@@ -69,6 +74,8 @@ def describe(model: Model, encoding: Encoding) -> dict[str, Any]:
     if encoding.time is not None and encoding.feature(encoding.time).type == "timestamp":
         described["seasons"] = [spans.spelled(period) for period in described["seasons"]]
         described["step"] = spans.spelled(described["step"])
+    if encoding.classes or described["likelihood"] == "binary":
+        described["positive"] = encoding.classes[1] if encoding.classes else "1"
     if encoding.gathering:
         described["step"] = encoding.gathering.step
     return described

@@ -12,6 +12,7 @@ from hetgp import atomic, description, frames, plots, summary, tables
 from hetgp.answers import (
     chart,
     diagnostics,
+    explanations,
     flat,
     forecasts,
     predictions,
@@ -75,22 +76,34 @@ class Model(Forecasting, Validating):
         *,
         levels: float | Sequence[float] = 0.95,
         quantiles: Sequence[float] | None = None,
+        above: float | None = None,
         gradient: bool = False,
         known_noise_sd: Any = None,
         keep: str | Sequence[str] = (),
         **reading: Any,
     ) -> Any:
-        """The mean, the intervals at `levels` and the variances. `keep` carries columns through."""
+        """The mean, the intervals at `levels` and the variances. `keep` carries columns through.
+
+        `above` adds `chance_above`: that a new observation exceeds this value.
+        """
         levels = [levels] if isinstance(levels, int | float) else levels
 
         def answer(inputs: Inputs) -> predictions.Predicted:
             return predictions.Predicted(
-                self.core, self.encoding, inputs, levels, quantiles, gradient
+                self.core, self.encoding, inputs, levels, quantiles, gradient, above
             )
 
         return self._ask(
             rows, answer, lambda result: result.outputs(), known_noise_sd, keep, reading
         )
+
+    def explain(self, rows: Any, *, keep: str | Sequence[str] = (), **reading: Any) -> Any:
+        """`base`, and each input's contribution. In each row they sum to `predict`'s mean."""
+
+        def answer(inputs: Inputs) -> explanations.Explained:
+            return explanations.explain(self.core, self.encoding, inputs)
+
+        return self._ask(rows, answer, lambda result: result.outputs(), None, keep, reading)
 
     def score(
         self,
@@ -124,7 +137,7 @@ class Model(Forecasting, Validating):
         """A column for each draw of the `function` or of a new `observation`, joint across rows."""
 
         def answer(inputs: Inputs) -> samples.Sampled:
-            return samples.sample(self.core, inputs, draws, of, seed)
+            return samples.sample(self.core, self.encoding, inputs, draws, of, seed)
 
         def columns(result: samples.Sampled) -> dict[str, flat.Column]:
             return {f"draw_{number}": draw for number, draw in enumerate(result.values)}
@@ -135,7 +148,7 @@ class Model(Forecasting, Validating):
         """Of the function, as a (rows, rows) array."""
         if not isinstance(rows, Inputs):
             rows = self._encoded(Rows(rows), None, (), reading)
-        return predictions.covariance(self.core, rows)
+        return predictions.covariance(self.core, self.encoding, rows)
 
     def suggest(
         self,

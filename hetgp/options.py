@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from hetgp.tables.values.zones import is_zone
 _MODES = ["auto", "varying", "constant", "integrated"]
 _OF_THE_PAPER = {"noise", "signal", "kernel", "inference", "hyperparameters"}
 _OF_THE_TABLE = {"target", "features"}
+_NAMING_COLUMNS = ("target", "features", "time", "by", "exposure", "weights", "groups")
 _OPEN_ENDS = ("", "null", "none", "None", "inf", "-inf", math.inf, -math.inf)
 
 _Names = Annotated[list[str], Field(fail_fast=True)]
@@ -53,6 +54,21 @@ class FitOptions(ShapeOptions):
     optimize: bool = Field(default=True, description="False keeps `hyperparameters` as given.")
     seed: int = Field(default=0, description="The same request, the same model.")
 
+    likelihood: Literal["auto", "gaussian", "count", "binary", "tweedie"] = Field(
+        default="auto", description="What kind of value the target is."
+    )
+    positive: str | None = Field(
+        default=None, description="Of a target with two values, the one whose chance `mean` is."
+    )
+    exposure: str | None = Field(
+        default=None, description="A column to which the expected target is proportional."
+    )
+    weights: str | None = Field(
+        default=None, description="A column: a row of weight w is the average of w observations."
+    )
+    groups: str | None = Field(
+        default=None, description="A column whose rows are related, such as a patient's id."
+    )
     transform: Literal["auto", "none", "log"] = Field(
         default="auto", description="The scale on which the target is modelled."
     )
@@ -96,10 +112,15 @@ class FitOptions(ShapeOptions):
         own = FitOptions.model_fields.keys() - ShapeOptions.model_fields.keys() - _OF_THE_TABLE
         return self.model_dump(mode="json", include=own & self.model_fields_set)
 
-    @field_validator("target", "time", mode="before")
+    @field_validator("target", "time", "exposure", "weights", "groups", mode="before")
     @classmethod
     def _label_is_a_name(cls, value: Any) -> Any:
         return _as_name(value)
+
+    @field_validator("positive", mode="before")
+    @classmethod
+    def _value_as_written(cls, value: Any) -> Any:
+        return str(value).lower() if isinstance(value, Real | np.bool_) else value
 
     @field_validator("features", "by", mode="before")
     @classmethod
@@ -161,5 +182,5 @@ def _as_name(label: Any) -> Any:
 
 def named_columns(options: Mapping[str, Any]) -> list[str]:
     """The columns that a fit's options name, any of which may be a level of a pandas index."""
-    values = (options.get(name) for name in ("target", "features", "time", "by"))
+    values = (options.get(name) for name in _NAMING_COLUMNS)
     return [str(name) for value in values for name in np.ravel([] if value is None else value)]

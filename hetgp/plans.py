@@ -3,12 +3,13 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import hetgp_core
-from hetgp import series, shaping, tables
+from hetgp import series, shaping, sharding, tables
 from hetgp.description import metadata_for
 from hetgp.options import FitOptions, UpdateOptions
 from hetgp.progress import Report
@@ -29,15 +30,15 @@ from hetgp.tables.shapes import events
 from hetgp.tables.values.cells import Floats
 from hetgp.threads import ONE_THREAD_BELOW_ROWS, one_thread
 from hetgp_core.data.bounds import Bounds
-from hetgp_core.forecast import SeriesModel, fit_series
+from hetgp_core.forecast import SeriesModel
 from hetgp_core.regression.fit import check_table, fit_regression
 
 _CORE_OPTIONS = {option.name for option in dataclasses.fields(hetgp_core.Options)}
 _KINDS = {"category": "category", "timestamp": "time"}
 _FITS: dict[str, Callable[..., hetgp_core.Model]] = {
     "paper": hetgp_core.fit,
-    "table": fit_regression,
-    "series": fit_series,
+    "table": partial(fit_regression, likelihood="gaussian"),  # which a later plan always names
+    "series": sharding.fit,
 }
 
 
@@ -55,11 +56,22 @@ class Plan:
         arguments = dict(self.arguments)
         if base is not None and not len(self.y) and "planned" not in arguments:
             return base.with_metadata(base.metadata | self.metadata)  # their period is unfinished
-        method = _FITS[arguments.pop("method", "paper")] if base is None else base.update
+        kind = arguments.pop("method", "paper")
+        method = _FITS[kind] if base is None else base.update
+        if isinstance(base, SeriesModel):
+            method = partial(sharding.update, base, by=self._by_columns)
         is_small = base is None and len(self.y) < ONE_THREAD_BELOW_ROWS
-        with one_thread(is_small or method is fit_series or isinstance(base, SeriesModel)):
+        with one_thread(is_small or kind == "series" or isinstance(base, SeriesModel)):
             model = method(self.x, self.y, progress=progress, **arguments)
         return model.with_metadata(model.metadata | self.metadata)
+
+    @property
+    def _by_columns(self) -> list[int]:
+        """The plan for one shard has no encoding, and is not divided again."""
+        if (stored := self.metadata.get("encoding")) is None:
+            return []
+        encoding = Encoding.from_json(stored)
+        return [encoding.feature(name).columns[0] for name in encoding.by]
 
     @property
     def warnings(self) -> list[str]:
@@ -84,7 +96,13 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
         "censored": data.censored,
     }
     judge.check(np.nan_to_num(data.x), data.y, data.known_noise_sd)
-    check_table(data.x, data.y, inference=asked.inference, **additions)
+    of_a_table = _table_options(asked, data)
+    if finding.time:
+        check_table(
+            data.x, data.y, inference=asked.inference, likelihood=asked.likelihood, **additions
+        )
+    else:
+        check_table(data.x, data.y, **(arguments | options | additions | of_a_table))
     metadata: dict[str, Any] = metadata_for(data) | {
         "reason": finding.reason,
         "holidays": asked.holidays,
@@ -93,14 +111,27 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
     if finding.time:
         arguments |= additions | series.arguments(data, asked) | {"method": "series"}
         arguments |= {} if data.planned is None else {"planned": data.planned}
+        sharding.check_series(data.x, arguments["by"], limits.max_series)
         metadata["table_warnings"] += series.warnings(asked)
-    elif any(
-        isinstance(value, np.ndarray) or value not in (None, "none") for value in additions.values()
-    ):
-        arguments |= options | additions | {"method": "table"}
+    elif any(map(_adds_to_the_paper, (additions | of_a_table).items())):
+        arguments |= options | additions | of_a_table | {"method": "table"}
     else:
         arguments |= options
     return Plan(data.x, data.y, arguments, metadata)
+
+
+def _adds_to_the_paper(argument: tuple[str, Any]) -> bool:
+    name, value = argument
+    plain = ("auto", "gaussian") if name == "likelihood" else (None, "none")
+    return isinstance(value, np.ndarray) or value not in plain
+
+
+def _table_options(asked: FitOptions, data: TrainingData) -> dict[str, Any]:
+    """What only a regression takes."""
+    encoding = data.encoding
+    is_binary = encoding.classes is not None and asked.likelihood == "auto"
+    groups = {"groups": encoding.feature(encoding.groups).columns[0]} if encoding.groups else {}
+    return {"likelihood": "binary" if is_binary else asked.likelihood, **data.sizes, **groups}
 
 
 def _training_data(
@@ -131,7 +162,16 @@ def _training_data(
 def _rules(asked: FitOptions) -> InputRules:
     """The paper's model takes complete rows and known categories, unless told otherwise."""
     time = None if asked.time in ("auto", "none") else asked.time
-    rules = InputRules(timezone=asked.timezone, time=time, by=tuple(asked.by or ()))
+    rules = InputRules(
+        coded=asked.groups is not None,
+        timezone=asked.timezone,
+        time=time,
+        by=tuple(asked.by or ()),
+        groups=asked.groups,
+        sizes=asked.model_dump(include={"exposure", "weights"}, exclude_none=True),  # type: ignore[arg-type]
+        is_binary=asked.likelihood == "binary" or asked.positive is not None,
+        positive=asked.positive,
+    )
     own = {"on_missing": asked.on_missing, "on_unseen": asked.on_unseen}
     if asked.names_the_papers_model and not series.is_asked_for(asked):
         own = {name: value for name, value in own.items() if name in asked.model_fields_set}
@@ -176,6 +216,7 @@ def plan_update(
             "Set keep_last, or raise HETGP_MAX_ROWS."
         )
     rows: dict[str, Any] = {"known_noise_sd": data.known_noise_sd, "input_names": data.input_names}
+    rows |= data.sizes
     rows |= {} if data.censored is None else {"censored": data.censored}
     rows |= {} if data.planned is None else {"planned": data.planned}
     rows |= {"on_repeat": "replace"} if replaces else {}

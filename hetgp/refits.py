@@ -19,6 +19,7 @@ from hetgp_core import Model
 from hetgp_core.data.observations import Observations
 
 _SHAPES = ("layout", "step", "aggregate", "table")  # the model's own rows have had these
+_DECIDED = ("on_missing", "on_unseen", "time", "by", "groups", "classes")
 _SIGNS = {-1: "<", 0: "", 1: ">"}
 
 
@@ -38,7 +39,10 @@ def plan_refit(
     if encoding.time and (encoding.gathering or encoding.layout == "wide"):
         keys = {"time": encoding.time, "by": list(encoding.by) or None}
         given = given if given.get("time") == "none" else keys | given
-    asked = checked(FitOptions, {**given, "target": encoding.target})
+    roles = {role: column.name for role, column in encoding.sizes.items()}
+    roles |= {"groups": encoding.groups} if encoding.groups else {}
+    roles |= {"positive": encoding.classes[1]} if encoding.classes else {}
+    asked = checked(FitOptions, {**roles, **given, "target": encoding.target})
     listed, known = asked.missing_values or [], encoding.missing_values()
     stated = {
         "features": asked.features or encoding.feature_names,
@@ -66,7 +70,9 @@ def own_table(
     asked, chosen = asked or own, np.arange(len(core.y)) if rows is None else rows
     x, observed = core.x[chosen], core.observations[chosen]
     columns = [_column(x, feature, asked.timezone) for feature in encoding.features]
-    columns.append(target := _target(observed).alias(encoding.target))
+    columns.append(target := _target(observed, encoding).alias(encoding.target))
+    sizes = {"exposure": observed.exposures, "weights": observed.weights}
+    columns += [pl.Series(column.name, sizes[role]) for role, column in encoding.sizes.items()]
     if encoding.known_noise:
         sd = observed.known_noise_sd
         columns.append(pl.Series(encoding.known_noise, np.zeros(len(x)) if sd is None else sd))
@@ -91,7 +97,9 @@ def _column(x: Floats, feature: Feature, timezone: str | None) -> pl.Series:
     return times
 
 
-def _target(observed: Observations) -> pl.Series:
+def _target(observed: Observations, encoding: Encoding) -> pl.Series:
+    if encoding.classes:
+        return pl.Series(encoding.decode_target(observed.y), dtype=pl.Categorical)
     sides = observed.sides
     if not sides.any():
         return pl.Series(observed.y)
@@ -117,5 +125,6 @@ def _spelled_as(new: Encoding, old: Encoding) -> Encoding:
         features=tuple(map(feature, new.features)),
         target_spelling=spelling(new.target_spelling, old.target_spelling),
         gathering=old.gathering if new.keys == old.keys else None,
-        **{name: getattr(new, name) for name in ("on_missing", "on_unseen", "time", "by")},
+        sizes={role: old.sizes.get(role, column) for role, column in new.sizes.items()},
+        **{name: getattr(new, name) for name in _DECIDED},
     )

@@ -23,6 +23,13 @@ def decide(data: TrainingData, asked: FitOptions) -> Finding:
         if needs:
             raise InputError(f"`{needs[0]}` is for a series, and `time` is none. Leave one out.")
         return Finding(None, "`time` is none.")
+    if beyond := _beyond_a_series(data, asked):
+        if needs or data.encoding.time:
+            raise InputError(
+                f"A series cannot take {beyond}. Leave out the options of a series, such as `time` "
+                "and `by`, to fit a regression in which the time is one input."
+            )
+        return Finding(None, f"Only a regression takes {beyond}.")
     if data.encoding.time:
         return _along(data, data.encoding.time, f"`time` names {quote(data.encoding.time)}.", asked)
     if needs:
@@ -80,6 +87,17 @@ def warnings(asked: FitOptions) -> list[str]:
     return [
         "A series has kernels of its own: noise, signal, kernel and hyperparameters were not used."
     ]
+
+
+def _beyond_a_series(data: TrainingData, asked: FitOptions) -> str | None:
+    given = {
+        "a target with two values": data.encoding.classes,
+        "`exposure`": asked.exposure,
+        "`weights`": asked.weights,
+        "`groups`": asked.groups,
+        f"`likelihood` {asked.likelihood}": asked.likelihood in ("count", "tweedie"),
+    }
+    return next((what for what, value in given.items() if value), None)
 
 
 def _needing_a_series(asked: FitOptions) -> list[str]:

@@ -14,7 +14,7 @@ def of_fit(model: Mapping[str, Any], checks: Mapping[str, Any]) -> str:
     """`model` and `checks` are shaped as GET /models/{model} and its diagnostics are."""
     r2 = "" if checks["r2"] is None else f", R2 {checks['r2']:.3f}"
     lines = {
-        "Target": model["target"],
+        "Target": _target(model),
         "Inputs": _inputs(checks["relevance"]),
         "Model": _model(model),
         "Inference": f"{model['inference']}, {'' if model['converged'] else 'NOT '}converged",
@@ -28,6 +28,17 @@ def of_fit(model: Mapping[str, Any], checks: Mapping[str, Any]) -> str:
     return "\n".join(_labelled(label, text) for label, text in lines.items())
 
 
+def _target(model: Mapping[str, Any]) -> str:
+    phrases = {
+        "positive": "as the chance of",
+        "exposure": "in proportion to",
+        "weights": "weighted by",
+        "groups": "for new groups of",
+    }
+    stated = (f"{phrase} {model[name]}" for name, phrase in phrases.items() if model.get(name))
+    return ", ".join([model["target"], *stated])
+
+
 def _model(model: Mapping[str, Any]) -> str:
     parts = [f"{model['noise']} noise", f"{model['signal']} signal", f"{model['kernel']} kernel"]
     if model["kind"] == "series":
@@ -38,6 +49,8 @@ def _model(model: Mapping[str, Any]) -> str:
             f"seasons of {seasons}" if seasons else "no season",
             parts[0],
         ]
+    if model.get("likelihood", "gaussian") != "gaussian":
+        parts.insert(0, f"{model['likelihood']} likelihood")
     if model["transform"] != "none":
         parts.append(f"on a {model['transform']} scale")
     ends = zip(("at least", "at most"), model["target_bounds"] or (), strict=False)

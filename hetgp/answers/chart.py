@@ -24,7 +24,7 @@ def chart(
     has_others = len(encoding.features) > 1 and encoding.time is None
     return {
         "target": encoding.target,
-        "unit": encoding.target_unit,
+        "unit": _unit(encoding),
         "along": line.axis.name,
         "inputs": inputs(core, encoding, line.x[0]),
         "x": line.values(),
@@ -38,6 +38,15 @@ def chart(
         "rows": _rows(core, encoding, line, has_others),
         "warnings": prediction.warnings,
     }
+
+
+def _unit(encoding: Encoding) -> str | None:
+    """What the curve's values are: a chance, a rate, or the target itself."""
+    if encoding.classes:
+        return f"chance of {encoding.classes[1]}"
+    if exposure := encoding.sizes.get("exposure"):
+        return f"{encoding.target_unit or ''} per unit of {exposure.name}".lstrip()
+    return encoding.target_unit
 
 
 def nested_bands(prediction: Prediction, outer: float) -> list[dict[str, Any]]:
@@ -88,13 +97,14 @@ def _rows(core: Model, encoding: Encoding, line: sweep.Sweep, has_others: bool) 
         shown &= (first <= values) & (values <= last)
     elif line.axis.coded:
         shown &= np.isin(core.x[:, line.axis.columns[0]], line.x[:, line.axis.columns[0]])
+    can_be_moved = has_others and core.describe().get("likelihood") != "binary"
     drawn = drawn_rows(in_view := np.flatnonzero(shown))
     return {
         "total": len(in_view),
         "numbers": core.row_numbers[drawn],
         "x": line.axis.decode(core.x[drawn]),
-        "y": core.y[drawn],
-        "adjusted": _adjusted(core, drawn, line) if has_others and len(drawn) else None,
+        "y": core.observations[drawn].as_rates().y,
+        "adjusted": _adjusted(core, drawn, line) if can_be_moved and len(drawn) else None,
     }
 
 
@@ -103,7 +113,8 @@ def _adjusted(core: Model, rows: NDArray[np.intp], line: sweep.Sweep) -> Floats:
     x, axis = core.x[rows], list(line.axis.columns)
     moved = np.tile(line.x[0], (len(rows), 1))
     moved[:, axis] = x[:, axis]
-    known = None if core.known_noise_sd is None else core.known_noise_sd[rows]
-    before, after = core.predict(x, known), core.predict(moved, known)
+    own = core.observations[rows]
+    before = core.predict(x, own.known_noise_sd, exposure=own.exposure, weights=own.weight)
+    after = core.predict(moved, own.known_noise_sd)
     with np.errstate(all="ignore"):  # what is not finite is not drawn
         return after.median + (core.y[rows] - before.median) * (after.noise_sd / before.noise_sd)

@@ -28,7 +28,12 @@ def rows(encoding: Encoding, inputs: Inputs, outputs: Mapping[str, Column]) -> d
 def decoded(encoding: Encoding, inputs: Inputs) -> dict[str, Column]:
     given = encoding.decode(inputs.x)
     columns = {name: with_gaps(values, inputs.complete) for name, values in given.items()}
-    return {**columns, **inputs.unseen}
+    sizes = {
+        c.name: inputs.expand(inputs.sizes[r])
+        for r, c in encoding.sizes.items()
+        if r in inputs.sizes
+    }
+    return {**columns, **inputs.unseen, **sizes}
 
 
 def curve(prediction: Prediction, level: float) -> dict[str, Floats]:

@@ -1,7 +1,9 @@
 """Predictions, by columns or as flat rows, with the slopes and covariance if asked."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from hetgp.answers import flat
 from hetgp.answers.flat import Column, Floats
 from hetgp.tables import Encoding, Inputs
-from hetgp_core import Model, Prediction
+from hetgp_core import InputError, Model, Prediction
 from hetgp_core.caching import cached_property
 from hetgp_core.data.observations import Observations
 
@@ -25,10 +27,12 @@ class Predicted:
     levels: Sequence[float]
     quantiles: Sequence[float] | None
     gradient: bool
+    above: float | None = None
 
     @cached_property
     def prediction(self) -> Prediction:
-        return self.core.predict(self.inputs.x, self.inputs.known_noise_sd)
+        sizes = self.inputs.sizes_for(self.encoding)
+        return self.core.predict(self.inputs.x, self.inputs.known_noise_sd, **sizes)
 
     @property
     def warnings(self) -> list[str]:
@@ -45,7 +49,7 @@ class Predicted:
                 {"level": level, "values": expand(prediction.quantile(level))}
                 for level in self.quantiles
             ]
-        columns |= self._log_density()
+        columns |= self._log_density() | self._chance_above()
         if self.gradient:
             columns["gradient"] = self._slopes()
         return columns | ({"keep": self.inputs.kept} if self.inputs.kept else {})
@@ -61,7 +65,8 @@ class Predicted:
         outputs |= self._log_density()
         if self.gradient:
             outputs |= {f"gradient_{name}": slope for name, slope in self._slopes().items()}
-        return outputs | {"median": expand(prediction.median)}  # last, for readers that count
+        # The newer columns come last, for readers that count.
+        return outputs | {"median": expand(prediction.median)} | self._chance_above()
 
     def rows(self) -> dict[str, Column]:
         return flat.rows(self.encoding, self.inputs, self.outputs())
@@ -69,6 +74,18 @@ class Predicted:
     def _bands(self, level: float) -> dict[str, Floats]:
         bands = flat.bands(self.prediction, level)
         return {name: self.inputs.expand(ends) for name, ends in bands.items()}
+
+    def _chance_above(self) -> dict[str, Floats]:
+        if self.above is None:
+            return {}
+        if (
+            isinstance(self.above, bool)
+            or not isinstance(self.above, Real)
+            or not math.isfinite(self.above)
+        ):
+            raise InputError(f"above must be a number, not {self.above!r:.60}.")
+        at_most = self.prediction.cdf(np.full(len(self.inputs.x), self.above))
+        return {"chance_above": self.inputs.expand(np.clip(1.0 - at_most, 0.0, 1.0))}
 
     def _log_density(self) -> dict[str, Floats]:
         """NaN for the rows that have no y."""
@@ -81,7 +98,7 @@ class Predicted:
 
     def _slopes(self) -> dict[str, Floats]:
         """Along each number and time. A category or a boolean has no slope."""
-        slopes = self.core.gradient(self.inputs.x)
+        slopes = self.core.gradient(self.inputs.x, exposure=self.inputs.sizes.get("exposure"))
         return {
             feature.name: self.inputs.expand(slopes[:, feature.columns[0]])
             for feature in self.encoding.features
@@ -89,7 +106,8 @@ class Predicted:
         }
 
 
-def covariance(core: Model, inputs: Inputs) -> Floats:
+def covariance(core: Model, encoding: Encoding, inputs: Inputs) -> Floats:
+    exposure = inputs.sizes_for(encoding).get("exposure")
     matrix = np.full((inputs.rows, inputs.rows), np.nan)
-    matrix[np.ix_(inputs.complete, inputs.complete)] = core.covariance(inputs.x)
+    matrix[np.ix_(inputs.complete, inputs.complete)] = core.covariance(inputs.x, exposure=exposure)
     return matrix

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hetgp.answers.flat import Floats
-from hetgp.tables import Inputs
+from hetgp.tables import Encoding, Inputs
 from hetgp_core import Model
 
 
@@ -13,6 +13,15 @@ class Sampled:
     warnings: list[str]
 
 
-def sample(core: Model, inputs: Inputs, draws: int, of: str, seed: int) -> Sampled:
-    values = core.sample(inputs.x, draws, of=of, seed=seed, known_noise_sd=inputs.known_noise_sd)
+def sample(
+    core: Model, encoding: Encoding, inputs: Inputs, draws: int, of: str, seed: int
+) -> Sampled:
+    values = core.sample(
+        inputs.x,
+        draws,
+        of=of,
+        seed=seed,
+        known_noise_sd=inputs.known_noise_sd,
+        **inputs.sizes_for(encoding),
+    )
     return Sampled(inputs.expand(values.T).T, [*inputs.warnings, *core.predict(inputs.x).warnings])

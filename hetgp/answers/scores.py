@@ -27,7 +27,8 @@ class Scored:
         return self.outputs | self.batch | ({"keep": self.inputs.kept} if self.inputs.kept else {})
 
     def rows(self) -> dict[str, Column]:
-        sent = flat.decoded(self.encoding, self.inputs) | {self.encoding.target: self.observed}
+        target = {self.encoding.target: self.encoding.decode_target(self.observed)}
+        sent = flat.decoded(self.encoding, self.inputs) | target
         return flat.beside(sent | self.inputs.kept, self.outputs)
 
 
@@ -42,6 +43,7 @@ def score(core: Model, encoding: Encoding, given: Inputs, level: float) -> Score
         Observations(y, censored=inputs.censored),
         level=level,
         known_noise_sd=inputs.known_noise_sd,
+        **inputs.sizes_for(encoding),
     )
     lower, upper = scores.prediction.interval(level)
     outputs: dict[str, Column] = {
@@ -74,6 +76,7 @@ def _observed(inputs: Inputs, y: Floats) -> tuple[Inputs, Floats]:
         complete=~np.isnan(inputs.expand(y)),
         known_noise_sd=None if sd is None else sd[present],
         censored=None if inputs.censored is None else inputs.censored[present],
+        sizes={role: values[present] for role, values in inputs.sizes.items()},
         warnings=(*inputs.warnings, f"No score for {(~present).sum():,} row(s) with no target."),
     )
     return narrowed, y[present]

@@ -8,6 +8,7 @@ import numpy as np
 from hetgp.answers import flat
 from hetgp.answers.sweep import extent_of
 from hetgp.tables import Encoding, Feature, Inputs
+from hetgp.tables.design.feature import UNSEEN
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
 
@@ -37,6 +38,8 @@ def suggest(
         "variance_reduction" if goal == "learn" else "expected_improvement": suggested.gain,
     }
     warnings = [*(() if candidates is None else candidates.warnings), *suggested.warnings]
+    if exposure := encoding.sizes.get("exposure"):
+        warnings.append(f"The predictions are for one unit of {quote(exposure.name)}.")
     return Suggested(flat.beside(encoding.decode(suggested.x), outputs), warnings)
 
 
@@ -46,7 +49,9 @@ def _region(core: Model, encoding: Encoding, given: Any) -> dict[str, Any]:
     bounds, choices = np.nan_to_num(np.column_stack([extent.low, extent.high])), {}
     for feature in encoding.features:
         value = wanted.get(feature.name)
-        if not feature.is_continuous:
+        if feature.name == encoding.groups and value is None:
+            choices[feature.columns] = np.array([[UNSEEN]])
+        elif not feature.is_continuous:
             choices[feature.columns] = _allowed(feature, value)
         elif value is not None:
             ends = value if isinstance(value, list | tuple) else [value, value]

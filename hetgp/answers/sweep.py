@@ -141,6 +141,8 @@ def extent_of(core: Model, encoding: Encoding) -> Extent:
         typical = np.empty(x.shape[1])
         for feature in encoding.features:
             typical[list(feature.columns)] = _typical(feature, x[:, list(feature.columns)])
+        if encoding.groups:  # a new one
+            typical[encoding.feature(encoding.groups).columns[0]] = np.nan
         extent = _extents[core] = Extent(np.fmin.reduce(x), np.fmax.reduce(x), typical)
     return extent
 
@@ -165,6 +167,7 @@ def _axis(encoding: Encoding, along: str | None, held: set[str]) -> Feature:
         is_axis = feature.name == encoding.time
         return (
             feature.name in held,
+            feature.name == encoding.groups,
             not is_axis,
             feature.type != "timestamp",
             not feature.is_continuous,

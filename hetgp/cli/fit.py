@@ -31,6 +31,15 @@ def fit(
     known_noise_sd: reading.KnownNoiseSd = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Show no progress.")] = False,
+    likelihood: Annotated[str, _option("auto, gaussian, count or binary.")] = "auto",
+    positive: Annotated[
+        str | None, _option("Of two values, the one to give the chance of.")
+    ] = None,
+    exposure: Annotated[
+        str | None, _option("What the target is proportional to.", "COLUMN")
+    ] = None,
+    weights: Annotated[str | None, _option("Of how many a row is the average.", "COLUMN")] = None,
+    groups: Annotated[str | None, _option("Such as a patient's id.", "COLUMN")] = None,
     transform: Annotated[str, _option("The target's scale: auto, none or log.")] = "auto",
     target_bounds: Annotated[
         str, _option("auto, none, or a pair such as 0,100 or 0,null.")

@@ -23,6 +23,12 @@ def predict(
     quantiles: Annotated[
         list[str] | None, typer.Option(metavar="P,...", help="Quantiles of a new observation.")
     ] = None,
+    above: Annotated[
+        float | None, typer.Option(help="Add the chance that a new observation exceeds this.")
+    ] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Print each input's contribution to the mean instead.")
+    ] = False,
     known_noise_sd: reading.KnownNoiseSd = None,
     keep: Annotated[
         list[str] | None,
@@ -42,7 +48,10 @@ def predict(
     table = reading.read_table(file, options, reading.load_limits(), model.encoding)
     noise, kept = reading.column_or_number(known_noise_sd, table), reading.names(keep, table) or ()
     inputs = tables.encode(model.encoding, table, known_noise_sd=noise, keep=kept)
-    found = model.predict(inputs, levels=asked, quantiles=extra)
+    if explain:
+        found = model.explain(inputs)
+    else:
+        found = model.predict(inputs, levels=asked, quantiles=extra, above=above)
     terminal.warn(found.warnings)
     terminal.print_rows(found.rows(), as_json=as_json)
 

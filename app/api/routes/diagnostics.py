@@ -62,6 +62,14 @@ class Diagnostics(BaseModel):
     surprising: list[SurprisingRow]
     gain_over_constant: float = Field(description="In log density, over a constant-noise GP.")
     relevance: list[Relevance]
+    brier: float | None = Field(default=None, description="Of a yes or no: the mean squared error.")
+    auc: float | None = Field(
+        default=None, description="Of a yes or no: how often a yes gets a higher chance than a no."
+    )
+    reliability: list[dict[str, float]] | None = Field(
+        default=None,
+        description="Of a yes or no, in bins: the `chance` given, and that `observed`.",
+    )
     backtest: list[dict[str, float | None]] | None = Field(
         default=None, description="Of a series, by horizon: its errors beside seasonal naive's."
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, FiniteFloat
 
 from app.api import batching
 from app.api.http.openapi import submission_docs
@@ -39,6 +39,9 @@ class PredictRequest(Rows):
     )
     quantiles: list[Level] | None = Field(
         default=None, max_length=100, description="Quantiles of a new observation to add."
+    )
+    above: FiniteFloat | None = Field(
+        default=None, description="Add `chance_above`: that a new observation exceeds this."
     )
     covariance: bool = Field(
         default=False,
@@ -77,6 +80,7 @@ class Predictions(BaseModel):
     intervals: list[Interval]
     quantiles: list[Quantile] | None = None
     log_density: Numbers | None = Field(default=None, description="Of `y`, if it was sent.")
+    chance_above: Numbers | None = Field(default=None, description="If `above` was given.")
     covariance: list[Numbers] | None = Field(
         default=None, description="Of the function. Its diagonal is `latent_variance`."
     )
@@ -99,7 +103,7 @@ async def predict(request: Request) -> Response:
     """
     service = await service_of(request)
     submission = await read_submission(request, PredictRequest)
-    served = await find_model(service, submission.options.model)
+    served = await find_model(service, submission.options.model, whole=False)
     if not submission.is_small or submission.options.covariance or submission.options.gradient:
         return await compute(service, _read_and_answer, service, submission, served)
     inputs = _inputs(service, submission, served)
@@ -112,16 +116,16 @@ async def predict(request: Request) -> Response:
 def _inputs(
     service: Service, submission: Submission[PredictRequest], served: ServedModel
 ) -> Inputs:
-    return inputs_of(service, submission, served.model.encoding, submission.options.keep or ())
+    return inputs_of(service, submission, served.encoding, submission.options.keep or ())
 
 
 def _is_plain(asked: PredictRequest, inputs: Inputs) -> bool:
-    has_more = asked.quantiles is not None or inputs.y is not None
+    has_more = any(given is not None for given in (asked.quantiles, asked.above, inputs.y))
     return (
         asked.format == "json"
         and 0 < len(inputs.x) == inputs.rows <= batching.MAX_ROWS
         and inputs.known_noise_sd is None
-        and not (has_more or inputs.warnings or inputs.kept)
+        and not (has_more or inputs.warnings or inputs.kept or inputs.sizes)
     )
 
 
@@ -142,8 +146,13 @@ def _read_and_answer(
 def _answer(asked: PredictRequest, served: ServedModel, inputs: Inputs) -> Response:
     if asked.covariance and asked.format != "json":
         raise Invalid("Flat rows have no place for a covariance matrix. Use the format json.")
-    found: Predicted = served.model.predict(
-        inputs, levels=asked.levels, quantiles=asked.quantiles, gradient=asked.gradient
+    model = served.for_rows(inputs.x)
+    found: Predicted = model.predict(
+        inputs,
+        levels=asked.levels,
+        quantiles=asked.quantiles,
+        above=asked.above,
+        gradient=asked.gradient,
     )
     model_id, warnings = served.record.id, found.warnings
     if asked.format != "json":
@@ -151,5 +160,5 @@ def _answer(asked: PredictRequest, served: ServedModel, inputs: Inputs) -> Respo
     columns = found.by_column()
     if asked.covariance:
         check_joint_rows(served, inputs, "A covariance matrix", _MAX_COVARIANCE_ROWS)
-        columns["covariance"] = served.model.covariance(inputs)
+        columns["covariance"] = model.covariance(inputs)
     return json_reply({"model_id": model_id, **columns, "warnings": warnings})

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import json_reply
-from app.api.requests.dependencies import ModelDep, ServiceDep, compute
+from app.api.requests.dependencies import LazyModelDep, ServiceDep, compute
 from app.api.requests.schemas import Numbers
 from app.api.requests.submissions import (
     Rows,
@@ -53,7 +53,7 @@ class Samples(BaseModel):
     response_model=Samples,
     openapi_extra=submission_docs(SampleRequest, _SAMPLE_EXAMPLES),
 )
-async def sample(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def sample(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     """Draws from the posterior, joint across the rows, so that sums, maxima and differences of one
     draw have the right uncertainty. Send the rows as for POST /predict: at most 5,000, and at
     most 5,000,000 values in all.
@@ -65,13 +65,14 @@ async def sample(request: Request, service: ServiceDep, served: ModelDep) -> Res
 def _sample(
     service: Service, served: ServedModel, submission: Submission[SampleRequest]
 ) -> Response:
-    asked, inputs = submission.options, inputs_of(service, submission, served.model.encoding)
+    asked, inputs = submission.options, inputs_of(service, submission, served.encoding)
     check_joint_rows(served, inputs, "A joint sample", MAX_SAMPLE_ROWS)
     if asked.draws * inputs.rows > MAX_SAMPLE_VALUES:
         raise Invalid(
             f"{asked.draws:,} draws of {inputs.rows:,} rows are over the limit of "
             f"{MAX_SAMPLE_VALUES:,} values. Ask for fewer draws, and again with another seed."
         )
-    found: Sampled = served.model.sample(inputs, asked.draws, of=asked.of, seed=asked.seed)
+    model = served.for_rows(inputs.x)
+    found: Sampled = model.sample(inputs, asked.draws, of=asked.of, seed=asked.seed)
     reply = {"model_id": served.record.id, "samples": found.values, "warnings": found.warnings}
     return json_reply(reply)

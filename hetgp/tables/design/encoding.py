@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 import orjson
-from pydantic import ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from hetgp.tables import names
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.design.gathering import Gathering
 from hetgp.tables.design.scalars import as_listed
+from hetgp.tables.design.sizes import Role, SizeColumn
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.options import TableLayout
 from hetgp.tables.values.cells import Floats
@@ -39,6 +40,9 @@ class Encoding(Stored):
     table: int | None = None  # which of several in the file
     layout: TableLayout = "long"
     gathering: Gathering | None = None
+    classes: tuple[str, str] | None = None  # of a target with two values: those for 0 and for 1
+    sizes: dict[Role, SizeColumn] = Field(default_factory=dict)
+    groups: str | None = None  # the input whose rows are related; new rows may leave it out
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -52,8 +56,8 @@ class Encoding(Stored):
         for layout in (self.offered, self.table_columns):
             if layout and not set(self.written(self.feature_names)) <= set(layout):
                 raise ValueError("a list of columns lacks a feature")
-        if not set(self.keys) <= set(self.feature_names):
-            raise ValueError("the time and `by` must be among the features")
+        if not {*self.keys, *filter(None, [self.groups])} <= set(self.feature_names):
+            raise ValueError("the time, `by` and `groups` must be among the features")
         if self.gathering and self.time is None:
             raise ValueError("only a series has gathered rows")
         return self
@@ -102,6 +106,11 @@ class Encoding(Stored):
         return [] if self.time is None else [self.time, *self.by]
 
     @property
+    def required(self) -> list[str]:
+        """The inputs that new rows must have a column for."""
+        return self.keys or [name for name in self.feature_names if name != self.groups]
+
+    @property
     def input_names(self) -> list[str]:
         named = (zip(f.columns, f.input_names, strict=True) for f in self.features)
         return [name for _, name in sorted(pair for pairs in named for pair in pairs)]
@@ -110,7 +119,7 @@ class Encoding(Stored):
     def roles(self) -> list[str]:
         """The names of the columns that the model reads."""
         noise = [] if self.known_noise is None else [self.known_noise]
-        return [*self.feature_names, self.target, *noise]
+        return [*self.feature_names, self.target, *noise, *(s.name for s in self.sizes.values())]
 
     @property
     def names(self) -> list[str]:
@@ -154,6 +163,10 @@ class Encoding(Stored):
             "table": self.table,
             "layout": self.layout,
             "aggregate": self.gathering and self.gathering.aggregate,
+            "exposure": None,
+            "weights": None,
+            **{role: column.name for role, column in self.sizes.items()},
+            "groups": self.groups,
         }
 
     def feature(self, name: str) -> Feature:
@@ -168,6 +181,12 @@ class Encoding(Stored):
                 column=name,
             )
         return self.features[position]
+
+    def decode_target(self, y: Floats) -> Floats | list[str | None]:
+        """As the user writes it."""
+        if self.classes is None:
+            return y
+        return [None if value != value else self.classes[int(value)] for value in y.tolist()]
 
     def decode(self, x: Floats) -> dict[str, list[Any]]:
         return {feature.name: feature.decode(x) for feature in self.features}

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetgp.tables import names
+from hetgp.tables.design.classes import as_outcomes
 from hetgp.tables.design.encoding import Encoding
-from hetgp.tables.design.feature import UNSEEN, Feature
+from hetgp.tables.design.feature import UNSEEN
 from hetgp.tables.design.matching import find_columns, without_skipped
-from hetgp.tables.design.new_rows import read_features, read_target
+from hetgp.tables.design.new_rows import read_features, read_sizes, read_target
 from hetgp.tables.design.plain_json import from_plain_json
 from hetgp.tables.errors import CellError, TableError, count, list_names, list_rows, quote
 from hetgp.tables.files import json_tables
@@ -27,7 +28,7 @@ KnownNoise = str | float | Sequence[float | None] | None
 
 @dataclass(frozen=True)
 class Inputs:
-    """`x`, `y` and `known_noise_sd` hold the complete rows only."""
+    """`x`, `y`, `known_noise_sd` and `sizes` hold the complete rows only."""
 
     x: Floats
     complete: Mask
@@ -38,6 +39,7 @@ class Inputs:
     kept: dict[str, list[Any]] = field(default_factory=dict)  # columns to hand back as they came
     unseen: dict[str, list[str | None]] = field(default_factory=dict)  # categories with new levels
     censored: Sides | None = None  # of y
+    sizes: dict[str, Floats] = field(default_factory=dict)  # the exposure and the weights
 
     @classmethod
     def of(cls, x: Floats, y: Floats | None = None) -> Self:
@@ -48,6 +50,12 @@ class Inputs:
     def rows(self) -> int:
         return len(self.complete)
 
+    def sizes_for(self, encoding: Encoding) -> dict[str, Any]:
+        """As keywords of the core. A row's weight is 1 unless it is given, but not its exposure."""
+        if "exposure" in encoding.sizes and "exposure" not in self.sizes:
+            raise lacking_exposure(encoding)
+        return self.sizes
+
     def expand(self, values: ArrayLike) -> Floats:
         """One result for each complete row, put back in its place with NaN in the others."""
         results = np.asarray(values, dtype=np.float64)
@@ -56,6 +64,15 @@ class Inputs:
         expanded = np.full((self.rows, *results.shape[1:]), np.nan)
         expanded[self.complete] = results
         return expanded
+
+
+def lacking_exposure(encoding: Encoding) -> TableError:
+    name = encoding.sizes["exposure"].name
+    return TableError(
+        f"The data lacks the model's exposure, {quote(name)}, to which {quote(encoding.target)} is "
+        "proportional. Add that column; with 1, a prediction is a rate.",
+        column=name,
+    )
 
 
 def encode_json(
@@ -94,23 +111,28 @@ def encode(
     found = find_columns(encoding, table)
     columns, warnings = read_features(encoding, table, found)
     target = None
-    if y is not None:
+    if y is not None and encoding.classes:
+        known = table.overrides.applied_to(encoding.target_spelling)
+        words = read_list(y, "y", table, known.but(type="category"))
+        target = as_outcomes(words, encoding.classes, known, table.row_numbers)
+        warnings += target.notes
+    elif y is not None:
         target = read_list(y, "y", table, encoding.target_spelling, takes_limits=True)
         warnings += target.notes
     elif encoding.target in found:
         target = read_target(encoding, table, found[encoding.target], warnings)
     noise = read_known_noise(encoding, table, found, known_noise_sd)
-    needed = needed_columns(encoding, columns)
-    complete, gaps = find_gaps([*needed, noise] if noise else needed, table)
+    sizes = read_sizes(encoding, table, found, warnings)
+    needed = [*needed_columns(encoding, columns), *filter(None, [noise, sizes.get("exposure")])]
+    complete, gaps = find_gaps(needed, table)
     if gaps:
         warnings.append(f"No prediction for {gaps}.")
     # A series says for itself what it assumed of a missing regressor.
-    if encoding.time is None and (used := find_gaps(columns, table, among=complete)[1]):
+    named = zip(encoding.feature_names, columns, strict=True)
+    own = [column for name, column in named if name != encoding.groups]
+    if encoding.time is None and (used := find_gaps(own, table, among=complete)[1]):
         warnings.append(f"The bands allow for the gaps in {used}.")
-    takes_unseen = encoding.on_unseen == "use"
-    x = design_matrix(
-        encoding.features, columns, table.row_numbers, complete, takes_unseen=takes_unseen
-    )
+    x = design_matrix(encoding, columns, table.row_numbers, complete)
     return Inputs(
         x,
         complete,
@@ -121,6 +143,7 @@ def encode(
         warnings=tuple(warnings),
         kept=dict(_kept(name, encoding, table, columns) for name in keep),
         censored=target.censored(complete) if target else None,
+        sizes={role: np.nan_to_num(c.floats()[complete], nan=1.0) for role, c in sizes.items()},
     )
 
 
@@ -141,7 +164,7 @@ def needed_columns(encoding: Encoding, columns: Sequence[Column]) -> list[Column
     pairs = zip(encoding.feature_names, columns, strict=True)
     if encoding.on_missing == "use":
         return [column for name, column in pairs if name in encoding.keys]
-    return list(columns)
+    return [column for name, column in pairs if name != encoding.groups]
 
 
 def _unseen(
@@ -154,6 +177,8 @@ def _unseen(
             labels = column.cells.labels
             new = labels.gather(np.flatnonzero(complete)[is_new]).unique(maintain_order=True)
             found[feature.name] = labels.to_list()
+            if feature.name == encoding.groups:
+                continue
             warnings.append(
                 f"Column {quote(feature.name)} has categories that the fit never saw: "
                 f"{list_names(new.to_list())}. The bands of {count(int(is_new.sum()), 'row')} "
@@ -214,14 +239,10 @@ def find_gaps(
 
 
 def design_matrix(
-    features: Sequence[Feature],
-    columns: Sequence[Column],
-    rows: Integers,
-    keep: Mask,
-    *,
-    takes_unseen: bool = False,
+    encoding: Encoding, columns: Sequence[Column], rows: Integers, keep: Mask
 ) -> Floats:
-    x = np.empty((int(keep.sum()), sum(len(feature.columns) for feature in features)))
-    for feature, column in zip(features, columns, strict=True):
+    x = np.empty((int(keep.sum()), encoding.width))
+    for feature, column in zip(encoding.features, columns, strict=True):
+        takes_unseen = encoding.on_unseen == "use" or feature.name == encoding.groups
         x[:, list(feature.columns)] = feature.encode(column, rows, keep, takes_unseen=takes_unseen)
     return x

@@ -25,7 +25,7 @@ def find_columns(encoding: Encoding, table: Table) -> dict[str, int]:
     for feature in encoding.features:
         if feature.type == "timestamp" and not is_there(feature, found):
             _find_time(feature, table, found)
-    needed = encoding.keys or encoding.feature_names
+    needed = encoding.required
     if absent := [f for f in encoding.features if f.name in needed and not is_there(f, found)]:
         lacking = [n for n in encoding.written([f.name for f in absent]) if n not in found]
         raise TableError(
@@ -84,7 +84,7 @@ def _lacked_names(encoding: Encoding, table: Table) -> bool:
 def _by_position(encoding: Encoding, table: Table) -> dict[str, int]:
     features = encoding.feature_names
     layouts = [features, encoding.written(features), list(encoding.offered)]
-    width = len(table.names)
+    width, required = len(table.names), encoding.written(encoding.required)
     target = {}
     if table.source.format == "arrays":
         if table.names[-1] == "y":
@@ -94,7 +94,9 @@ def _by_position(encoding: Encoding, table: Table) -> dict[str, int]:
         layouts += [list(encoding.table_columns), [*features, encoding.target]]
         layouts += [[*encoding.written(features), encoding.target]]
         _refuse_split_decimals(encoding, table)
-    for layout in [*layouts, encoding.keys, encoding.written(encoding.keys)]:
+    if exposure := encoding.sizes.get("exposure"):  # it comes after the inputs
+        layouts = [[*features, exposure.name], [*required, exposure.name], *layouts]
+    for layout in [*layouts, encoding.required, required]:
         if len(layout) == width:
             return {name: position for position, name in enumerate(layout)} | target
     raise TableError(

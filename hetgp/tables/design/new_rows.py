@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from hetgp.tables.design.classes import as_outcomes
 from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.feature import Feature
 from hetgp.tables.design.matching import is_there
+from hetgp.tables.design.sizes import Role, above_zero
 from hetgp.tables.errors import list_names, quote
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Cells
@@ -39,10 +41,28 @@ def read_features(
 
 
 def read_target(encoding: Encoding, table: Table, position: int, warnings: list[str]) -> Column:
-    column = table.read_as(position, encoding.target_spelling, takes_limits=True)
+    known = table.overrides.applied_to(encoding.target_spelling)
+    if encoding.classes:
+        words = table.read_as(position, known.but(type="category"))
+        column = as_outcomes(words, encoding.classes, known, table.row_numbers)
+    else:
+        column = table.read_as(position, known, takes_limits=True)
     column.check()
     warnings += [*column.notes, *other_unit(column, encoding.target_unit)]
     return column
+
+
+def read_sizes(
+    encoding: Encoding, table: Table, found: dict[str, int], warnings: list[str]
+) -> dict[Role, Column]:
+    """Those that the table has."""
+    sizes = {}
+    for role, known in encoding.sizes.items():
+        if known.name in found:
+            column = table.read_as(found[known.name], known.spelling)
+            sizes[role] = above_zero(column, role, table.row_numbers)
+            warnings += sizes[role].notes
+    return sizes
 
 
 def other_unit(column: Column, unit: str | None) -> list[str]:

@@ -40,6 +40,8 @@ def from_plain_json(
             if not feature.encode_plain(value, encoded[-1], only_row=len(rows) == 1):
                 return None
     targets = None
+    if y is not None and encoding.classes:
+        return None
     if y is not None:
         targets = (
             [plain_value(value, encoding.target_spelling) for value in y] if type(y) is list else []

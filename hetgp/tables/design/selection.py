@@ -1,7 +1,7 @@
 """Which columns of a table become a model's inputs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 
 from hetgp.tables import names
 from hetgp.tables.design.feature import Feature
+from hetgp.tables.design.sizes import Role
 from hetgp.tables.errors import TableError, list_names, quote
 from hetgp.tables.options import Limits
 from hetgp.tables.table import Table
@@ -38,14 +39,19 @@ class InputRules:
     timezone: str | None = None
     time: str | None = None
     by: tuple[str, ...] = ()
+    groups: str | None = None
+    sizes: Mapping[Role, str] = field(default_factory=dict)  # the columns' names
+    is_binary: bool = False  # whether the target is to be taken as two values, even if numbers
+    positive: str | None = None
 
 
 def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> list[Column]:
-    """The columns named in `time` and `by`. They are inputs, whatever they look like."""
+    """The columns named in `time`, `by` and `groups`. They are inputs, whatever they look like."""
     found: list[Column] = []
     for option, name in [
         *([("time", rules.time)] if rules.time else []),
         *(("by", n) for n in rules.by),
+        *([("groups", rules.groups)] if rules.groups else []),
     ]:
         if option == "time" and (joined := joined_time(table, name, taken, by_clock=True)):
             joined.check()
@@ -57,7 +63,7 @@ def key_columns(table: Table, rules: InputRules, taken: list[str | None]) -> lis
             raise TableError(
                 f"{quote(name)} has another role. Take it out of `{option}`.", column=name
             )
-        if option == "by":
+        if option != "time":
             column = as_key(column, table)
         elif column.spelling.type not in ("number", "timestamp"):
             column = table.read_afresh(position, "timestamp")
@@ -124,7 +130,11 @@ def offered_columns(
         column = joined_time(table, name, taken)
         column = column or table.columns[names.find(name, table.names, "The feature")]
         if column.name in taken or column.name in chosen:
-            role = "listed twice" if column.name in chosen else "the target or its known noise"
+            role = (
+                "listed twice"
+                if column.name in chosen
+                else "the target or its known noise, exposure or weights"
+            )
             raise TableError(f"{quote(name)} is {role}. Take it out of `features`.", column=name)
         chosen[column.name] = column
     chosen |= {key.name: key for key in keys}

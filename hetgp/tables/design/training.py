@@ -1,7 +1,7 @@
 """From a table to what a model is fitted on, or updated with."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,17 +9,18 @@ import polars as pl
 
 from hetgp.tables import names
 from hetgp.tables.design import inputs, new_rows, selection
+from hetgp.tables.design.classes import Classes
 from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.inputs import KnownNoise
 from hetgp.tables.design.matching import find_columns, without_skipped
 from hetgp.tables.design.selection import InputRules
+from hetgp.tables.design.sizes import SizeColumn, Sizes, above_zero
+from hetgp.tables.design.target import as_numbers, find_target, known_noise, read_target
 from hetgp.tables.errors import TableError, count, list_names, quote
 from hetgp.tables.options import DEFAULT_LIMITS, Limits
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Floats, Integers, Mask, Sides, to_floats
 from hetgp.tables.values.column import Column
-from hetgp.tables.values.numerals import looks_like_number, split_limits
-from hetgp.tables.values.reading import WAY_ON
 from hetgp.tables.values.spelling import Spelling
 
 
@@ -33,6 +34,7 @@ class TrainingData:
     warnings: tuple[str, ...]
     censored: Sides | None = None
     planned: Floats | None = None  # of a series: rows of x after its last observation
+    sizes: dict[str, Floats] = field(default_factory=dict)  # the exposure and the weights
 
     @property
     def input_names(self) -> list[str]:
@@ -44,11 +46,13 @@ class Chosen:
     """The columns of a fit, as they were read. Which rows they give depends on the rules."""
 
     table: Table
-    rules: InputRules  # with `time` and `by` spelled as their columns are
+    rules: InputRules  # with `time`, `by` and `groups` spelled as their columns are
     inputs: list[Column]
     y: Column
     noise: Column | None
     noise_name: str | None
+    sizes: Sizes
+    classes: Classes | None
     offered: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -62,16 +66,19 @@ class Chosen:
         table, rules, y, noise = self.table, self.rules, self.y, self.noise
         keys, warnings = [*filter(None, [rules.time]), *rules.by], list(self.warnings)
         # A constant column goes first, so that its gaps cost no rows; dropping rows may make more.
-        columns = selection.varying_columns(self.inputs, y.present, keys, warnings)
+        fixed = [*keys, *filter(None, [rules.groups])]
+        columns = selection.varying_columns(self.inputs, y.present, fixed, warnings)
         needed = [c for c in columns if rules.on_missing == "drop" or c.name in keys]
+        needed = [c for c in needed if c.name != rules.groups]
+        beside = [*filter(None, [noise]), *self.sizes.values()]
         named = {column.name: column for column in columns}
         planned = _planned_rows([named[key] for key in keys] if rules.time else [], y, is_fit=True)
-        keep = _complete_rows([*needed, y, *filter(None, [noise])], table, planned, warnings)
-        columns = selection.varying_columns(columns, keep, keys, warnings)
+        keep = _complete_rows([*needed, y, *beside], table, planned, warnings)
+        columns = selection.varying_columns(columns, keep, fixed, warnings)
         if used := inputs.find_gaps(columns, table, among=keep)[1]:
             warnings.append(f"Used {used}. To leave such rows out, set `on_missing` to drop.")
         warnings += (remark for column in [*columns, y] for remark in column.remarks())
-        warnings += noise.notes if noise else ()
+        warnings += (note for column in beside for note in column.notes)
         *columns, y = (selection.with_span(column, table) for column in [*columns, y])
         skipped = table.source.skipped
         encoding = Encoding(
@@ -93,8 +100,11 @@ class Chosen:
             time=rules.time,
             by=rules.by,
             table=table.source.table,
+            classes=self.classes,
+            sizes={r: SizeColumn(name=c.name, spelling=c.spelling) for r, c in self.sizes.items()},
+            groups=rules.groups,
         )
-        return _assemble(encoding, table, columns, y, noise, keep, planned, warnings)
+        return _assemble(encoding, table, columns, y, noise, self.sizes, keep, planned, warnings)
 
 
 def choose_columns(
@@ -105,17 +115,27 @@ def choose_columns(
     rules: InputRules,
 ) -> Chosen:
     warnings = list(table.source.notes)
-    y = _as_numbers(table, _find_target(table, target, warnings), "The target", takes_limits=True)
-    noise, noise_name = _known_noise(table, known_noise_sd, y)
-    taken = [y.name, noise_name]
+    y, classes = read_target(table, find_target(table, target, warnings), rules, warnings)
+    noise, noise_name = known_noise(table, known_noise_sd, y)
+    taken, sizes = [y.name, noise_name], {}
+    for role, name in rules.sizes.items():
+        position = names.find(name, table.names, f"In `{role}`,")
+        if table.names[position] in taken:
+            raise TableError(f"{quote(name)} has another role, and cannot be the `{role}` too.")
+        column = as_numbers(table, position, f"The column of `{role}`")
+        sizes[role] = above_zero(column, role, table.row_numbers)
+        taken.append(column.name)
     keys = selection.key_columns(table, rules, taken)
     offered = selection.offered_columns(table, features, taken, keys)
     offered = [selection.under_rules(column, table, rules) for column in offered]
     columns = selection.usable_columns(offered, features is not None, warnings)
-    by = tuple(key.name for key in keys[bool(rules.time) :])
-    rules = replace(rules, time=keys[0].name if rules.time else None, by=by)
+    spelled = [key.name for key in keys]
+    groups, time = rules.groups and spelled.pop(), rules.time and spelled.pop(0)
+    rules = replace(rules, time=time, by=tuple(spelled), groups=groups)
     written = tuple(dict.fromkeys(n for c in offered for n in c.spelling.sources or [c.name]))
-    return Chosen(table, rules, columns, y, noise, noise_name, written, tuple(warnings))
+    return Chosen(
+        table, rules, columns, y, noise, noise_name, sizes, classes, written, tuple(warnings)
+    )
 
 
 def training_data(
@@ -150,7 +170,16 @@ def update_data(
         warnings.append(
             f"The new rows lack {quote(encoding.known_noise)}: no known noise is added."
         )
-    needed = inputs.needed_columns(encoding, columns)
+    sizes = new_rows.read_sizes(encoding, table, found, warnings)
+    if "exposure" in encoding.sizes and "exposure" not in sizes:
+        raise inputs.lacking_exposure(encoding)
+    if "weights" in encoding.sizes and "weights" not in sizes:
+        warnings.append(
+            f"The new rows lack {quote(encoding.sizes['weights'].name)}: each weighs 1."
+        )
+    if encoding.groups and encoding.groups not in found:
+        warnings.append(f"The new rows lack {quote(encoding.groups)}: each is a group of its own.")
+    needed = [*inputs.needed_columns(encoding, columns), *sizes.values()]
     named = dict(zip(encoding.feature_names, columns, strict=True))
     planned = _planned_rows([named[key] for key in encoding.keys], y, is_fit=False)
     keep = _complete_rows([*needed, y, *filter(None, [noise])], table, planned, warnings)
@@ -162,7 +191,10 @@ def update_data(
         if new := tuple(label for label in labels if feature.code(label) is None):
             added = 0 if feature.coded else len(new)
             limits.check_features(width + added, f"{quote(feature.name)} has new categories.")
-            warnings.append(f"Column {quote(feature.name)} has new categories: {list_names(new)}.")
+            if feature.name != encoding.groups:
+                warnings.append(
+                    f"Column {quote(feature.name)} has new categories: {list_names(new)}."
+                )
             feature = feature.replace(
                 columns=(*feature.columns, *range(width, width + added)),
                 categories=feature.categories + new,
@@ -170,7 +202,7 @@ def update_data(
             width += added
         features.append(feature)
     extended = encoding.replace(features=tuple(features))
-    return _assemble(extended, table, columns, y, noise, keep, planned, warnings)
+    return _assemble(extended, table, columns, y, noise, sizes, keep, planned, warnings)
 
 
 def _assemble(
@@ -179,6 +211,7 @@ def _assemble(
     columns: list[Column],
     y: Column,
     noise: Column | None,
+    sizes: Sizes,
     keep: Mask,
     planned: Mask,
     warnings: list[str],
@@ -191,7 +224,7 @@ def _assemble(
         )
 
     def encoded(rows: Mask) -> Floats:
-        return inputs.design_matrix(encoding.features, columns, table.row_numbers, rows)
+        return inputs.design_matrix(encoding, columns, table.row_numbers, rows)
 
     return TrainingData(
         encoded(keep),
@@ -202,61 +235,8 @@ def _assemble(
         tuple(warnings),
         censored,
         encoded(planned) if planned.any() else None,
+        {role: column.floats()[keep] for role, column in sizes.items()},
     )
-
-
-def _find_target(table: Table, target: str | None, warnings: list[str]) -> int:
-    if target is not None:
-        return names.find(target, table.names, "The target")
-    if found := names.match(["y"], table.names):
-        return found["y"]
-    if table.source.format == "arrays":
-        raise TableError("`y` is missing. Give one value for each row of `x`.")
-    if table.source.header:
-        raise TableError(f"Set `target` to the column to predict: {list_names(table.names)}.")
-    warnings.append(f"The last column, {quote(table.names[-1])}, was taken as the target.")
-    return len(table.names) - 1
-
-
-def _as_numbers(table: Table, position: int, role: str, *, takes_limits: bool = False) -> Column:
-    column = guessed = table.columns[position]
-    is_number = guessed.spelling.type == "number"
-    has_limits = takes_limits and split_limits(table.cells[position])[1] is not None
-    if has_limits or not is_number:
-        column = table.read_afresh(position, "number", takes_limits=takes_limits)
-    if column.problem and not is_number:
-        advice = (
-            f" {WAY_ON}"
-            if any(map(looks_like_number, guessed.cells.labels.drop_nulls().head(100)))
-            else ""
-        )
-        raise TableError(
-            f"{role} must hold numbers. {str(column.problem).partition(' Correct')[0]}{advice}",
-            column=column.name,
-            row=column.problem.row,
-        )
-    if column.sides is not None and not (column.present & (column.sides == 0)).any():
-        raise TableError(
-            f"{role} must hold numbers, and {quote(column.name)} has only limits such as <0.05.",
-            column=column.name,
-        )
-    column.check()
-    if not column.present.any():
-        raise TableError(f"{role} {quote(column.name)} has no values.", column=column.name)
-    return column
-
-
-def _known_noise(table: Table, given: KnownNoise, y: Column) -> tuple[Column | None, str | None]:
-    if given is None:
-        return None, None
-    if not isinstance(given, str):
-        return inputs.noise_from_values(given, table), None
-    column = _as_numbers(
-        table, names.find(given, table.names, "The known noise"), "The known noise"
-    )
-    if column.name == y.name:
-        raise TableError(f"{quote(y.name)} cannot be both the target and its known noise.")
-    return inputs.check_noise(column, table), column.name
 
 
 def _planned_rows(keys: list[Column], y: Column, *, is_fit: bool) -> Mask:

@@ -12,7 +12,7 @@ from hetgp.tables.values.column import Column
 from hetgp.tables.values.dates import lack_years, looks_like_date
 from hetgp.tables.values.epochs import counts_time
 from hetgp.tables.values.multipliers import has_multipliers, split_multipliers
-from hetgp.tables.values.numerals import looks_like_limit, looks_like_number
+from hetgp.tables.values.numerals import looks_like_limit, looks_like_number, split_limits
 from hetgp.tables.values.reading import FALSE, TRUE, WAY_ON, read_column
 from hetgp.tables.values.spelling import Hints, Spelling
 
@@ -41,7 +41,8 @@ def guess_type(cells: Cells, name: str = "") -> ValueType:
     if cells.are_plain_numbers:
         return "number"
     filled = cells.without_placeholders
-    if has_multipliers(filled, name):
+    # With a limit among them, as in <50K, these are the names of brackets.
+    if has_multipliers(filled, name) and split_limits(filled)[1] is None:
         filled = Cells(split_multipliers(filled.text)[0], filled.numbers)
     sample = _sample(filled)
     if not sample:

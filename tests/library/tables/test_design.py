@@ -76,7 +76,7 @@ def test_gaps_in_a_constant_column_cost_no_rows(read):
     ("arguments", "message"),
     [
         (["z"], "'z' is not among the columns, which are 'id', 'Day'"),
-        (["site"], "target must hold numbers.*row 2: 'north'"),
+        (["site"], "target must hold numbers, or two values.*'north'"),
         (["y", ["y"]], "Take it out of `features`"),
         (["y", ["load", "LOAD"]], "listed twice"),
         (["y", ["id"]], "'id' looks like an id.*`types`"),
