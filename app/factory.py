@@ -15,6 +15,7 @@ from app.api.http import openapi, problems
 from app.api.http.metrics import Metrics
 from app.api.middleware import Middleware
 from app.api.routes import (
+    backtest,
     compare,
     datasets,
     diagnostics,
@@ -45,6 +46,7 @@ _ROUTERS = (
     diagnostics.router,
     score.router,
     compare.router,
+    backtest.router,
     sample.router,
     suggest.router,
     monitors.router,

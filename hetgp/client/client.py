@@ -51,7 +51,7 @@ class Client:
     def fit(
         self,
         rows: Any,
-        target: str | None = None,
+        target: str | int | None = None,
         *,
         live: Live = None,
         progress: bool | Report = True,
@@ -64,7 +64,10 @@ class Client:
         """
         given = Rows(rows)
         options = {"target": target, "timezone": given.timezone(), "live": live, **options}
-        return self._new_version("/fit", given, options, named_columns(options), progress)
+        described = self._new_version("/fit", given, options, named_columns(options), progress)
+        if described.get("time") and options["timezone"] is None:
+            frames.warn(given.clock_warnings())
+        return described
 
     def update(
         self,
