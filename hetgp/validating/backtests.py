@@ -64,6 +64,8 @@ def run_split(
             f"No prediction for {count(lost, 'row')} of {kind} {label}: the refit does not take "
             "their gaps or new categories."
         )
+    if core.observations.censored is not None:
+        warnings.append("Some targets are only limits, such as <0.05. They are shown as the limit.")
     if kind == "cutoff" and own.encoding.time:
         inputs = _without_hindsight(refit, inputs, asked.known, warnings)
     with one_thread(own.encoding.time is not None):

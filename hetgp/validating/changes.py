@@ -19,7 +19,7 @@ _BEYOND_NOISE = 3.0  # held-out errors. A second measurement differs from the fi
 _CHANCE = 1e-4
 _GROSS = 4.0  # times as large or as small as predicted
 _OUTSIDE = 0.01  # a p-value
-_MOST_PREDICTED = 2000
+_MOST_PREDICTED = 500
 
 
 def restated_rows(versions: Versions) -> str | None:
@@ -56,7 +56,7 @@ def repeated_rows(versions: Versions) -> str | None:
 def out_of_scale(versions: Versions) -> str | None:
     """New rows of another order of magnitude. If they are right, a person should say so."""
     live, rows = versions.live.core, versions.added
-    inputs = versions.new.read_by(live, rows[:: max(len(rows) // _MOST_PREDICTED, 1)])
+    inputs = versions.new.read_by(live, identities.sampled(rows, _MOST_PREDICTED))
     if not len(inputs.x):
         return None
     prediction, actual = losses.predicted(live, inputs), losses.observed(inputs)

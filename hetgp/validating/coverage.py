@@ -11,7 +11,7 @@ from hetgp.answers.flat import Floats
 from hetgp.answers.scores import Scored
 from hetgp.tables import Encoding, Limits
 from hetgp.validating import identities, losses
-from hetgp.validating.identities import Hashes, Places
+from hetgp.validating.identities import Hashes
 from hetgp.validating.versions import Versions
 from hetgp_core import Model
 
@@ -73,7 +73,7 @@ def of_scored(core: Model, scored: Scored) -> CoverageRecord:
     if (held := _held_by(core, encoding)) is not None:
         identity = identities.row_identities(encoding, inputs.x, actual.y)
         is_new &= held[np.minimum(np.searchsorted(held, identity), len(held) - 1)] != identity
-    rows = _thinned(np.flatnonzero(is_new))
+    rows = identities.sampled(np.flatnonzero(is_new), MOST_ROWS)
     return _record(identity[rows], losses.errors(mean, actual)[rows], p_value[rows])
 
 
@@ -90,7 +90,7 @@ def of_added(old: Model, new: Model, limits: Limits) -> CoverageRecord:
         rows = np.flatnonzero(~np.isin(after, before))
     else:
         rows = versions.added
-    inputs = own.read_by(old, rows := _thinned(rows))
+    inputs = own.read_by(old, rows := identities.sampled(rows, MOST_ROWS))
     if not len(inputs.x):
         return CoverageRecord()
     prediction, actual = losses.predicted(old, inputs), losses.observed(inputs)
@@ -104,13 +104,6 @@ def _held_by(core: Model, encoding: Encoding) -> Hashes | None:
         is_told_apart = encoding.time is not None or identities.are_distinct(own)
         _training_rows[core] = np.sort(own) if is_told_apart else None
     return _training_rows[core]
-
-
-def _thinned(rows: Places) -> Places:
-    """A large batch is sampled throughout, since its end may be of one series or one site."""
-    if len(rows) <= MOST_ROWS:
-        return rows
-    return np.sort(np.random.default_rng(0).choice(rows, MOST_ROWS, replace=False))
 
 
 def _record(identity: Hashes | int, error: Floats, p_value: Floats) -> CoverageRecord:

@@ -18,6 +18,7 @@ from hetgp.validating.splits import timeline
 from hetgp.validating.versions import Versions
 from hetgp_core import InputError, Model, Prediction
 from hetgp_core.caching import cached_property
+from hetgp_core.forecast import SeriesModel
 
 _QUANTILES = np.arange(1, 10, 2) / 10  # fewer than `compare` takes, since every row is predicted
 _CUTOFFS, _CUTOFFS_OF_MANY, _FEW_SERIES, _MOST_SERIES = 4, 2, 4, 24
@@ -95,7 +96,7 @@ def of_rows(versions: Versions) -> TableLosses:
 def of_shared_rows(versions: Versions) -> PairedLosses:
     """Of a series: both versions' losses on the rows that both hold, each left out in turn."""
     live, (in_live, in_new) = versions.live, versions.shared
-    own_live, own_new = _left_out(live, versions.live_left_out), _left_out(versions.new)
+    own_live, own_new = map(_left_out_of, (live, versions.new), _sampled_series(versions)[0])
     live_has_copy, new_has_copy = _have_copies(versions)
     own_live[live_has_copy], own_new[new_has_copy] = np.nan, np.nan
     return PairedLosses.of(own_live[in_live], own_new[in_new], _times(live)[in_live])
@@ -156,6 +157,8 @@ def _edges(versions: Versions, cutoffs: int) -> Floats:
             >= _LEAST_TIMES
         ):
             return edges
+    if 2 * len(new) > len(old):  # both are too young for a test
+        return np.empty(0)
     raise InputError(
         f"Its history of {count(len(new), 'step')}, against {len(old):,}, is too short to test "
         "a forecast. To add rows to a model, update it."
@@ -186,6 +189,18 @@ def _times(own: OwnRows) -> Floats:
 def _left_out(own: OwnRows, prediction: Prediction | None = None) -> Floats:
     core = own.core
     return losses.losses(core, prediction or core.leave_one_out(), core.observations, _QUANTILES)
+
+
+def _left_out_of(own: OwnRows, chosen: Mask) -> Floats:
+    """Of the chosen series, and NaN elsewhere. For all, it would cost as much as their fit."""
+    core, by = own.core, [own.encoding.feature(name).columns[0] for name in own.encoding.by]
+    if chosen.all() or not isinstance(core, SeriesModel):
+        return _left_out(own)
+    loss = np.full(len(own), np.nan)
+    for key in np.unique(core.x[chosen][:, by], axis=0):
+        one = OwnRows(core.only(dict(zip(by, key, strict=True))), own.limits)
+        loss[(core.x[:, by] == key).all(axis=1)] = _left_out(one)
+    return loss
 
 
 def _losses(model: Model, own: OwnRows, rows: Places) -> Floats:

@@ -48,6 +48,13 @@ def others(places: Places, count: int) -> Places:
     return np.setdiff1d(np.arange(count), places, assume_unique=True)
 
 
+def sampled(rows: Places, most: int) -> Places:
+    """At random, since the end of a large batch may be all of one series or one site."""
+    if len(rows) <= most:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+
+
 def copies(hashes: Hashes) -> Places:
     """How many rows have each row's hash."""
     _, inverse, counts = np.unique(hashes, return_inverse=True, return_counts=True)

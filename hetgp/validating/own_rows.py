@@ -17,7 +17,7 @@ from hetgp_core.caching import cached_property
 
 # Of a description, what only the user can have chosen. The rest may have been learned.
 _ALWAYS_STATED = ("holidays", "on_missing", "on_unseen", "inference")
-_OF_THE_PAPER = ("noise", "signal", "kernel", "ard")
+_AS_IN_THE_PAPER = {"transform": "none", "target_bounds": "none"}
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,10 @@ class OwnRows:
     def options(self) -> dict[str, Any]:
         """Those of the fit as they were asked for: what was resolved has seen every row."""
         encoding, stated = self.encoding, self.core.metadata.get("options")
-        described = describe(self.core, encoding)
         if not isinstance(stated, dict):  # from an earlier release, or from hetgp_core
-            is_papers = not encoding.time and "paper's model" in described["reason"]
-            names = (*_ALWAYS_STATED, *(_OF_THE_PAPER if is_papers else ()))
-            stated = {name: described[name] for name in names}
+            described = describe(self.core, encoding)
+            stated = {name: described[name] for name in _ALWAYS_STATED}
+            stated |= _AS_IN_THE_PAPER if "paper's model" in described["reason"] else {}
         zones = (feature.spelling.timezone for feature in encoding.features)
         return stated | {
             "time": encoding.time or "none",

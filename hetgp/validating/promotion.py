@@ -63,6 +63,8 @@ def _of_series(versions: Versions, progress: Report | None) -> Decision:
     if not left_out.goes_live or held_out.is_routine(versions):
         return left_out
     by_cutoff = held_out.of_forecasts(versions, progress)
+    if not by_cutoff:
+        return left_out
     forecasts = PairedLosses.joined(by_cutoff)
     # One forecast's errors last, so that even a doubled loss can have an interval around zero.
     is_always_worse = len(by_cutoff) > 1 and all(part.change > _MARGIN for part in by_cutoff)

@@ -136,7 +136,7 @@ def test_a_series(series, case):
 
 
 @pytest.mark.slow
-def test_a_version_that_lost_a_series_is_held_back():
+def test_a_version_that_lost_a_series_is_held_back(monkeypatch):
     def shops(count, names):
         parts = (
             days(count, n).eval(f"units = units * {n + 1}").assign(shop=s)
@@ -147,3 +147,6 @@ def test_a_version_that_lost_a_series_is_held_back():
     live = shops(84, "abc")
     check(live, shops(91, "abcd"), None)
     check(live, shops(91, "ab"), "clearly worse")
+    monkeypatch.setattr("hetgp.validating.held_out._MOST_SERIES", 2)
+    assert "on 168 rows" in decided(live, live)[1]
+    check(live, shops(91, "abcd"), None)
