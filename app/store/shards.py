@@ -37,4 +37,5 @@ def release(connection: sa.Connection, user_id: str) -> None:
 def released_before(connection: sa.Connection, moment: float) -> str | None:
     """One of the users that is due to be dropped."""
     due = sa.select(shard_uses.c.user_id).where(shard_uses.c.released_at < moment)
-    return connection.scalar(due.limit(1))
+    user_id: str | None = connection.scalar(due.limit(1))
+    return user_id
