@@ -154,8 +154,10 @@ def _file_or_dataset(
 ) -> Table:
     options = submission.options
     if submission.file is not None:
-        names = expected.names if expected else ()
-        return tables.read_table(submission.file, options, limits, expected=names)
+        names, table = (expected.names, expected.table) if expected else ((), None)
+        return tables.read_table(
+            submission.file, options, limits, expected=names, usual_table=table
+        )
     for name in ABOUT_FILES:
         if getattr(options, name) is not None:
             raise Invalid(f"{name!r} applies when a file is read. Give it to POST /datasets.")

@@ -68,6 +68,9 @@ class Model(BaseModel):
     seasons: list[str | float]
     timezone: str
     holidays: str | None
+    layout: str
+    aggregate: str | None
+    table: int | None
     noise: str
     signal: str
     kernel: str
