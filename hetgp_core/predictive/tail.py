@@ -8,8 +8,6 @@ import numpy as np
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.numerics.linalg import Array
 
-_KNEE = 0.5  # standard deviations from the centre
-
 
 @dataclass(frozen=True)
 class TailStretch:
@@ -21,9 +19,9 @@ class TailStretch:
 
     @classmethod
     def of(cls, scaling: Scaling, centre: Array, sd: Array) -> Self:
-        """It starts beyond any point mass on a bound, whose chance then stays as it was."""
+        """From the centre, or from a bound beyond it, whose point mass then stays as it was."""
         width = scaling.long_tail * np.maximum(sd, 1e-150)
-        knee = np.clip(centre + _KNEE * width, *scaling.latent_bounds)
+        knee = np.clip(centre, *scaling.latent_bounds)
         correction = scaling.correction
         log_factor = correction.at(centre + width) if correction else np.zeros(len(sd))
         return cls(knee, width, np.exp(log_factor))

@@ -11,7 +11,7 @@ from hetgp_core.data.inputs import spread
 from hetgp_core.likelihoods.binary import Probit
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.regression.analysis.reliability import judge_chances
-from hetgp_core.regression.fitting.clusters import CLUSTERED
+from hetgp_core.regression.fitting.clusters import cluster_findings
 from hetgp_core.regression.result import FitResult
 
 _NO_SIGNAL = 0.05  # R2
@@ -32,7 +32,7 @@ def verdict(
     status, text = judge_chances(means, y) if is_binary else judge_bands(pit, along)
     if not fitted.report.converged:
         status, text = "not_converged", "The fit did not converge, so do not rely on these bands."
-    sentences = [text, *(w for w in fitted.report.warnings if w.startswith(CLUSTERED))]
+    sentences = [text, *cluster_findings(fitted)]
     if fitted.table and (groups := fitted.table.groups) is not None:
         name = fitted.rows.input_names[groups]
         sentences.append(f"The checks are for new values of {name}: each was held out whole.")

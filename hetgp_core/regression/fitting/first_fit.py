@@ -78,7 +78,7 @@ def for_table(
     if is_calibrated(fitted.options) and fitted.screened:
         fitted = with_mean_correction(fitted)
     if table.groups is None:
-        warnings = cluster_warnings(problem, state, fitted.rows.input_names, progress)
+        warnings = cluster_warnings(problem, state, progress)
         report = replace(fitted.report, warnings=fitted.report.warnings + warnings)
         return replace(fitted, report=report)
     progress.begin("predicting each group from the others", 0.8)

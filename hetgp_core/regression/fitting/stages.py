@@ -14,7 +14,7 @@ from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import GUARD, Approximation, Outcome, approximate, converge
 from hetgp_core.regression.ep.checkpoint import Checkpoint
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
-from hetgp_core.regression.ep.prior import Design, Layout
+from hetgp_core.regression.ep.prior import Layout
 from hetgp_core.regression.fitting import budget
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP
 from hetgp_core.regression.fitting.likelihood_choice import log_chances
@@ -49,7 +49,9 @@ def compare(
         problem: Problem, count: int, kernel: str, previous: Hyperparameters | None
     ) -> tuple[Problem, Search, Optimum]:
         chosen = sample(rows, count, options.seed)
-        layout = Layout(problem.design(chosen), strategy.loosened(budget.SEARCH_RANKS))
+        layout = Layout(
+            problem.design(chosen), strategy.loosened(budget.SEARCH_RANKS, problem.likelihood)
+        )
         structure = Structure(
             kernel=kernel, ard=bool(options.ard), factorized=options.inference == "ep_factorized"
         )
@@ -124,7 +126,7 @@ def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows, trust: float = 1
     """
     x, likelihood = problem.x[rows], problem.likelihood[rows]
     cavities = checkpoint.approximate().posterior.latents().moments(x)
-    layout = _tuning_layout(problem.design(rows))
+    layout = _tuning_layout(problem, rows)
     start = from_cavities(
         checkpoint.hyperparameters, layout, likelihood, cavities, checkpoint.guard
     )
@@ -136,9 +138,7 @@ def carry(checkpoint: Checkpoint, problem: Problem, rows: Rows, trust: float = 1
 def start_on_all(
     problem: Problem, hyperparameters: Hyperparameters, cavities: Moments
 ) -> Checkpoint:
-    return from_cavities(
-        hyperparameters, _tuning_layout(problem.design()), problem.likelihood, cavities
-    )
+    return from_cavities(hyperparameters, _tuning_layout(problem), problem.likelihood, cavities)
 
 
 def retune(
@@ -146,7 +146,7 @@ def retune(
 ) -> Checkpoint:
     """Tune a changed model on a sample, and start it on all rows from their old `cavities`."""
     rows = sample(len(problem), budget.TUNING_ROWS, seed)
-    layout = _tuning_layout(problem.design(rows))
+    layout = _tuning_layout(problem, rows)
     tuned = tune(from_cavities(start, layout, problem.likelihood[rows], cavities[rows]), progress)
     if len(tuned.likelihood) == len(problem):
         return tuned
@@ -167,7 +167,7 @@ def settle(checkpoint: Checkpoint, progress: Progress, *, strict: bool = False) 
     progress.begin("converging", 0.8)
     design = checkpoint.layout.design
     strategy = Strategy.of(design.columns, len(checkpoint.likelihood))
-    ranks = strategy.loosened(budget.final_ranks(len(design.x)))
+    ranks = strategy.loosened(budget.final_ranks(len(design.x)), checkpoint.likelihood)
     layout = replace(checkpoint.layout, ranks=ranks)
     state = replace(checkpoint, layout=layout).approximate()
     work = len(design.x) * state.prior.rank**2 + 2000 * len(checkpoint.likelihood)  # of one sweep
@@ -194,9 +194,10 @@ def _steadied(state: Approximation) -> Approximation:
     return approximate(state.prior, likelihood, state.sites, state.guard + GUARD)
 
 
-def _tuning_layout(design: Design) -> Layout:
+def _tuning_layout(problem: Problem, rows: Rows = slice(None)) -> Layout:
+    design = problem.design(rows)
     strategy = Strategy.of(design.columns, len(design.x if design.place is None else design.place))
-    return Layout(design, strategy.loosened(budget.tuning_ranks(len(design.x))))
+    return Layout(design, strategy.loosened(budget.tuning_ranks(len(design.x)), problem.likelihood))
 
 
 def sample(rows: int, count: int, seed: int) -> Rows:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from hetgp_core.likelihoods.base import Likelihood
 from hetgp_core.regression.ep.prior import Ranks
 from hetgp_core.regression.gp.columns import Columns
 from hetgp_core.regression.options import Options
@@ -9,6 +10,7 @@ from hetgp_core.regression.sampler_limits import SAMPLERS
 from hetgp_core.regression.tuning.optimize import FAST, THOROUGH, Stopping
 
 _FAST_FROM_ROWS = 1000
+_LINK_SHARE = 0.05  # a rare event's own scatter dwarfs the function, which must still be resolved
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,9 @@ class Strategy:
             return Strategy()
         return _LARGE_ADDITIVE if rows > _FAST_FROM_ROWS else _ADDITIVE
 
-    def loosened(self, ranks: Ranks) -> Ranks:
-        return replace(ranks, tolerance_a_row=self.unresolved_share)
+    def loosened(self, ranks: Ranks, likelihood: Likelihood) -> Ranks:
+        share = self.unresolved_share * (_LINK_SHARE if likelihood.has_link else 1.0)
+        return replace(ranks, tolerance_a_row=share)
 
 
 # Several inputs, each with terms of its own.

@@ -34,13 +34,14 @@ class Blanks:
 
     def moments(self, latents: Latents, x: Array, matrix: Array) -> Moments:
         """Of the mixture, for such `rows` of x and the engine's matrix of them."""
-        result = Moments.zeros(len(x))
+        matrix, first, copy_of = np.unique(matrix, axis=0, return_index=True, return_inverse=True)
+        x, result = x[first], Moments.zeros(len(first))
         patterns, place = np.unique(np.isnan(x), axis=0, return_inverse=True)
         for index, missing in enumerate(patterns):
             rows, residuals = np.flatnonzero(place.ravel() == index), self._residuals(missing)
             for block in np.array_split(rows, -(-len(rows) // _BLOCK)):
                 result[block] = _mixed(latents, self._completed(matrix[block], missing, residuals))
-        return result
+        return result[copy_of.ravel()]
 
     def _residuals(self, missing: Mask) -> Array:
         """Each training row's numbers, less what would be guessed were these inputs blank."""

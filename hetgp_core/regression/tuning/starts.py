@@ -73,7 +73,7 @@ def _link_start(structure: Structure, layout: Layout, likelihood: Likelihood) ->
     base = additive_start(centre, design, gaussian.y, gaussian.known_noise)
     if not likelihood.has_noise:
         base.vector[NOISE_MEAN] = NO_NOISE
-    coarse = Layout(design, replace(layout.ranks, tolerance=0.03 * len(likelihood)))
+    coarse = Layout(design, replace(layout.ranks, tolerance=0.002 * len(likelihood)))
     scored = []
     for shortening in _ladder(len(design.x), design.inputs, first=-0.5):
         rung = replace(base, vector=base.vector.copy())
