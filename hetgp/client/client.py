@@ -102,7 +102,7 @@ class Client:
         return frame
 
     def explain(self, model: str, rows: Any, **options: Any) -> Any:
-        """`base`, and a column for each input, which sum to `mean`."""
+        """`base`, and a column for each input, which sum to the prediction's mean."""
         return self._ask(_path(model, "/explain"), model, rows, options, "base")
 
     def forecast(

@@ -143,7 +143,13 @@ def _packed(
 ) -> bytes:
     core, encoding = own.core, own.encoding
     first = label if encoding.time else label | {"row": core.row_numbers[rows].tolist()}
-    given = {**encoding.decode(core.x[rows]), encoding.target: core.y[rows]}
+    observed = core.observations[rows]
+    sizes = {"exposure": observed.exposures, "weights": observed.weights}
+    given: dict[str, flat.Column] = {
+        **encoding.decode(core.x[rows]),
+        **{column.name: sizes[role] for role, column in encoding.sizes.items()},
+        encoding.target: encoding.decode_target(observed.y),
+    }
     joined = flat.beside(given, {**first, **outputs})
     renamed = dict(zip(given, joined, strict=False))
     dated = [feature.name for feature in encoding.features if feature.type == "timestamp"]

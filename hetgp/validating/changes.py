@@ -22,7 +22,12 @@ _OUTSIDE = 0.01  # a p-value
 _MOST_PREDICTED = 500
 
 
-def restated_rows(versions: Versions) -> str | None:
+def suspect_rows(versions: Versions) -> str | None:
+    checks = _restated_rows, _restated_exposure, _repeated_rows, _out_of_scale
+    return next(filter(None, (check(versions) for check in checks)), None)
+
+
+def _restated_rows(versions: Versions) -> str | None:
     """Old rows that came back with other values in one column, as after a change of units."""
     live, new = versions.live, versions.new
     for name in [live.encoding.target, *live.inputs]:
@@ -38,7 +43,23 @@ def restated_rows(versions: Versions) -> str | None:
     return None
 
 
-def repeated_rows(versions: Versions) -> str | None:
+def _restated_exposure(versions: Versions) -> str | None:
+    """The same rows with another exposure, as in months for years."""
+    live, (before, after) = versions.live, versions.shared
+    if "exposure" not in live.encoding.sizes or not identities.are_distinct(versions.whole_rows[0]):
+        return None
+    old = live.core.observations.exposures[before]
+    now = versions.new.core.observations.exposures[after]
+    changed = int((np.abs(now - old) > _MATERIAL * old).sum())
+    if changed < max(_WHOLESALE * len(old), _LEAST_ROWS) or not _is_systematic(old, now):
+        return None
+    return (
+        f"The values of {quote(live.encoding.sizes['exposure'].name)} changed in {changed:,} of "
+        f"the {len(old):,} rows that both versions hold."
+    )
+
+
+def _repeated_rows(versions: Versions) -> str | None:
     """Rows sent twice narrow the bands, and each would predict its own copy."""
     before, after = versions.whole_rows
     if not identities.are_distinct(before):
@@ -53,7 +74,7 @@ def repeated_rows(versions: Versions) -> str | None:
     )
 
 
-def out_of_scale(versions: Versions) -> str | None:
+def _out_of_scale(versions: Versions) -> str | None:
     """New rows of another order of magnitude. If they are right, a person should say so."""
     live, rows = versions.live.core, versions.added
     inputs = versions.new.read_by(live, identities.sampled(rows, _MOST_PREDICTED))
@@ -142,7 +163,8 @@ def _is_systematic(old: Floats, new: Floats) -> bool:
     total, difference = (old + new) / unit, (new - old) / unit
     line = np.column_stack([np.ones(len(old)), total - total.mean()])
     residual = difference - line @ np.linalg.lstsq(line, difference, rcond=None)[0]
-    unexplained, freedom = max(residual @ residual / (difference @ difference), 1e-12), len(old) - 2
+    unexplained = max(float(residual @ residual / (difference @ difference)), 1e-12)
+    freedom = len(old) - 2
     chance = fdtrc(2, freedom, (1 / unexplained - 1) * freedom / 2)
     return bool(unexplained < 0.5 and chance < _CHANCE)
 

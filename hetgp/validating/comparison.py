@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetgp.answers.flat import Column, Floats
+from hetgp.answers.flat import Column, Floats, with_gaps
 from hetgp.description import encoding_of
 from hetgp.tables import Inputs
 from hetgp.tables.errors import count, quote
@@ -134,4 +134,11 @@ def _times(entrants: list[Entrant], used: Mask) -> Floats | None:
 
 
 def _groups(entrants: list[Entrant], used: Mask) -> Labels | None:
+    """A row with no group is a group of its own."""
+    for entrant in entrants:
+        encoding, inputs = encoding_of(entrant.core), entrant.inputs
+        if (name := encoding.groups) is not None:
+            known = with_gaps(encoding.feature(name).decode(inputs.x), inputs.complete)
+            labels = inputs.unseen.get(name, known)
+            return identities.of_labels([label or [row] for row, label in enumerate(labels)])[used]
     return None

@@ -1,17 +1,19 @@
 """The losses of two versions on the same rows, from predictions that have not seen those rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from hetgp.answers.flat import Floats
+from hetgp.description import encoding_of
 from hetgp.progress import Report
+from hetgp.tables.design.feature import UNSEEN
 from hetgp.tables.errors import count
 from hetgp.tables.values.cells import Mask
 from hetgp.validating import identities, losses
-from hetgp.validating.identities import Places
+from hetgp.validating.identities import Hashes, Places
 from hetgp.validating.intervals import half_width
 from hetgp.validating.own_rows import OwnRows, time_column
 from hetgp.validating.splits import timeline
@@ -35,17 +37,22 @@ class PairedLosses:
     live: Floats
     new: Floats
     times: Floats | None
+    groups: Hashes | None = None
 
     @classmethod
-    def of(cls, live: Floats, new: Floats, times: Floats | None) -> "PairedLosses":
+    def of(
+        cls, live: Floats, new: Floats, times: Floats | None, groups: Hashes | None = None
+    ) -> "PairedLosses":
         """Without the rows for which either has no loss."""
         used = ~np.isnan(live + new)
-        return cls(live[used], new[used], None if times is None else np.nan_to_num(times[used]))
+        times = None if times is None else np.nan_to_num(times[used])
+        return cls(live[used], new[used], times, None if groups is None else groups[used])
 
     @classmethod
     def joined(cls, parts: Sequence["PairedLosses"]) -> "PairedLosses":
         """Of parts that have times."""
-        return cls(*np.hstack([[part.live, part.new, part.times] for part in parts]))
+        live, new, times = np.hstack([np.array([p.live, p.new, p.times]) for p in parts])
+        return cls(live, new, times)
 
     def __len__(self) -> int:
         return len(self.live)
@@ -60,11 +67,12 @@ class PairedLosses:
 
     @cached_property
     def half_width(self) -> float:
-        return half_width(self._differences, self.times)
+        return half_width(self._differences, self.times, self.groups)
 
 
 @dataclass(frozen=True)
 class TableLosses:
+    on_shared: PairedLosses
     on_live: PairedLosses
     on_all: PairedLosses
     # The share by which each version's loss on its own rows is below that of ignoring the inputs.
@@ -83,14 +91,21 @@ def of_rows(versions: Versions) -> TableLosses:
     by_new[in_live] = own_new[in_new]
     by_new[versions.dropped] = _losses(new.core, live, versions.dropped)
     by_live = _losses(live.core, new, versions.added)
-    times = None
-    if axis := time_column(live.encoding):
-        times = np.concatenate([live.column(axis), new.column(axis)[versions.added]])
-    return TableLosses(
-        PairedLosses.of(own_live, by_new, None if times is None else times[: len(live)]),
-        PairedLosses.of(np.r_[own_live, by_live], np.r_[by_new, own_new[versions.added]], times),
-        *skills,
-    )
+    pairs = np.r_[own_live, by_live], np.r_[by_new, own_new[versions.added]]
+    times = groups = None
+    if (name := time_column(live.encoding)) and name in live.inputs:
+        times = np.r_[live.column(name), new.column(name)[versions.added]]
+    if (name := live.encoding.groups) and name in live.inputs:
+        groups = np.r_[live.hashes[name], new.hashes[name][versions.added]]
+
+    def on(rows: Places | slice) -> PairedLosses:
+        when, whose = (
+            None if times is None else times[rows],
+            None if groups is None else groups[rows],
+        )
+        return PairedLosses.of(pairs[0][rows], pairs[1][rows], when, whose)
+
+    return TableLosses(on(in_live), on(slice(len(live))), on(slice(None)), *skills)
 
 
 def of_shared_rows(versions: Versions) -> PairedLosses:
@@ -126,7 +141,7 @@ def of_forecasts(versions: Versions, progress: Report | None) -> list[PairedLoss
     edges = _edges(versions, _CUTOFFS if series <= _FEW_SERIES else _CUTOFFS_OF_MANY)
     # Where both hold a time, the new version's row may be a correction.
     keys = [identities.joined(own.hashes, own.encoding.keys) for own in (live, new)]
-    sources = (new, in_new), (live, in_live & ~np.isin(*keys))
+    sources = (new, in_new), (live, in_live & ~np.isin(keys[0], keys[1]))
     results = []
     for done, (cutoff, end) in enumerate(pairwise(edges)):
         if progress:
@@ -208,6 +223,10 @@ def _losses(model: Model, own: OwnRows, rows: Places) -> Floats:
     inputs = own.read_by(model, rows)
     if not len(inputs.x):
         return np.full(len(rows), np.nan)
+    if groups := (encoding := encoding_of(model)).groups:  # as its own rows are left out: by group
+        x = inputs.x.copy()
+        x[:, encoding.feature(groups).columns[0]] = UNSEEN
+        inputs = replace(inputs, x=x)
     prediction = losses.predicted(model, inputs)
     return inputs.expand(losses.losses(model, prediction, losses.observed(inputs), _QUANTILES))
 

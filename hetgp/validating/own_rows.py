@@ -39,6 +39,7 @@ class OwnRows:
 
     @cached_property
     def hashes(self) -> dict[str, Hashes]:
+        """Of each input and the target."""
         every = identities.column_hashes(self.encoding, self.core.x, self.core.y)
         return {name: column for name, column in every.items() if name not in self.ignored}
 

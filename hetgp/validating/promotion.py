@@ -29,9 +29,8 @@ def judge(live: Model, new: Model, limits: Limits, progress: Report | None = Non
     is_series = versions.live.encoding.time is not None
     try:
         with one_thread(is_series):
-            for check in (changes.restated_rows, changes.repeated_rows, changes.out_of_scale):
-                if change := check(versions):
-                    return Decision(False, change)
+            if change := changes.suspect_rows(versions):
+                return Decision(False, change)
             return _of_series(versions, progress) if is_series else _of_tables(versions)
     except InputError as error:
         return Decision(
@@ -42,10 +41,12 @@ def judge(live: Model, new: Model, limits: Limits, progress: Report | None = Non
 def _of_tables(versions: Versions) -> Decision:
     """On the rows of both, so that a version that follows a real change is not held back.
 
-    But so would a version fitted to scrambled rows pass, since it predicts those no worse than the
-    live one does. What gives it away is that it has little skill on its own rows.
+    But a version fitted to bad rows predicts those no worse than the live one does. If they are the
+    fewer, they spoil its other rows. If they are the more, it has little skill on its own rows.
     """
     losses = held_out.of_rows(versions)
+    if 2 * len(versions.added) <= len(versions.new) and _is_worse(losses.on_shared):
+        return _decision(losses.on_shared, "held-out rows that both hold")
     decision = _decision(losses.on_all, "held-out rows")
     before, after = losses.live_skill, losses.new_skill
     if decision.goes_live and before > max(2 * after, _LEAST_SKILL) and _is_worse(losses.on_live):

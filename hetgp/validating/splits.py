@@ -50,7 +50,9 @@ class BacktestOptions(BaseModel):
         default=None, description="A table's input to cut along. Default: its only time."
     )
     groups: str | None = Field(
-        default=None, description="A column. Rows with one value of it are held out together."
+        default=None,
+        description="A column. Rows with one value of it are held out together. "
+        "Default: the fit's `groups`.",
     )
     folds: int = Field(default=5, ge=2, le=MOST_SPLITS, description="At most one for each group.")
     levels: Annotated[_Probabilities, Field(min_length=1)] = Field(
@@ -144,7 +146,7 @@ def shown(axis: Feature, time: float) -> Any:
 
 
 def _by_folds(own: OwnRows, asked: BacktestOptions) -> list[dict[str, Any]]:
-    groups = asked.groups
+    groups = asked.groups or own.encoding.groups
     numbers = fold_numbers(own, groups, asked.folds)
     if (folds := int(numbers.max())) < 2:
         raise InputError(f"Every row has the same {quote(groups)}, so none can be held out.")

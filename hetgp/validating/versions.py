@@ -51,6 +51,9 @@ class Versions:
         live, new = self.live.encoding, self.new.encoding
         if new.target != live.target:
             return f"The new version predicts {quote(new.target)}, not {quote(live.target)}."
+        for role, was in _roles(live).items():
+            if (now := _roles(new)[role]) != was:
+                return f"The new version's `{role}` is {_shown(now)}, not {_shown(was)}."
         if lacking := [name for name in self.live.inputs if name not in self.new.inputs]:
             return f"The new version has other inputs: it lacks {list_names(lacking)}."
         if further := [name for name in self.new.inputs if name not in self.live.inputs]:
@@ -66,9 +69,9 @@ class Versions:
                 )
         if (new.time, set(new.by)) != (live.time, set(live.by)):
             return f"The new version is {_kind(new)}, and the live one is {_kind(live)}."
-        for name, old, now in units:
-            if old and now and old != now:
-                return f"The new version has {quote(name)} in {quote(now)}, not in {quote(old)}."
+        for name, was, now in units:
+            if was and now and was != now:
+                return f"The new version has {quote(name)} in {quote(now)}, not in {quote(was)}."
         return None
 
 
@@ -83,6 +86,19 @@ def _all_but_constant(core: Model, other: Model) -> frozenset[str]:
         return frozenset()
     hashes, least = identities.column_hashes(own, core.x, core.y), _NEARLY_ALL * len(core.y)
     return frozenset(name for name in left_out if identities.copies(hashes[name]).max() >= least)
+
+
+def _roles(encoding: Encoding) -> dict[str, str | None]:
+    """What a request must send, and what `mean` is the chance of."""
+    exposure = encoding.sizes.get("exposure")
+    return {
+        "exposure": exposure.name if exposure else None,
+        "positive": encoding.classes[1] if encoding.classes else None,
+    }
+
+
+def _shown(name: str | None) -> str:
+    return "none" if name is None else quote(name)
 
 
 def _kind(encoding: Encoding) -> str:

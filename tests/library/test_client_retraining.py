@@ -37,6 +37,12 @@ def test_compare_is_the_librarys(client, costs):
     assert listed["model"].to_list() == costs
 
 
+def test_explain_is_the_librarys(client, costs):
+    rows = orders(4, seed=1).assign(order=list("abcd"))
+    local = client.download(costs[0]).explain(rows, keep="order")
+    pd.testing.assert_frame_equal(client.explain(costs[0], rows, keep="order"), local)
+
+
 def test_compare_over_http(server, costs):
     rows, post = orders(30, seed=1), server.client.post
     reply = post("/compare", params={"models": costs, "format": "csv"}, content=rows.to_csv())

@@ -68,8 +68,8 @@ def _compare(
     entrants = {}
     for label, one in served.items():
         with comparison.naming_model(label):
-            inputs = inputs_of(service, submission, one.model.encoding)
-        entrants[label] = comparison.Entrant(one.model.core, inputs)
+            inputs = inputs_of(service, submission, one.encoding)
+        entrants[label] = comparison.Entrant(one.for_rows(inputs.x).core, inputs)
     result = comparison.compare(entrants)
     ids = ", ".join(one.record.id for one in served.values())
     form = submission.options.format

@@ -47,8 +47,9 @@ TABLES = {
     "another quantity": (orders().eval("cost = 53.5 + 10 * cos(3 * size)"), "far more than noise"),
     "fresh and misaligned": (shuffled(orders(seed=1), "cost"), "better than a guess"),
     "fresh, in other units": (orders(seed=1).eval("cost = cost / 12"), "outside its 99% band"),
+    "a misaligned batch": (pd.concat([orders(), shuffled(orders(25, 1), "cost")]), "both hold"),
     "sent twice": (pd.concat([orders(), orders(90)]), "80 rows more than once"),
-    "cut short": (orders(20), "clearly worse: on 80 held-out rows"),
+    "cut short": (orders(20), "is clearly worse"),
     "an input fewer": (orders().drop(columns="site"), "it lacks 'site'"),
     "an input more": (orders().assign(noise=np.arange(80) % 7), "it also needs 'noise'"),
 }
