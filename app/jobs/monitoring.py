@@ -9,7 +9,8 @@ from contextlib import suppress
 from contextvars import Context
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from dbos import DBOS
 
@@ -19,12 +20,14 @@ from app.jobs.monitor_queues import CHECK, REFIT, ROUND, MonitorQueues
 from app.jobs.supervisor import supervise
 from app.jobs.tasks import Died, Failed, Progress
 from app.monitors.checking import check
-from app.monitors.refit_task import RefitResult, RefitTask
+from app.monitors.learning import RefitFailed, Task
 from app.monitors.refitting import Refitter
 from app.monitors.registry import Monitor
 from app.settings import Settings
 from app.store import health, monitors
 from app.store.database import Database
+
+T = TypeVar("T")
 
 _LATE_ROUND_SECONDS = 30  # after an outage, the rounds that were missed need not all run
 
@@ -76,9 +79,9 @@ class Monitoring:
     def _refit(self, name: str) -> None:
         monitor = self._find(name)
         if monitor.record.next_refit_at <= time.time() and monitor.record.read_until is not None:
-            Refitter(self.database, self.settings, monitor).refit(lambda h: self._run(monitor, h))
+            Refitter(self.database, self.settings, monitor).refit(partial(self._run, monitor))
 
-    def _run(self, monitor: Monitor, refit_task: RefitTask) -> RefitResult | str:
+    def _run(self, monitor: Monitor, task: Task[T]) -> T:
         def tick(_progress: Progress) -> None:
             if self.stopping.is_set():
                 raise _Stopping
@@ -86,13 +89,13 @@ class Monitoring:
                 if self._find(monitor.record.name).record.id != monitor.record.id:
                     raise NotFound("The monitor was replaced.")
 
-        match supervise(refit_task, self.settings, tick, threads=1):
+        match supervise(task, self.settings, tick, threads=1):
             case Died(reason):
-                return f"The fit stopped: {reason}."
+                raise RefitFailed(f"The fit stopped: {reason}.")
             case Failed(reason, traceback):
                 if traceback:
                     logs.warning("fit crashed", exception=traceback)
-                return reason
+                raise RefitFailed(reason)
             case result:
                 return result
 

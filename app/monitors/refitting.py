@@ -1,7 +1,6 @@
 """Keep a monitor's model and its bands fresh: an update now and then, and a full fit each day."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +8,15 @@ import sqlalchemy as sa
 
 from app import logs
 from app.errors import Problem
+from app.monitors.learning import Learner, RefitFailed, Run
 from app.monitors.prometheus import FEWER_SERIES, Prometheus
 from app.monitors.reading import read_history
-from app.monitors.refit_task import RefitResult, RefitTask, Version
+from app.monitors.refit_task import Options, RefitResult
 from app.monitors.registry import NEW_METRIC, Monitor
 from app.settings import Settings
-from app.store import blobs, models, monitors, retention
+from app.store import blobs, models, monitors, retention, shards
 from app.store.database import Database
+from app.store.packing import Packed
 from hetgp.watching import Batch, MonitorState, Points, next_batch
 from hetgp.watching.schedule import FEWEST_POINTS
 
@@ -35,12 +36,11 @@ class Refitter:
     settings: Settings
     monitor: Monitor
 
-    def refit(self, run: Callable[[RefitTask], RefitResult | str]) -> None:
-        """`run` does the work in another process, and gives its result or why there is none."""
+    def refit(self, run: Run) -> None:
         started, definition = time.time(), self.monitor.definition
         with self.database.read() as connection:
             state = self.monitor.load_state(connection)
-            base = blobs.get(connection, self._base_id or "")
+            base = models.by_id(connection, self._base_id or "")
         state = state.moved_to(definition.step_at(started - state.settling.delay))
         history = None
         warnings: list[str] = []
@@ -54,15 +54,16 @@ class Refitter:
                     self._put_off(_RETRY_SECONDS, read_error=str(error))
                     return
         batch = next_batch(state, history)
+        del history  # which may be hundreds of megabytes
         if not batch.names:
             self._put_off(_RETRY_SECONDS, [_TOO_YOUNG])
             return
-        asked = definition.level, definition.timezone, self.settings.limits
-        outcome = run(RefitTask(batch, None if batch.is_fit else base, *asked))
-        if isinstance(outcome, str):
-            self._fail(batch, outcome, time.time() - started)
-        else:
-            self._store(batch, outcome, warnings)
+        options = Options(definition.level, definition.timezone, self.settings.limits)
+        learner = Learner(self.database, self.monitor, options, run)
+        try:
+            self._store(batch, learner.learn(batch, None if batch.is_fit else base), warnings)
+        except RefitFailed as error:
+            self._fail(batch, str(error), time.time() - started)
 
     @property
     def _base_id(self) -> str | None:
@@ -96,10 +97,7 @@ class Refitter:
                 values["model_ids"] = self._add(connection, version, is_fit=batch.is_fit)
                 if batch.is_fit:
                     notes = (warnings + version.description["warnings"])[:_MAX_WARNINGS]
-                    sources: dict[str, list[str]] = monitor.record.warnings | {
-                        "fit": notes,
-                        NEW_METRIC: [],
-                    }
+                    sources = {**monitor.record.warnings, "fit": notes, NEW_METRIC: []}
                     values |= {"fitted_at": now, "warnings": sources}
             state = batch.applied_to(monitor.load_state(connection), result.forecast)
             # Half a step on, by when that step's points have been read.
@@ -107,17 +105,15 @@ class Refitter:
             monitor.save(connection, state, next_refit_at=due + state.settling.delay, **values)
         logs.info("monitor learned", monitor=monitor.record.name, is_fit=batch.is_fit)
 
-    def _add(self, connection: sa.Connection, version: Version, *, is_fit: bool) -> list[str]:
+    def _add(self, connection: sa.Connection, version: Packed, *, is_fit: bool) -> list[str]:
         """The monitor's versions, once this one is stored and the oldest are deleted."""
         record = self.monitor.record
-        model = models.add(
-            connection,
-            record.name,
-            version.file,
-            description=version.description,
-            encoding=version.encoding,
-            parent_id=None if is_fit else self._base_id,
-        )
+        staged = set(version.shard_ids).difference(version.files)
+        if not all(blobs.size(connection, shard_id) for shard_id in staged):
+            raise RefitFailed("Another worker began the same fit.")
+        parent_id = None if is_fit else self._base_id
+        model = models.add_packed(connection, record.name, version, parent_id=parent_id)
+        shards.drop(connection, record.id)
         made = [*record.model_ids, model.id]
         spared = retention.delete_unneeded(connection, made[:-VERSIONS_KEPT])
         retention.prune_versions(connection, record.name, self.settings.keep_versions)

@@ -7,7 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from app.errors import NotFound, quoted
-from app.store import blobs, models
+from app.store import blobs, models, shards
 from app.store.database import by_key, newest_first
 from app.store.ids import new_id
 from app.store.schema import monitors
@@ -75,5 +75,5 @@ def change(connection: sa.Connection, record: MonitorRecord, **values: object) -
 
 def delete(connection: sa.Connection, record: MonitorRecord) -> None:
     connection.execute(monitors.delete().where(monitors.c.id == record.id))
-    blobs.delete(connection, record.id)
-    blobs.delete(connection, record.summary_id)
+    blobs.delete(connection, record.id, record.summary_id)
+    shards.drop(connection, record.id)  # of a refit that has not ended

@@ -1,5 +1,6 @@
 """Which points a model may learn from. An incident is held back until it has lasted."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,10 @@ class Batch:
     retuned: Points  # of series whose hyperparameters are to be found again
     names: tuple[str, ...]  # of the series to forecast
     steps: Integers  # to forecast. The model will have seen none of them
+
+    def only(self, names: Sequence[str]) -> "Batch":
+        added, retuned = self.added.only(names), self.retuned.only(names)
+        return replace(self, added=added, retuned=retuned, names=tuple(names))
 
     def applied_to(self, state: MonitorState, forecast: Forecast) -> MonitorState:
         """The state may have gained points since this batch was chosen."""

@@ -38,7 +38,12 @@ class Points:
         return len(self.values)
 
     def where(self, chosen: Mask) -> Self:
+        if chosen.all():
+            return self
         return type(self)(self.names, self.series[chosen], self.steps[chosen], self.values[chosen])
+
+    def only(self, names: Sequence[str]) -> Self:
+        return self.where((places(self.names, names) >= 0)[self.series])
 
     def counts(self) -> Integers:
         """Of points, for each name."""

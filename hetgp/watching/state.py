@@ -1,6 +1,6 @@
 """The recent points of some series, each beside the band that was forecast for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -26,6 +26,16 @@ class Forecast:
     bands: Floats  # (3, series, steps): expected, lower and upper
     level: float
     bounds: Floats | None = None  # (2, series): the least and the greatest possible value
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Of different series, at the same steps."""
+        return replace(
+            parts[0],
+            names=tuple(name for part in parts for name in part.names),
+            bands=np.concatenate([part.bands for part in parts], axis=1),
+            bounds=np.hstack([part.bounds for part in parts if part.bounds is not None]),
+        )
 
 
 @dataclass(frozen=True)
@@ -108,9 +118,10 @@ class MonitorState:
 
     def cells_of(self, points: Points) -> tuple[Mask, tuple[Integers, Integers]]:
         """Which of the points have a place in this state, and those places."""
-        rows, columns = points.places_in(self.names), points.steps - self.first
-        inside = (rows >= 0) & (columns >= 0) & (columns < self.schedule.past)
-        return inside, (rows[inside], columns[inside])
+        rows = places(points.names, self.names)
+        inside = (rows >= 0)[points.series]
+        inside &= (points.steps >= self.first) & (points.steps <= self.end)
+        return inside, (rows[points.series[inside]], points.steps[inside] - self.first)
 
     def moved_to(self, now: int) -> Self:
         if (steps := now - self.end) <= 0:

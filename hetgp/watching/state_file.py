@@ -75,8 +75,8 @@ def _state(schedule: Schedule, saved: dict[str, Any]) -> MonitorState:
     values = _attributes(saved, _HEAD | _ARRAYS)
     values["names"] = tuple(values["names"])
     if settling := saved["settling"]:
-        pairs = {name: dict(own) for name, own in _attributes(settling, _SETTLING_PAIRS).items()}
-        values["settling"] = Settling(**_attributes(settling, _SETTLING) | pairs)
+        pairs = {member: dict(settling[member]) for member in _SETTLING_PAIRS}
+        values["settling"] = Settling(**_attributes(settling | pairs, _SETTLING | _SETTLING_PAIRS))
     earlier = tuple(Run(**_attributes(run, _RUN)) for run in saved["runs"])
     return MonitorState(schedule, earlier=earlier, **values)
 

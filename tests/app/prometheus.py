@@ -24,6 +24,11 @@ class Prometheus(ExitStack):
         self.folder, self.port = folder, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.client = connect(self.url)
+        if past is not None:  # or else the folder has one already
+            self._fill(past)
+
+    def _fill(self, past):
+        folder = self.folder
         with (folder / "past").open("w") as file:
             for series, (times, values) in past.items():
                 file.writelines(f"{series} {v} {t}\n" for t, v in zip(times, values, strict=True))
@@ -61,7 +66,7 @@ class StandIn:
         if self.fault:
             return self.fault(request)
         values = [[moment, 1] for moment in asked_times(request)]
-        return matrix(values, self.series, warnings=[REMARK])
+        return matrix_of([(labels, values) for labels in self.series], warnings=[REMARK])
 
 
 def form_of(request):
@@ -73,11 +78,18 @@ def asked_times(request):
     return range(start, end + 1, step)
 
 
-def matrix(values, series=({"host": "a"},), **more):
-    """The reply to a range query. Each series has these times and values."""
-    values = [[moment, str(value)] for moment, value in values]
-    data = {"result": [{"metric": labels, "values": values} for labels in series]}
-    return 200, {}, json.dumps({"status": "success", "data": data, **more}).encode()
+def matrix(values, **more):
+    return matrix_of([({"host": "a"}, values)], **more)
+
+
+def matrix_of(series, **more):
+    """The reply to a range query, from each series' labels and its pairs of a time and a value."""
+    result = [
+        {"metric": labels, "values": [[moment, str(value)] for moment, value in values]}
+        for labels, values in series
+        if values
+    ]
+    return 200, {}, json.dumps({"status": "success", "data": {"result": result}, **more}).encode()
 
 
 @contextmanager
