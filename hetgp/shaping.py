@@ -132,7 +132,10 @@ def _with_axis(table: Table, asked: FitOptions) -> tuple[Table, str]:
         )
     time = dated[0] if asked.time == "auto" else asked.time
     if names.match([time], [c.name for c in columns if c.spelling.type == "number"]):
-        raise InputError(f"`step` needs dates, and {quote(time)} holds plain numbers.")
+        raise InputError(
+            f"`step` needs dates, and {quote(time)} holds plain numbers. If they are Excel dates "
+            "or count from 1970, set its type to timestamp with `types`."
+        )
     used = [asked.target or "y", time, *(asked.by or ()), *(asked.features or ())]
     unused = [c.name for c in columns if names.fold(c.name) not in map(names.fold, used)]
     if unused:

@@ -26,10 +26,12 @@ _AXIS = re.compile(
 def end_of_facts(shape: Shape) -> int | None:
     """The first row of data, if all the rows above it are facts and none holds names."""
     rows = shape.rows
+    if shape.width != 2:
+        return None
     first = next((i for i, row in enumerate(rows) if as_period(row.cells[0])), 0)
     facts = [row for row in rows[:first] if not row.is_comment]
     keys = [row.cells[0] for row in facts]
-    if shape.width != 2 or len(facts) < _FEWEST_FACTS or len(set(keys)) < len(keys):
+    if len(facts) < _FEWEST_FACTS or len(set(keys)) < len(keys):
         return None
     if any(not key or is_value(key) or _AXIS.fullmatch(key) for key in keys):
         return None

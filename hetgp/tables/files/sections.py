@@ -13,7 +13,7 @@ from hetgp.tables.files.header import Row, Shape, is_gap, is_value, names_period
 from hetgp.tables.names import fold
 from hetgp.tables.options import Limits, ReadOptions
 from hetgp.tables.table import Source, Table
-from hetgp.tables.values.cells import Integers, Mask, mask
+from hetgp.tables.values.cells import Cells, Integers, Mask, mask
 
 _MOST_CANDIDATES, _MOST_FACTS = 500, 200
 _ROWS_BELOW = 12  # that show what a row of words stands over
@@ -54,7 +54,7 @@ def check_table_number(options: ReadOptions, tables: int) -> None:
 def _chosen_table(grid: Grid, options: ReadOptions, expected: Expected) -> tuple[Grid, int | None]:
     """The rows of the table that is asked for, and its number if the file has several."""
     sections = (
-        [] if options.header is False or not grid.columns else _Finder(grid, options).sections()
+        [] if options.header is False or _is_unbroken(grid) else _Finder(grid, options).sections()
     )
     check_table_number(options, len(sections) or 1)
     if len(sections) < 2:
@@ -68,6 +68,18 @@ def _chosen_table(grid: Grid, options: ReadOptions, expected: Expected) -> tuple
     )
     chosen = grid.take(np.arange(rows[0], rows[-1] + 1))
     return replace(chosen, notes=(*grid.notes, note)), number
+
+
+def _is_unbroken(grid: Grid) -> bool:
+    """A cheap test that most files pass: below the names, no line lacks its last number."""
+    if not grid.columns:
+        return True
+    rows = grid.row_numbers
+    return bool(rows[-1] - rows[0] < len(rows) and _may_be_values(grid.columns[-1])[2:].all())
+
+
+def _may_be_values(cells: Cells) -> Mask:
+    return mask(cells.text.str.contains("^[^A-Za-z]{0,2}[0-9]")) | ~np.isnan(cells.numbers)
 
 
 def _choose(sections: list[_Section], sought: Collection[str], expected: Expected) -> int:
@@ -135,9 +147,7 @@ class _Finder:
         worded = self.full
         for column in reversed(self.grid.columns):
             if len(worded):
-                cells = column.take(worded)
-                has_digits = mask(cells.text.str.contains("^[^A-Za-z]{0,2}[0-9]"))
-                worded = worded[~has_digits & np.isnan(cells.numbers)]
+                worded = worded[~_may_be_values(column.take(worded))]
         places = np.union1d(np.flatnonzero(is_set_off), np.searchsorted(self.full, worded))
         if len(places) > 1:
             yield from ((p, bool(is_set_off[p])) for p in places[:_MOST_CANDIDATES].tolist())
@@ -156,12 +166,8 @@ class _Finder:
             return False  # the names, or their units, go on
         if row.cells == header.cells:
             return self._starts_again(start, place)
-        if any(
-            cell == other.cells[j]
-            for other in above + body
-            for j in named
-            if (cell := row.cells[j])
-        ):
+        is_seen = any(row.cells[j] == other.cells[j] for other in above + body for j in named)
+        if is_seen and not (self._has_title(place) and valued):
             return False  # a row of data, with a bad cell
         if is_set_off:
             return bool(valued) or not body
@@ -196,9 +202,13 @@ class _Finder:
         cells = [row.cells[column] for row in body if not is_gap(row.cells[column])]
         return 2 * sum(map(is_value, cells)) > len(cells)
 
+    def _has_title(self, place: int) -> bool:
+        """Or a comment, between it and the full row before."""
+        return bool(self.is_line[self.full[place - 1] + 1 : self.full[place]].any())
+
     def _starts_again(self, start: int, place: int) -> bool:
         """Under the same names, a log goes on. Another table has a title, and the same labels."""
-        if not self.is_line[self.full[place - 1] + 1 : self.full[place]].any():
+        if not self._has_title(place):
             return False
         above, below = self.full[start + 1 : place], self.full[place + 1 : place + _ROWS_BELOW]
         first = self._rows(place + 1, place + 2)

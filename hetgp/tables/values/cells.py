@@ -31,6 +31,7 @@ PLACEHOLDERS = frozenset(
 )
 PADDING = " \t\r\n\v\f\0\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\u2060\ufeff"
 _EXACT_INTEGERS = 2**53
+MANY = 1000  # cells, among which it pays to look for repeats
 _PLAIN_TIME = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]+)?Z?$"
 
 
@@ -140,13 +141,20 @@ class Cells:
     @cached_property
     def labels(self) -> pl.Series:
         """Every cell as text in one Unicode form, as categories are compared."""
-        labels = self.text.str.normalize("NFC").str.replace_all(r"\s+", " ")
+        labels = self.text
+        repeats = len(self) > MANY and 10 * labels.head(MANY).n_unique() < MANY
+        if not (repeats and _normal(distinct_text := labels.unique()).equals(distinct_text)):
+            labels = _normal(labels)
         stored = np.flatnonzero(~np.isnan(self.numbers))
         if not len(stored):
             return labels
         distinct, which = np.unique(self.numbers[stored], return_inverse=True)
         spelled = pl.Series([number_label(number) for number in distinct.tolist()])
-        return labels.scatter(stored, spelled.gather(which))
+        return labels.clone().scatter(stored, spelled.gather(which))
+
+
+def _normal(text: pl.Series) -> pl.Series:
+    return text.str.normalize("NFC").str.replace_all(r"\s+", " ")
 
 
 def mask(flags: pl.Series) -> Mask:

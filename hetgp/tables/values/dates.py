@@ -9,6 +9,7 @@ from hetgp.tables.errors import CellError, refuse_first
 from hetgp.tables.values.cadence import evenness
 from hetgp.tables.values.calendar import DAY, days_of, first_year, full_year, monday_of
 from hetgp.tables.values.cells import (
+    MANY,
     Floats,
     Integers,
     Mask,
@@ -63,7 +64,7 @@ _YEAR = "[0-9]{4}|[0-9]{2}"
 _BEFORE_SHORT_YEAR = "(?:[-/ ]| ?['\u2019])"
 _MONTH_AND_TWO_DIGITS = rf"(?i)^(?:{_MONTH})\.?[-/ ][0-9]{{2}}$"
 _DIGITS_AND_CLOCK = "^[0-9./-]+[T ][0-9]{1,2}:"
-_MANY = 1000  # cells, among which it pays to look for repeats
+_A_DIGIT = re.compile("[0-9]")
 # Python and Polars both read these patterns, against lower-case text. The first match wins.
 _PATTERNS = tuple(
     f"^{_WEEKDAY}{date}{_TIME}"
@@ -101,7 +102,7 @@ _OF_A_DATE = ("year", "quarter", "month", "name", "week", "day", "first", "mark"
 
 
 def looks_like_date(cell: str) -> bool:
-    if not 5 <= len(cell) <= 80 or cell.isdigit():
+    if not 5 <= len(cell) <= 80 or cell.isdigit() or not _A_DIGIT.search(cell):
         return False
     cell = " ".join(cell.lower().split())
     found = next(filter(None, (pattern.match(cell) for pattern in _COMPILED)), None)
@@ -144,7 +145,8 @@ def read_dates(
 
 def lack_years(text: pl.Series) -> bool:
     """Whether these, such as Jan-20, are days of a month. Excel writes January 2020 that way."""
-    if not text.str.contains(_MONTH_AND_TWO_DIGITS).all():
+    first = next(iter(text.drop_nulls().head(1)), "")
+    if not (first[:1].isalpha() and text.str.contains(_MONTH_AND_TWO_DIGITS).all()):
         return False
     parts = _dissect(text.drop_nulls().unique())
     months = _days(parts, None)
@@ -220,7 +222,7 @@ def _dates_and_times(text: pl.Series) -> tuple[pl.DataFrame, Floats, Floats, Flo
 
     A long column repeats its dates, and its times of day, so each is dissected only once.
     """
-    if len(text) < _MANY:
+    if len(text) < MANY:
         parts = _dissect(text)
         return parts, _clock(parts), _fraction(parts), _offset(parts)
     if text.str.contains(_DIGITS_AND_CLOCK).all():

@@ -26,13 +26,14 @@ _DATE_NAME = re.compile(
 )
 # Names that make serial numbers dates only if these also keep step with the calendar.
 _DATE_HINT = re.compile(
-    r"dat[aeu]|day|week|wk|month|quarter|period|jour|semaine|mois|tag|woche|monat|dia|mes|^d[st]$"
-    r"|[_ ]dt$|日",
-    re.IGNORECASE,
+    r"date|日|(?<![a-z])(?:week|wk|month|quarter|period|data|jour|semaine|mois|tag|woche|monat|dia"
+    r"|mes|d[st])(?![a-z])"
 )
 _DATE_WORD = re.compile(
-    r"date$|^date|^(?:d[st]|week|month|quarter|period)(?:[_ ](?:of|start\w*|end\w*|begin\w*))?$"
+    r"date$|^date|[_ ]dt$"
+    r"|^(?:d[st]|week|month|quarter|period)(?:[_ ](?:of|start\w*|end\w*|begin\w*))?$"
 )
+_AN_ID = re.compile(r"(?<![a-z])(?:id|no|nr|num|number|key|code)(?![a-z])")
 _SERIALS = (20_000, 74_000)  # 1954 to 2102
 _CALENDAR_STEPS = ((1,), (7,), (14,), (28, 29, 30, 31), (89, 90, 91, 92), (365, 366))
 _MOSTLY = 0.7  # working days step by one day four times in five
@@ -46,7 +47,7 @@ def names_a_time(name: str) -> bool:
 
 def counts_time(name: str, numbers: Floats, hints: Hints) -> bool:
     """Whether a column of numbers is named like a time, and every value is a plausible one."""
-    if _DATE_HINT.search(name) and _are_calendar_serials(numbers):
+    if _DATE_HINT.search(_words(name)) and _are_calendar_serials(name, numbers):
         return True
     if not names_a_time(name):
         # No other quantity has twelve digits that keep step with a clock.
@@ -70,7 +71,7 @@ def counts_time(name: str, numbers: Floats, hints: Hints) -> bool:
 def may_be_excel_dates(name: str, numbers: Floats) -> bool:
     """Of numbers that were left as such: a `time` of 45,000 may be a day in 2023, or seconds."""
     is_named = names_a_time(name) or bool(_DATE_WORD.search(_words(name)))
-    return _are_serials(numbers) if is_named else _are_calendar_serials(numbers)
+    return _are_serials(numbers) if is_named else _are_calendar_serials(name, numbers)
 
 
 def _are_serials(numbers: Floats) -> bool:
@@ -78,9 +79,9 @@ def _are_serials(numbers: Floats) -> bool:
     return bool(_SERIALS[0] <= low <= high <= _SERIALS[1])
 
 
-def _are_calendar_serials(numbers: Floats) -> bool:
+def _are_calendar_serials(name: str, numbers: Floats) -> bool:
     """Whether Excel's serial numbers would run by days, weeks, months, quarters or years."""
-    if not _are_serials(numbers) or (numbers % 1 > 0).any():
+    if _AN_ID.search(_words(name)) or not _are_serials(numbers) or (numbers % 1 > 0).any():
         return False
     steps = np.diff(np.unique(numbers[~np.isnan(numbers)]))
     shares = [np.isin(steps, usual).sum() / max(len(steps), 3) for usual in _CALENDAR_STEPS]

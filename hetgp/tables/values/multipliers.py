@@ -20,12 +20,16 @@ _AN_AMOUNT = re.compile(
     r"|cap|population|views|visits|users|followers|subscribers|likes|downloads|shares)(?![a-z])",
     re.IGNORECASE,
 )
+_SHORT_NUMBER = re.compile(r"[^A-Za-z:]*[0-9] ?[A-Za-z]{0,3}\W{0,2}")
+_FIRST_CELLS = 20  # among which a column of amounts has a number
 _OF_BYTES = re.compile(r"size|bytes|memory|disk", re.IGNORECASE)
 
 
 def has_multipliers(cells: Cells, name: str) -> bool:
     """One letter on every cell is a unit, as in 293 K or 1.5 m, unless the column is of amounts."""
     if not cells.has_text or cells.are_plain_numbers:
+        return False
+    if not any(map(_SHORT_NUMBER.fullmatch, cells.text.drop_nulls().head(_FIRST_CELLS))):
         return False
     text = cells.text.filter(cells.text.str.contains(_SUFFIX))
     if text.is_empty():

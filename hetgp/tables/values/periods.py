@@ -16,7 +16,6 @@ _DECORATED = re.compile(r"(?:[XYF]|YR|[FC]Y ?)?([12][0-9]{3})(?:\.0| \[YR[0-9]{4
 _MANGLED = re.compile(r"X?([12][0-9]{3})[._]?(0[1-9]|1[0-2])(?:[._]?([0-3][0-9]))?")
 _YEAR = re.compile(r"1[5-9][0-9]{2}|2[01][0-9]{2}")
 _QUARTER = re.compile(r"(?:q|qtr ?)([1-4])", re.IGNORECASE)
-_SAMPLED_CELLS = 16  # from the start, and as many from all over
 
 
 def as_period(name: str) -> str | None:
@@ -40,6 +39,8 @@ def are_period_names(names: Sequence[str], fewest: int = 2) -> bool:
     periods = [period for name in names if (period := as_period(name))]
     if len(periods) < fewest or len(set(periods)) < len(periods):
         return False
+    if any(name.isdigit() and not as_period(name) for name in names):
+        return False  # such as wavelengths
     if not all(map(str.isdigit, periods)):
         return True
     steps = np.diff([int(year) for year in periods])
@@ -73,12 +74,9 @@ def lengths_of(periods: Sequence[str]) -> Floats:
 
 def _may_be_mixed(cells: Cells) -> bool:
     """A cheap test, since nearly all columns hold no periods at all."""
-    spread = np.linspace(0, len(cells) - 1, _SAMPLED_CELLS).astype(np.int64)
-    places = np.union1d(spread, np.arange(min(len(cells), _SAMPLED_CELLS)))
-    sample = set(filter(None, cells.take(places).as_written()))
-    dated = [cell for cell in sample if looks_like_date(cell) and _is_coarse(cell)]
-    years = [cell for cell in sample if _YEAR.fullmatch(cell)]
-    return bool(dated) and 2 * (len(dated) + len(years)) > len(sample)
+    places = {place % len(cells) for place in (0, 1, len(cells) // 2, -2, -1)}
+    sample = filter(None, (cells.text[place] for place in places))
+    return any(_is_coarse(cell) and looks_like_date(cell) for cell in sample)
 
 
 def _is_coarse(date: str) -> bool:

@@ -186,6 +186,7 @@ def test_serial_numbers_named_for_a_date(values, name):
     [
         ("when due", range(45292, 45400, 7), True),
         ("shipdate", [45292, 45301, 45377], True),
+        ("data_id", range(45292, 45400), False),
         ("weekly sales", [45292, 45301, 45377], False),
     ],
 )
