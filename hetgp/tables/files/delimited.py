@@ -161,21 +161,24 @@ def _quoted_records(text: str, delimiter: Delimiter, line: int) -> Iterator[tupl
 
 
 def _collect(runs: Iterator[_Records], delimiter: Delimiter, limits: Limits) -> Grid:
-    kept: list[_Records] = []
-    rows = width = 0
+    """Each run is parted into columns as it comes, so that no cell is held twice."""
+    pieces: list[list[pl.Series]] = []  # by column
+    lines: list[Integers] = []
+    widths: list[Integers] = []
+    rows = 0
     for run in runs:
-        kept.append(run)
-        rows, width = rows + len(run.widths), max(width, int(run.widths.max()))
-        limits.check_shape(rows, width, spare_rows=SPARE_ROWS)
-    if not kept:
+        width = max(len(pieces), int(run.widths.max()))
+        limits.check_shape(rows + len(run.widths), width, spare_rows=SPARE_ROWS)
+        pieces += [[run.fields.clear(rows)] for _ in range(width - len(pieces))]
+        for position, column in enumerate(pieces):
+            column.append(Cells.of_text(_column(run, position)).trimmed().text)
+        lines.append(run.lines)
+        widths.append(run.widths)
+        rows += len(run.widths)
+    if not rows:
         raise TableError("The file is empty.")
-    columns = [pl.concat([_column(run, j) for run in kept], rechunk=True) for j in range(width)]
-    return Grid(
-        [Cells.of_text(column).trimmed() for column in columns],
-        np.concatenate([run.lines for run in kept]),
-        np.concatenate([run.widths for run in kept]),
-        delimiter.name,
-    )
+    columns = [Cells.of_text(pl.concat(pieces.pop(0), rechunk=True)) for _ in range(len(pieces))]
+    return Grid(columns, np.concatenate(lines), np.concatenate(widths), delimiter.name)
 
 
 def _column(run: _Records, position: int) -> pl.Series:

@@ -1,12 +1,10 @@
 """Lines of `key, value` facts above a series that has no header, as statistical offices write."""
 
 import re
-from collections.abc import Collection
 
 import polars as pl
 
 from hetgp.tables.files.header import Row, Shape, is_value
-from hetgp.tables.names import fold
 from hetgp.tables.values.cells import Cells
 from hetgp.tables.values.periods import as_period, longer_periods
 
@@ -39,9 +37,3 @@ def end_of_facts(shape: Shape) -> int | None:
     known = [bool(_FACT.search(key)) for key in keys]
     last_is_fact = known[-1] or not facts[-1].cells[1] or is_value(facts[-1].cells[1])
     return first if (sum(known) > 1 and last_is_fact) or longer_periods(periods) else None
-
-
-def fact_that_names(facts: list[Row], sought: Collection[str]) -> str | None:
-    """A series' title or code, if that is what the user calls the target."""
-    wanted = set(map(fold, sought))
-    return next((row.cells[1] for row in facts if fold(row.cells[1]) in wanted), None)

@@ -154,7 +154,7 @@ def _layout_notes(
             f"Skipped {count(len(skipped), 'line')} above the table "
             f"({list_rows(np.array(skipped))}). If that is wrong, set `skip_rows` and `header`."
         )
-    if layout.header is None and options.header is None:
+    if layout.header is None and options.header is None and not layout.is_sure:
         naming = "matched by position" if expected else "named column_1, column_2 and so on"
         notes.append(
             f"No header was found, so the columns are {naming}. "

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from hetgp.tables.files.descriptions import is_method, is_unit
-from hetgp.tables.files.facts import end_of_facts, fact_that_names
+from hetgp.tables.files.facts import end_of_facts
 from hetgp.tables.files.header import Row, Shape
 from hetgp.tables.names import fold
 from hetgp.tables.options import ReadOptions
@@ -21,8 +21,8 @@ class Layout:
 
     header: int | None
     first_data: int
-    is_sure: bool = False  # of a header that holds values
-    names: tuple[str, ...] = ()  # where there is no header, but a line above gives some
+    is_sure: bool = False  # so that no note need cast doubt on it
+    names: tuple[str, ...] = ()  # where there is no header
 
 
 def find_layout(rows: list[Row], options: ReadOptions, expected: Collection[str]) -> Layout:
@@ -34,8 +34,9 @@ def find_layout(rows: list[Row], options: ReadOptions, expected: Collection[str]
     if not is_stated and (periods := shape.row_of_periods()) is not None:
         return Layout(periods, _after_descriptions(shape, periods), is_sure=True)
     if not options.header and (first := end_of_facts(shape)) is not None:
-        name = fact_that_names(rows[:first], [*options.sought, *expected])
-        return Layout(None, first, names=("", name) if name else ())
+        # There is one column of values, so whatever the user calls the target is its name.
+        target = [name for name in options.sought[:1] if not name.startswith("column_")]
+        return Layout(None, first, is_sure=True, names=("", *target))
     header = options.header or bool(options.skip_after_header)
     first_data = shape.first_data()
     found = _row_of_expected_names(rows[: first_data + 1] if shape.valued else rows, expected)

@@ -234,7 +234,9 @@ def _dates_and_times(text: pl.Series) -> tuple[pl.DataFrame, Floats, Floats, Flo
         distinct, of_date = _distinct(text)
         dates = times = _dissect(distinct)
         clock, of_time = _clock(times), of_date
-    parts = dates.select(_OF_A_DATE)[of_date]
+    unused = text.clear(len(text))  # one for all, since even a null takes 16 bytes
+    fields = dates.select(_OF_A_DATE).iter_columns()
+    parts = pl.DataFrame({f.name: f.gather(of_date) if f.count() else unused for f in fields})
     return parts, clock[of_time], _fraction(times)[of_time], _offset(times)[of_time]
 
 

@@ -168,6 +168,11 @@ def test_facts_and_then_periods_of_several_lengths(text, options):
     assert noted(plan, "Kept the months") == (MIXED in text)
 
 
+def test_such_a_file_is_read_alike_at_update():
+    plan = fit_plan(FACTS + MIXED, target="prices")
+    assert rows_of(update_plan(plan, FACTS + MIXED)) == rows_of(plan)
+
+
 def test_mixed_periods_in_a_frame():
     rows = {"period": ["2023", "2023 Q1", "2023 Q2", "2023 Q3"], "y": [9, 1, 2, 3]}
     assert fit_plan(rows).y.tolist() == [1, 2, 3]
