@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from hetgp.tables.files.header import Row, Shape, is_value
+from hetgp.tables.files.header import Shape, is_value
 from hetgp.tables.values.cells import Cells
 from hetgp.tables.values.periods import as_period, longer_periods
 

@@ -63,7 +63,8 @@ def stated_types(frame: pl.DataFrame, given: dict[str, ColumnType] | None) -> di
 def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:
     """A level of the index becomes a column if it holds times, or is among the `wanted` names.
 
-    Beside a column for each period, as in a pivot table, its labels name the series.
+    Beside a column for each period, as in a pivot table, its labels name the series. So they do
+    beside times that only they tell apart, as after a `groupby` on a date and an item.
     """
     labels = frame.columns
     if labels.nlevels == 2 and labels.get_level_values(0).nunique() == 1:
@@ -75,13 +76,18 @@ def from_pandas(frame: Any, wanted: Collection[str]) -> pl.DataFrame:
     is_wide = are_period_names(names, fewest=1) or has_months
     columns = [(name, frame.iloc[:, position]) for position, name in enumerate(names)]
     asked = set(map(fold, wanted))
-    for level, label in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level)
-        is_time = values.dtype.kind == "M" or values.inferred_type in _OF_TIMES
-        is_label = is_wide and (label is not None or values.dtype.kind not in "iu")
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    are_times = [own.dtype.kind == "M" or own.inferred_type in _OF_TIMES for own in levels]
+    is_long = len(levels) > 1 and sum(are_times) == 1 and frame.index.is_unique
+    is_long = is_long and not levels[are_times.index(True)].is_unique
+    for level, (values, is_time) in enumerate(zip(levels, are_times, strict=True)):
+        label = frame.index.names[level]
+        is_label = (is_wide or is_long) and (label is not None or values.dtype.kind not in "iu")
         unnamed = "time" if is_time else f"series_{level + 1}" if level else "series"
         name = unnamed if label is None else str(label)
-        is_wanted = is_time or is_label or (label is not None and fold(name) in asked)
+        is_wanted = (
+            is_time or is_label or (fold(name) in asked and (label is not None or len(levels) > 1))
+        )
         if name not in names and is_wanted:
             columns.insert(len(columns) - len(frame.columns), (name, values.to_series()))
             names.append(name)

@@ -58,12 +58,12 @@ def table_from_grid(
     if layout.header is not None and options.skip_after_header is not None:
         last = head[layout.header].number + options.skip_after_header
         first = int(np.searchsorted(grid.row_numbers[filled], last, side="right"))
-        layout = Layout(layout.header, first)
+        layout = Layout(layout.header, first, names=layout.names)
     notes = [*grid.notes, *_layout_notes(head, layout, options, expected)]
     body = filled[layout.first_data :]
     names = [*layout.names, *[""] * (len(grid.columns) - len(layout.names))]
     described = [] if layout.header is None else head[layout.header + 1 : layout.first_data]
-    if layout.header is not None:
+    if layout.header is not None and not layout.names:
         names = _names(grid, head[layout.header], int(filled[layout.header]), body)
         if described and described[0].cells[0].startswith("#") and len(names[0]) > 1:
             names[0] = names[0].removeprefix("#")  # it marks the line, as in NOAA's #YY
@@ -148,7 +148,7 @@ def _layout_notes(
     head: list[Row], layout: Layout, options: ReadOptions, expected: Collection[str]
 ) -> list[str]:
     notes = []
-    top = layout.first_data if layout.header is None else layout.header
+    top = layout.first_data if layout.header is None else layout.header - bool(layout.names)
     if skipped := [row.number for row in head[:top] if not row.is_comment]:
         notes.append(
             f"Skipped {count(len(skipped), 'line')} above the table "

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from hetgp.tables.files.bands import under_years
 from hetgp.tables.files.descriptions import is_method, is_unit
 from hetgp.tables.files.facts import end_of_facts
 from hetgp.tables.files.header import Row, Shape
@@ -22,7 +23,7 @@ class Layout:
     header: int | None
     first_data: int
     is_sure: bool = False  # so that no note need cast doubt on it
-    names: tuple[str, ...] = ()  # where there is no header
+    names: tuple[str, ...] = ()  # where no one row gives them
 
 
 def find_layout(rows: list[Row], options: ReadOptions, expected: Collection[str]) -> Layout:
@@ -31,6 +32,8 @@ def find_layout(rows: list[Row], options: ReadOptions, expected: Collection[str]
     if options.header is False:
         return Layout(None, shape.first_full_row())
     is_stated = options.header and options.skip_rows is not None
+    if not is_stated and (banded := under_years(rows)):
+        return Layout(banded[0], banded[0] + 1, is_sure=True, names=banded[1])
     if not is_stated and (periods := shape.row_of_periods()) is not None:
         return Layout(periods, _after_descriptions(shape, periods), is_sure=True)
     if not options.header and (first := end_of_facts(shape)) is not None:

@@ -11,7 +11,12 @@ from hetgp.tables.errors import TableError, count, list_names, list_rows, quote
 from hetgp.tables.options import ColumnType, Limits
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Cells, Floats, Integers, Mask, mask
-from hetgp.tables.values.periods import are_period_names, as_part_of_year, as_period, lengths_of
+from hetgp.tables.values.periods import (
+    are_period_names,
+    as_part_of_year,
+    lengths_of,
+    periods_among,
+)
 from hetgp.tables.values.spelling import Spelling
 
 TIME, VALUE = "time", "value"
@@ -20,6 +25,7 @@ _BLANK = "(blank)"  # as a pivot table labels it
 _TOTAL = "(?:grand |sub[- ]?)?totals?|sum|summe|gesamt|insgesamt|totaal|totale|合計|合计"
 _SUMMARY = re.compile(rf"\b(?:{_TOTAL}|average|avg|mean|ytd)\b", re.IGNORECASE)
 _MAY_BE_A_TOTAL = rf"(?i)\b(?:{_TOTAL}|all|overall|world|combined)\b|^\(blank\)$"
+_EUROSTAT, _ITS_FLAGS = re.compile(r"\\time", re.IGNORECASE), r"^([-0-9.:]+) [a-z@]{1,4}$"
 _ROUNDING = 0.005  # by which a total may differ from the sum of its rounded parts
 _MOST_TOTALS = 2000
 
@@ -41,7 +47,8 @@ def to_long(
 ) -> Table:
     """Its columns are `time`, `target` and then the keys: those in `by`, or all that can be."""
     notes = list(table.source.notes)
-    periods = _shortest(table, _period_columns(table), notes)
+    written = _period_columns(table)
+    periods = _shortest(table, written, notes)
     year = _year_column(table) if _parts_of_a_year(table) else None
     keys = _key_columns(table, periods, year, by, notes)
     if clash := names.match([time, target], [table.names[key] for key in keys]):
@@ -50,6 +57,8 @@ def to_long(
             "has one already. Rename it, or give the values another name in `target`."
         )
     values = _end_to_end([table.cells[position] for position in periods])
+    if _EUROSTAT.search(table.names[0]):
+        values = _without_flags(values, notes)
     is_filled = values.without_placeholders.present.reshape(len(periods), table.rows)
     rows = np.flatnonzero(is_filled.any(axis=0))
     if not len(rows):
@@ -66,7 +75,7 @@ def to_long(
     _refuse_repeats([*labels.values(), *years], table.row_numbers[rows])
     row, period = np.nonzero(is_filled[:, rows].T)
     limits.check_shape(len(row), len(labels) + 2)
-    times = pl.Series([_written(table.names[position]) for position in periods]).gather(period)
+    times = pl.Series([_as_date(written[position]) for position in periods]).gather(period)
     times = years[0].gather(row) + times if years else times
     blanks = len(rows) * len(periods) - len(row)
     notes.append(
@@ -88,28 +97,29 @@ def to_long(
     )
 
 
-def _period_columns(table: Table) -> list[int]:
-    return _parts_of_a_year(table) or [i for i, name in enumerate(table.names) if as_period(name)]
+def _period_columns(table: Table) -> dict[int, str]:
+    """Each one's period by its position; or its part of the row's year."""
+    named = enumerate(periods_among(table.names))
+    return _parts_of_a_year(table) or {position: period for position, period in named if period}
 
 
-def _parts_of_a_year(table: Table) -> list[int]:
+def _parts_of_a_year(table: Table) -> dict[int, str]:
     """Columns such as Jan to Dec, in a table with a row for each year."""
     if _year_column(table) is None:
-        return []
-    return [position for position, name in enumerate(table.names) if as_part_of_year(name)]
+        return {}
+    return {i: part for i, name in enumerate(table.names) if (part := as_part_of_year(name))}
 
 
 def _year_column(table: Table) -> int | None:
     return next((i for i, name in enumerate(table.names) if names.fold(name) == "year"), None)
 
 
-def _written(name: str) -> str:
+def _as_date(period: str) -> str:
     """As the reader of dates takes it. A year is its first month."""
-    period = as_part_of_year(name) or as_period(name) or name
     return f"{period}-01" if period.isdigit() else period
 
 
-def _shortest(table: Table, periods: list[int], notes: list[str]) -> list[int]:
+def _shortest(table: Table, periods: dict[int, str], notes: list[str]) -> list[int]:
     """A year or a quarter among months is their total."""
     if not periods:
         raise TableError(
@@ -117,7 +127,7 @@ def _shortest(table: Table, periods: list[int], notes: list[str]) -> list[int]:
             f"2023 Q1 or 2023-W05. The columns are {list_names(table.names)}."
         )
     written = [table.names[position] for position in periods]
-    lengths = lengths_of([as_period(name) or f"2000{as_part_of_year(name)}" for name in written])
+    lengths = lengths_of([f"2000{p}" if p.startswith("-") else p for p in periods.values()])
     if longer := [name for name, n in zip(written, lengths, strict=True) if n > lengths.min()]:
         notes.append(f"Left out {list_names(longer)}, as totals over the shorter periods.")
     return [position for position, n in zip(periods, lengths, strict=True) if n == lengths.min()]
@@ -127,10 +137,11 @@ def _key_columns(
     table: Table, periods: list[int], year: int | None, by: Sequence[str] | None, notes: list[str]
 ) -> list[int]:
     """Numbers after the first period are worked out from the periods: totals, shares, changes."""
+    timed = {*_period_columns(table), year}
     others = [
         position
         for position, cells in enumerate(table.cells)
-        if position not in (*_period_columns(table), year) and cells.present.any()
+        if position not in timed and cells.present.any()
     ]
     stated = names.match(list(table.overrides.types or ()), table.names)
     types = {position: (table.overrides.types or {})[name] for name, position in stated.items()}
@@ -146,13 +157,25 @@ def _key_columns(
         keys = list(filter(is_label, others))
         named = [k for k in keys if not table.columns[k].is_index or table.cells[k].has_text]
         named = [k for k in named if table.written_names[k] or table.columns[k].values is None]
-        keys = named if named and _are_distinct([table.cells[k].labels for k in named]) else keys
+        # Remarks after the periods change from one export to the next, and name no series.
+        first = [k for k in named if k < periods[0] or k in types]
+        for fewer in (first, named):
+            if fewer and _are_distinct([table.cells[k].labels for k in fewer]):
+                keys = fewer
+                break
     else:
         keys = [names.find(name, table.names, "In `by`,") for name in by]
     if left_out := [table.names[position] for position in others if position not in keys]:
-        why = "as totals or other figures of a row" if by is None else "which `by` does not name"
+        why = "as totals or other details of a row" if by is None else "which `by` does not name"
         notes.append(f"Left out {list_names(left_out)}, {why}.")
     return keys
+
+
+def _without_flags(values: Cells, notes: list[str]) -> Cells:
+    """Eurostat writes `6.2 p` for a provisional value."""
+    if flagged := int(values.text.str.contains(_ITS_FLAGS).sum()):
+        notes.append(f"Ignored the flags, such as p for provisional, on {count(flagged, 'value')}.")
+    return Cells(values.text.str.replace(_ITS_FLAGS, "${1}"), values.numbers)
 
 
 def _without_blanks(labels: dict[str, pl.Series], notes: list[str]) -> dict[str, pl.Series]:

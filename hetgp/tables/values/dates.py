@@ -62,7 +62,7 @@ _TIME = (
 )
 _YEAR = "[0-9]{4}|[0-9]{2}"
 _BEFORE_SHORT_YEAR = "(?:[-/ ]| ?['\u2019])"
-_MONTH_AND_TWO_DIGITS = rf"(?i)^(?:{_MONTH})\.?[-/ ][0-9]{{2}}$"
+_MONTH_AND_TWO_DIGITS = rf"(?i)^(?:{_MONTH})\.?[-/ ]?[0-9]{{2}}$"
 _DIGITS_AND_CLOCK = "^[0-9./-]+[T ][0-9]{1,2}:"
 _A_DIGIT = re.compile("[0-9]")
 # Python and Polars both read these patterns, against lower-case text. The first match wins.
@@ -85,13 +85,13 @@ _PATTERNS = tuple(
         r"(?P<year>[12][0-9]{3})[-/](?P<month>0[1-9]|1[0-2])",
         r"(?P<month>0?[1-9]|1[0-2])/(?P<year>[12][0-9]{3})",
         rf"(?P<name>{_MONTH})\.?[-/ ]?(?P<year>[0-9]{{4}})",
-        rf"(?P<name>{_MONTH})\.?{_BEFORE_SHORT_YEAR}(?P<year>[0-9]{{2}})",
+        rf"(?P<name>{_MONTH})\.?{_BEFORE_SHORT_YEAR}?(?P<year>[0-9]{{2}})",
         rf"(?P<year>[12][0-9]{{3}})[-/ ](?P<name>{_MONTH})\.?",
         r"(?P<year>[12][0-9]{3})[- ]?m(?P<month>0?[1-9]|1[0-2])",
         r"(?P<year>[12][0-9]{3})[-/ ]?q(?P<quarter>[1-4])",
         r"q(?P<quarter>[1-4])[-/ ](?P<year>[12][0-9]{3})",
         rf"q(?P<quarter>[1-4]){_BEFORE_SHORT_YEAR}(?P<year>[0-9]{{2}})",
-        r"(?P<quarter>[1-4])q ?(?P<year>[12][0-9]{3})",
+        r"(?P<quarter>[1-4])q ?(?P<year>[12][0-9]{3}|[0-9]{2})",
         r"(?P<year>[12][0-9]{3})[- ]?w(?P<week>[0-5]?[0-9])",
         r"w(?P<week>[0-5]?[0-9])[-/ ](?P<year>[12][0-9]{3})",
     )
@@ -102,7 +102,7 @@ _OF_A_DATE = ("year", "quarter", "month", "name", "week", "day", "first", "mark"
 
 
 def looks_like_date(cell: str) -> bool:
-    if not 5 <= len(cell) <= 80 or cell.isdigit() or not _A_DIGIT.search(cell):
+    if not 4 <= len(cell) <= 80 or cell.isdigit() or not _A_DIGIT.search(cell):
         return False
     cell = " ".join(cell.lower().split())
     found = next(filter(None, (pattern.match(cell) for pattern in _COMPILED)), None)
@@ -160,6 +160,19 @@ def lack_years(text: pl.Series) -> bool:
 
 def month_number(name: str) -> int | None:
     return _MONTHS.get(name.lower().removesuffix("."))
+
+
+def number_in_year(text: pl.Series, period: str) -> pl.Series:
+    """With digits for a month's name, and for such as Q1, M01 or Week 5. Other cells stay."""
+    distinct = text.drop_nulls().unique()
+    numbered = re.compile(rf"(?:{period}|{period[0]}|qtr|wk|kw)\.? ?([0-9]{{1,2}})", re.IGNORECASE)
+
+    def number(cell: str) -> str:
+        if found := numbered.fullmatch(cell):
+            return found[1]
+        return str((period == "month" and month_number(cell)) or cell)
+
+    return text.replace(distinct, [number(cell) for cell in distinct]) if len(distinct) else text
 
 
 def periods_of(text: pl.Series) -> tuple[Floats, Floats]:

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from hetgp.tables.errors import CellError, TableError
-from hetgp.tables.values.calendar import DAY, day_of_year, days_of, with_century
+from hetgp.tables.values.calendar import DAY, day_of_year, days_of, monday_of, with_century
 from hetgp.tables.values.cells import Cells, Floats, Integers, Mask, mask, to_floats
 from hetgp.tables.values.column import Column, locate
-from hetgp.tables.values.dates import read_times_of_day
+from hetgp.tables.values.dates import number_in_year, read_times_of_day
 from hetgp.tables.values.epochs import clock_from_digits
 from hetgp.tables.values.reading import WAY_ON, read_column, without_missing
 from hetgp.tables.values.spelling import Hints, Part, Spelling
@@ -21,6 +21,7 @@ Sources = Mapping[Part, tuple[str, Cells]]
 # A zone has a column of its own in the files of the US Geological Survey, so CST is American.
 _US_ZONES = ZONES | {"cst": -6, "cdt": -5, "akst": -9, "akdt": -8, "hst": -10, "ast": -4}
 _SECONDS: dict[Part, tuple[int, int]] = {"hour": (3600, 24), "minute": (60, 59), "second": (1, 60)}
+OF_A_YEAR: tuple[Part, ...] = ("month", "week", "quarter")
 _PAIRS: dict[Part, int] = {"hhmm": 2, "hhmmss": 3}
 
 
@@ -62,6 +63,12 @@ class _Parts:
             last = "day_of_year"
             day = self._whole(last, 366)
             days = day_of_year(year, day)
+        elif "week" in self.sources:
+            last = "week"
+            days = monday_of(year, day := self._whole(last, 53))
+        elif "quarter" in self.sources:
+            last = "quarter"
+            days = days_of(year, 3 * (day := self._whole(last, 4)) - 2, np.ones_like(year))
         else:
             month = self._whole("month", 12)
             day = self._whole("day", 31) if last == "day" else np.ones_like(year)
@@ -103,6 +110,8 @@ class _Parts:
 
     def _numbers(self, part: Part) -> Floats:
         name, cells = self.sources[part]
+        if part in OF_A_YEAR and cells.has_text:
+            cells = Cells(number_in_year(cells.text, part), cells.numbers)
         column = read_column(name, cells, self.rules, self.hints, self.rows, learning=False)
         self.notes += column.notes
         return column.floats()

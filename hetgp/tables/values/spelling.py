@@ -17,7 +17,7 @@ Digits = Literal[
 Epoch = Literal["s", "ms", "us", "ns", "excel", Digits]
 # What a column gives to a time that is spread over several.
 Part = Literal[
-    "date", "year", "month", "day", "day_of_year",
+    "date", "year", "quarter", "month", "week", "day", "day_of_year",
     "clock", "hhmm", "hhmmss", "hour", "minute", "second", "zone",
 ]  # fmt: skip
 

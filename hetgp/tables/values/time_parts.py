@@ -10,7 +10,7 @@ from hetgp.tables.values.calendar import DAY
 from hetgp.tables.values.cells import Floats
 from hetgp.tables.values.column import Column
 from hetgp.tables.values.dates import read_times_of_day
-from hetgp.tables.values.joining import has_time_of_day
+from hetgp.tables.values.joining import OF_A_YEAR, has_time_of_day
 from hetgp.tables.values.spelling import Part
 from hetgp.tables.values.zones import without_offset
 
@@ -19,7 +19,9 @@ Join = Callable[[Places], Column]
 
 _NAMES: dict[Part, str] = {
     "year": "year|yr|yy|yyyy|jahr|año|ano|année|anno",
-    "month": "month|mo|mon|mm|monat|mes|mois|mese",
+    "month": "month|mo|mon|mm|monat|mes|mois|mese|month name",
+    "quarter": "quarter|qtr|quartal|trimestre",
+    "week": "(?:iso |calendar )?week(?: no| number)?|wk|kw|woche|semaine|semana",
     "day": "day|dd|dy|da|tag|día|dia|jour|giorno",
     "day_of_year": "doy|day of year|julian day|jday|yday|day",
     "hour": "hour|hr|hh|stunde|hora|heure|ora|hour ending|time",
@@ -32,6 +34,7 @@ _DATE_WORDS = {"date", "day", "datum", "fecha", "data", "dt", "tag", "日付", "
 _CLOCK_WORDS = {"time", "hour", "clock", "tm", "zeit", "uhrzeit", "heure", "hora", "ora", "tijd"}
 _CLOCK_WORDS |= {"tid", "czas", "時刻", "时间"}
 _FILLERS = {"of", "day", "local", "utc", "gmt", "lst", "hh", "mm", "ss", "hhmm", "hhmmss"}
+_OF_DAYS = {"day", "weekday", "dow", "doy", "dayofweek"}
 _SAMPLE_SIZE = 200
 _LONGEST_EFFORT = 5 * 3600  # one short time for each date is how long something took
 _MOSTLY = 0.8
@@ -56,12 +59,13 @@ def find_parts(columns: Sequence[Column], stated: Collection[int], join: Join) -
         if len(places) > 1:
             free = {i: column for i, column in free.items() if i not in places.values()}
             yield places
-    if not dates and (calendar := _calendar(free)):
+    for calendar in () if dates else _calendars(free):
         clock = _clock_of(None, max(calendar.values()), free)
         timed = _with_counted_clock(calendar, free, join) if clock is None else None
         calendar = timed or calendar | {"clock": clock or 0}
         if _is_a_log(join(calendar)):
             yield calendar
+            return
 
 
 def _words(name: str) -> list[str]:
@@ -73,7 +77,7 @@ def _named(part: Part, free: dict[int, Column]) -> list[int]:
     return [
         position
         for position, column in free.items()
-        if column.bare_numbers is not None
+        if (column.bare_numbers is not None or (part in OF_A_YEAR and column.values is None))
         and column.present.any()
         and re.fullmatch(_NAMES[part], " ".join(_words(column.name)))
     ]
@@ -129,10 +133,11 @@ def _clock_of(date: Column | None, position: int, free: dict[int, Column]) -> in
     return None
 
 
-def _calendar(free: dict[int, Column]) -> Places:
+def _calendars(free: dict[int, Column]) -> Iterator[Places]:
+    """The finest first. A week or a quarter counts only where no column divides it."""
     years = _named("year", free)
     if len(years) != 1:
-        return {}
+        return
     months = _named("month", free)
     days = _named("day" if months else "day_of_year", free)
     places: Places = {"year": years[0]}
@@ -140,12 +145,18 @@ def _calendar(free: dict[int, Column]) -> Places:
         places["month"] = months[0]
     if days:
         places["day" if months else "day_of_year"] = days[0]
-    return places if len(places) > 1 else {}
+    if len(places) > 1:
+        yield places
+    if not any(_OF_DAYS.intersection(_words(column.name)) for column in free.values()):
+        if weeks := _named("week", free):
+            yield {"year": years[0], "week": weeks[0]}
+        elif not months and (quarters := _named("quarter", free)):
+            yield {"year": years[0], "quarter": quarters[0]}
 
 
 def _with_counted_clock(places: Places, free: dict[int, Column], join: Join) -> Places:
     """With hours and minutes that are plain numbers, if they make the rows a log."""
-    if places.keys() == {"year", "month"}:
+    if len(places) == 2 and not places.keys().isdisjoint(OF_A_YEAR):
         return places
     first: Part
     for first in ("hour", "hhmm", "hhmmss"):

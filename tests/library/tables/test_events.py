@@ -15,7 +15,7 @@ def orders():
     """From nine to five on each day, with none of item b on Sundays."""
     seconds = RANDOM.integers(9 * 3600, 17 * 3600, 2500)
     at = DAYS[RANDOM.integers(0, len(DAYS), 2500)] + pd.to_timedelta(seconds, "s")
-    item = np.where(at.weekday == 6, "a", RANDOM.choice(["a", "b"], 2500))
+    item = np.where(at.day_of_week == 6, "a", RANDOM.choice(["a", "b"], 2500))
     lines = pd.DataFrame({"at": at, "item": item, "y": RANDOM.integers(1, 9, 2500)})
     return lines.sort_values("at", ignore_index=True)
 

@@ -38,7 +38,7 @@ def test_rows_of_years_are_no_header(read, text):
     assert read(text).rows == 2
 
 
-@pytest.mark.parametrize("form", ["%b-%y", "%b %y", "%B-%y", "%b'%y", "%b/%y"])
+@pytest.mark.parametrize("form", ["%b-%y", "%b %y", "%B-%y", "%b'%y", "%b/%y", "%b%y"])
 @pytest.mark.parametrize("types", [None, "month:timestamp"])
 def test_months_as_excel_writes_them(values, form, types):
     months = pd.date_range("1998-11", "2003-02", freq="MS")
@@ -171,6 +171,31 @@ def test_facts_and_then_periods_of_several_lengths(text, options):
 def test_such_a_file_is_read_alike_at_update():
     plan = fit_plan(FACTS + MIXED, target="prices")
     assert rows_of(update_plan(plan, FACTS + MIXED)) == rows_of(plan)
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "label"),
+    [
+        ("Month", "MS", lambda t: f"{t:%Y,%B}"),
+        ("Month", "MS", lambda t: f"{t:%Y,M%m}"),
+        ("Quarter", "QS", lambda t: f"{t.year},Q{t.quarter}"),
+        ("Qtr", "QS", lambda t: f"{t.year},{t.quarter}"),
+        ("Week", "W-MON", lambda t: f"{t:%G,%V}"),
+    ],
+)
+def test_a_year_and_its_part_are_one_time(name, step, label):
+    times = pd.date_range("2001-01-01", periods=120, freq=step)
+    lines = [f"Year,{name},y\n", *(f"{label(time)},{y}\n" for y, time in enumerate(times))]
+    plan = fit_plan("".join(lines[:-1]))
+    found = rows_of(plan) | rows_of(update_plan(plan, lines[0] + lines[-1]))
+    assert found == {f"{time:%F}": y for y, time in enumerate(times)}
+
+
+@pytest.mark.parametrize("names", [["item", "day"], None])
+def test_an_index_of_items_and_dates(names):
+    index = pd.MultiIndex.from_product([["a", "b"], MONTHS[:12]], names=names)
+    frame = pd.DataFrame({"y": np.arange(24.0)}, index=index)
+    assert rows_of(fit_plan(frame))["2001-02-01", "b"] == 13
 
 
 def test_mixed_periods_in_a_frame():

@@ -26,6 +26,16 @@ def expected(times, **series):
         ("2023,2022,2021", YEARS[::-1]),
         ("X2021,X2022,X2023", YEARS),
         ("FY2021,FY2022,FY2023", YEARS),
+        ("FY21,FY22,FY23", YEARS),
+        ("2021,2022 (p),2023*", YEARS),
+        ("2021A,2022A,2023E", YEARS),
+        ("2021/22,2022/23,2023/24", YEARS),
+        ("2010-11,2011-12,2012-13", ["2010-01-01", "2011-01-01", "2012-01-01"]),
+        ("2010-10,2010-11,2010-12", ["2010-10-01", "2010-11-01", "2010-12-01"]),
+        ("sales_2021,sales_2022,sales_2023", YEARS),
+        ("JAN23,FEB23,MAR23", MONTHS),
+        ("1Q23,2Q23,3Q23", QUARTERS),
+        ("Q1 FY23,Q2 FY23,Q3 FY23", QUARTERS),
         ("2021 [YR2021],2022 [YR2022],2023 [YR2023]", YEARS),
         ("2023-01,2023-02,2023-03", MONTHS),
         ("202301,202302,202303", MONTHS),
@@ -55,6 +65,7 @@ def test_names_of_periods(names, times):
         ("item,Total,Jan-23,Feb-23,Mar-23\na,6,1,2,3\nb,150,40,50,60\n", "'Total'"),
         ("item,Jan-23,Feb-23,Mar-23,Q1 2023,2023\na,1,2,3,6,6\nb,40,50,60,150,150\n", "'Q1 2023'"),
         ("item,Jan-23,Feb-23,Mar-23,change\na,1,2,3,50%\nb,40,50,60,20%\n", "'change'"),
+        ("item,Jan-23,Feb-23,Mar-23,remark\na,1,2,3,late\nb,40,50,60,\n", "'remark'"),
         (SHEET + "Grand Total,41,52,63\n", "totals (row 4)"),
         (SHEET.replace("\na,", "\nTOTAL,41,52,63\na,"), "totals (row 2)"),
         (SHEET.replace("\na,", "\nAll items,41,52,63\na,"), "totals (row 2)"),
@@ -66,6 +77,20 @@ def test_totals_are_left_out_with_a_note(text, note):
     plan = fit_plan(text, layout="wide")
     assert rows_of(plan) == expected(MONTHS)
     assert noted(plan, note)
+
+
+@pytest.mark.parametrize("years", [",2022,,,2023,", "Sales,2022,2022,2022,2023,2023"])
+def test_years_over_their_quarters(years):
+    plan = fit_plan(f"{years}\nitem,Q3,Q4,Total,Q1,Q2\na,1,2,3,3,4\nb,5,6,11,7,8\n", layout="wide")
+    times = ["2022-07-01", "2022-10-01", *QUARTERS[:2]]
+    assert rows_of(plan) == expected(times, a=(1, 2, 3, 4), b=(5, 6, 7, 8))
+    assert noted(plan, "'Total 2022'")
+
+
+def test_flags_beside_values():
+    text = "geo\\TIME_PERIOD\t2021 \t2022 \t2023 \n"
+    text += "a\t1 \t2 b\t3 p\nb\t40 \t50 e\t60 \nc\t: \t: c\t: \n"
+    assert rows_of(fit_plan(text, layout="wide")) == expected(YEARS)
 
 
 def test_a_name_with_total_in_it_is_no_total():
@@ -136,6 +161,7 @@ def test_one_more_year_at_update():
         (SHEET, {}, "set `layout` to wide"),
         (SHEET, {"target": "units"}, "set `layout` to wide"),
         ("x,y\n1,2\n3,4\n", {"layout": "wide"}, "no column is named for a period"),
+        ("item,in_2022,out_2023\na,1,2\nb,3,4\n", {"layout": "wide"}, "no column is named for a"),
         (SHEET + "a,7,8,9\n", {"layout": "wide"}, r"nothing tells some apart \(rows 2, 4\)"),
         (SHEET, {"layout": "wide", "target": "item"}, "has one already"),
         (SHEET.replace("50", "lots"), {"layout": "wide"}, "row 3: 'lots'"),
