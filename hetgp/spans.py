@@ -20,6 +20,7 @@ _WORDS = {
 _ABBREVIATIONS = {"w": "week", "q": "quarter", "mo": "month", "min": "minute", "sec": "second"}
 _SPAN = re.compile(r"\s*([0-9]{1,30}(?:\.[0-9]{1,30})?)\s*([A-Za-z]+)\s*")
 _ROUNDING = 1e-4
+_INTERVALS = {"mo": YEAR / 12, "w": 7 * DAY, "d": DAY, "ms": 1e-3}
 
 
 def seconds_of(text: str, option: str) -> float:
@@ -46,3 +47,13 @@ def spelled(seconds: float) -> str:
             return f"{round(count)}{unit}"
     unit, count = next((pair for pair in fitting if pair[0] != "M"), ("s", seconds))
     return f"{count:.6f}".rstrip("0") + unit if count < 1 else f"{count:.5g}{unit}"
+
+
+def interval(text: str, option: str) -> str:
+    """For Polars, in the largest unit of the calendar that it is a whole number of."""
+    seconds = seconds_of(text, option)
+    for unit, size in _INTERVALS.items():
+        number = round(seconds / size)
+        if number and abs(seconds - number * size) < _ROUNDING and seconds <= 100 * YEAR:
+            return f"{number}{unit}"
+    raise InputError(f"Bad {option!r}: {quote(text)} is not from a millisecond to a hundred years.")

@@ -10,12 +10,13 @@ from app.api.http.replies import flat_reply
 from app.service import VERSION
 from app.store.cache import ServedModel
 from hetgp.answers.sweep import Sweep
+from hetgp.model import Model
 
 Format = Annotated[Literal["json", "csv"], Field(description="Records, or CSV.")]
 
 
 class FeedRow(BaseModel):
-    """The input comes first, under its own name."""
+    """The input comes first, under its own name. A series' `by` columns come last."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -30,7 +31,7 @@ class FeedRow(BaseModel):
     observed: float | None = None
 
 
-def route_docs(query: type[BaseModel]) -> dict[str, Any]:
+def route_docs(query: type[BaseModel], row: Any = FeedRow) -> dict[str, Any]:
     """FastAPI cannot declare ``at.NAME``, so the query is read, and described, by hand."""
     parameters = [
         {
@@ -42,7 +43,7 @@ def route_docs(query: type[BaseModel]) -> dict[str, Any]:
         for name, field in query.model_json_schema()["properties"].items()
     ]
     return {
-        "response_model": list[FeedRow],
+        "response_model": list[row],
         "responses": {
             200: {"content": {"text/csv": {"schema": {"type": "string"}}}},
             304: {"description": "The rows are those of the ETag in `If-None-Match`."},
@@ -54,6 +55,7 @@ def route_docs(query: type[BaseModel]) -> dict[str, Any]:
 def reply(
     request: Request,
     served: ServedModel,
+    model: Model,
     line: Sweep,
     form: Format,
     level: float,
@@ -72,7 +74,7 @@ def reply(
     if etags.is_fresh(request, tag):
         response = Response(status_code=304, headers={"X-Model-Id": served.record.id})
     else:
-        columns, warnings = served.model.swept(line, level, known_noise_sd)
+        columns, warnings = model.swept(line, level, known_noise_sd)
         response = flat_reply(columns, form, model_id=served.record.id, warnings=warnings)
     response.headers.update({"ETag": tag, "Cache-Control": "private, no-cache"})
     return response

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,16 +76,28 @@ def to_json(columns: Mapping[str, Column]) -> bytes:
     return buffer.getvalue()
 
 
-def to_csv(columns: Mapping[str, Column]) -> bytes:
-    """UTF-8 with a header. Missing values are empty, and no text can act as a formula."""
-    header = pl.DataFrame([[as_text(name) for name in columns]], orient="row")
+def to_csv(columns: Mapping[str, Column], *, header: bool = True) -> bytes:
+    """UTF-8. Missing values are empty, and no text can act as a formula."""
+    names = pl.DataFrame([[as_text(name) for name in columns]], orient="row")
     body = pl.DataFrame(
         {str(index): _as_text(series(values)) for index, values in enumerate(columns.values())}
     )
     buffer = io.BytesIO()
-    header.write_csv(buffer, include_header=False)
+    if header:
+        names.write_csv(buffer, include_header=False)
     body.write_csv(buffer, include_header=False)
     return buffer.getvalue()
+
+
+def pieces(batches: Iterable[Mapping[str, Column]], *, as_json: bool) -> Iterator[bytes]:
+    """One list of records or one CSV file, a batch of rows at a time. No batch is empty."""
+    for number, columns in enumerate(batches):
+        if as_json:
+            yield (b"," if number else b"[") + to_json(columns)[1:-1]
+        else:
+            yield to_csv(columns, header=not number)
+    if as_json:
+        yield b"]"
 
 
 def as_text(cell: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hetgp import spans
 from hetgp.answers.sweep import Sweep, held_values, of_its_series
-from hetgp.tables import Encoding
+from hetgp.tables import Encoding, Feature
 from hetgp.tables.errors import quote
 from hetgp_core import InputError, Model
 from hetgp_core.forecast import SeriesModel
@@ -24,28 +24,39 @@ _SLACK = 0.25  # of a step: three months may be longer than a quarter of a year,
 def plan(
     core: Model, encoding: Encoding, horizon: int | str, at: Mapping[str, str], most: int
 ) -> Sweep:
+    core = as_series(core, encoding)
+    axis, *by = map(encoding.feature, encoding.keys)
+    held = held_columns(encoding, at, time.time())
+    steps, span = steps_or_span(horizon, axis, core.describe()["step"], most)
+    return Sweep(axis, core.future(steps, span, held, most), tuple(by))
+
+
+def as_series(core: Model, encoding: Encoding) -> SeriesModel:
     if not isinstance(core, SeriesModel) or encoding.time is None:
         reason = core.metadata.get("reason") or "Fit it again with `time` naming its axis."
         raise InputError(f"This model is a regression, and only a series has a forecast. {reason}")
-    axis, *by = map(encoding.feature, encoding.keys)
-    held = held_values(encoding, at, time.time())
-    if axis.name in held:
-        raise InputError(f"{quote(axis.name)} is the axis, and cannot be held. Use horizon.")
-    steps, span = None, None
+    return core
+
+
+def held_columns(encoding: Encoding, at: Mapping[str, str], now: float) -> dict[int, float]:
+    held = held_values(encoding, at, now)
+    if encoding.time in held:
+        raise InputError(f"{quote(encoding.time)} is the axis, and cannot be held. Use horizon.")
+    return {encoding.feature(name).columns[0]: float(value[0]) for name, value in held.items()}
+
+
+def steps_or_span(
+    horizon: int | str, axis: Feature, step: float, most: int
+) -> tuple[int | None, float | None]:
     if isinstance(horizon, Integral) or _STEPS.fullmatch(str(horizon)):
         if not 1 <= (steps := int(horizon)) <= most:
             raise InputError(f"Bad 'horizon': give from 1 to {most:,} steps, not {steps:,}.")
-    elif axis.type == "timestamp":
-        span = spans.seconds_of(str(horizon), "horizon") + _SLACK * core.describe()["step"]
-    else:
+        return steps, None
+    if axis.type != "timestamp":
         raise InputError(
             f"Bad 'horizon': {quote(axis.name)} is a plain number, so give a whole count of steps."
         )
-    columns = {encoding.feature(name).columns[0]: float(value[0]) for name, value in held.items()}
-    x = core.future(steps, span, columns, most)
-    if not len(x):
-        raise InputError(f"Bad 'horizon': {quote(horizon)} ends before the series' next step.")
-    return Sweep(axis, x, tuple(by))
+    return None, spans.seconds_of(str(horizon), "horizon") + _SLACK * step
 
 
 def with_recent_past(

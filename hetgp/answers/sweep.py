@@ -54,7 +54,7 @@ class Extent:
 class Sweep:
     axis: Feature
     x: Floats
-    by: tuple[Feature, ...] = ()  # where the rows are of several series
+    by: tuple[Feature, ...] = ()  # the inputs that name each row's series
     observed: Floats | None = None
 
     def values(self) -> list[Any]:
@@ -62,6 +62,9 @@ class Sweep:
         if self.axis.type == "timestamp":
             return _rfc_3339(self.x[:, self.axis.columns[0]])
         return self.axis.decode(self.x)
+
+    def inputs(self) -> dict[str, flat.Column]:
+        return {self.axis.name: self.values()} | {f.name: f.decode(self.x) for f in self.by}
 
 
 _extents: WeakKeyDictionary[Model, Extent] = WeakKeyDictionary()
@@ -82,7 +85,7 @@ def plan(
     steps = _grid(axis, asked, extent, now) if axis.is_continuous else _levels(axis, asked)
     x = np.tile(row, (len(steps), 1))
     x[:, list(axis.columns)] = steps
-    line = Sweep(axis, x)
+    line = Sweep(axis, x, tuple(encoding.feature(n) for n in encoding.by if n != axis.name))
     return replace(line, observed=_observed(core, encoding, line)) if asked.observed else line
 
 
@@ -101,11 +104,13 @@ def rows(
 ) -> tuple[dict[str, flat.Column], tuple[str, ...]]:
     """The feed's flat rows, and warnings."""
     prediction = core.predict(line.x, known_noise_sd)
-    inputs = {line.axis.name: line.values()} | {f.name: f.decode(line.x) for f in line.by}
     outputs = flat.curve(prediction, level)
     if line.observed is not None:
         outputs["observed"] = line.observed
-    return flat.beside(inputs, outputs), prediction.warnings
+    columns = flat.beside(line.inputs(), outputs)
+    for name in list(columns)[1 : 1 + len(line.by)]:  # last, for readers that count
+        columns[name] = columns.pop(name)
+    return columns, prediction.warnings
 
 
 def of_its_series(core: Model, encoding: Encoding, line: Sweep) -> Mask:

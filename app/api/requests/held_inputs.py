@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from app.api.requests import forms
 from app.errors import Invalid, quoted
 from hetgp.answers.sweep import HOLD
+from hetgp.tables.options import DEFAULT_LIMITS
 from hetgp.validation import explain
 
 QueryT = TypeVar("QueryT", bound=BaseModel)
@@ -14,14 +15,29 @@ QueryT = TypeVar("QueryT", bound=BaseModel)
 
 def read_query(query: bytes, schema: type[QueryT]) -> tuple[QueryT, dict[str, str]]:
     """The options, and the value of each ``at.NAME``. A blank one counts as not given."""
-    given: dict[str, str] = {}
-    for name, text in forms.split_query(query):
-        if given.setdefault(name, text) != text:
-            raise Invalid(f"The option {quoted(name)} is given twice, with different values.")
+    pairs, held = split_held(query)
     known = [field.alias or name for name, field in schema.model_fields.items()]
-    held = {name: given.pop(name) for name in list(given) if name.startswith(HOLD)}
+    given = forms.typed([(n, t) for n, t in pairs if t or n not in known], schema, DEFAULT_LIMITS)
+    for name, text in pairs:
+        if name not in schema.model_fields and given.get(name, text) != text:
+            raise _given_twice(name)
     try:
-        options = schema.model_validate({n: t for n, t in given.items() if t or n not in known})
+        return schema.model_validate(given), held
     except ValidationError as error:
         raise Invalid(explain(error.errors(), [*known, f"{HOLD}NAME"])) from None
-    return options, {name.removeprefix(HOLD): text for name, text in held.items() if text}
+
+
+def split_held(query: bytes) -> tuple[forms.Pairs, dict[str, str]]:
+    """The other pairs of a query, and the value of each ``at.NAME``."""
+    pairs: forms.Pairs = []
+    held: dict[str, str] = {}
+    for name, text in forms.split_query(query):
+        if not name.startswith(HOLD):
+            pairs.append((name, text))
+        elif held.setdefault(name, text) != text:
+            raise _given_twice(name)
+    return pairs, {name.removeprefix(HOLD): text for name, text in held.items() if text}
+
+
+def _given_twice(name: str) -> Invalid:
+    return Invalid(f"The option {quoted(name)} is given twice, with different values.")
