@@ -56,10 +56,8 @@ class Learning:
         scaling = self._fitted.scaling
         if self._fitted.family:  # its own scatter, carried to the link's scale
             response = self._fitted.response(joint.predictive)
-            slope = np.maximum(response.slope(), 1e-100)
-            return joint.variance + np.maximum(
-                np.square(response.noise_sd(joint.noise) / slope), floor
-            )
+            scatter = response.noise_sd(joint.noise) / np.maximum(response.slope(), 1e-100)
+            return joint.variance + np.maximum(np.square(np.minimum(scatter, 1e100)), floor)
         known = scaling.noise_variance(self._known_noise_sd, scaling.restore_target(joint.mean))
         return joint.variance + np.maximum(joint.noise + known, floor)
 

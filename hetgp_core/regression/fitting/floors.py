@@ -17,6 +17,7 @@ from hetgp_core.regression.ep.algorithm import Outcome
 from hetgp_core.regression.fitting.budget import CONVERGED_GAP, WIDE_SEARCH_ROWS
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.fitting.stages import retune, sample, settle
+from hetgp_core.regression.tuning.optimize import THOROUGH
 from hetgp_core.sites import F, Moments
 
 _ROUNDS = 3
@@ -48,7 +49,8 @@ def with_floors(
             vector[old.terms] += 2.0 * np.log(factor)
             cavities.mean[F] *= factor
             cavities.variance[F] *= factor**2
-            tuned = retune(problem, replace(old, vector=vector), cavities, seed, progress)
+            # The function sharpens along a ridge of small gains, where a fast search stops short.
+            tuned = retune(problem, replace(old, vector=vector), cavities, seed, progress, THOROUGH)
             outcome = settle(tuned, progress)
             if outcome.gap <= CONVERGED_GAP and outcome.state.log_z > bar:
                 best, bar = (problem, outcome), outcome.state.log_z

@@ -32,15 +32,16 @@ def candidate_families(
         return [Probit()]
     if asked == Poisson.name:
         return [Poisson()]
-    if asked == "gaussian" or (asked == "auto" and (pilot is None or rows.y.min() < 0)):
+    if asked == "gaussian" or rows.y.min() < 0:
         return [None]
     may_count = asked == "auto" and not Poisson().refusal(observed)[0].any()
-    if asked == "auto" and not (may_count or observed.has_sizes):
+    may_tweedie = asked == Tweedie.name or (observed.has_sizes and pilot is not None)
+    if not (may_tweedie or (may_count and (pilot or observed.has_sizes))):
         return [None]
     rates = _pilot_rates(sampled, pilot)
     if may_count and _DISPERSIONS[0] < _dispersion(sampled, rates) < _DISPERSIONS[1]:
         return [Poisson()] if observed.has_sizes else [Poisson(), None]
-    if asked == "auto" and not observed.has_sizes:
+    if not may_tweedie:
         return [None]
     # A chance of zero cannot be set against a density, and the Gaussian has none to give.
     has_zeros = bool((rows.y == 0).any())

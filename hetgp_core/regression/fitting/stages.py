@@ -24,7 +24,7 @@ from hetgp_core.regression.fitting.selection import Search
 from hetgp_core.regression.fitting.strategy import Strategy
 from hetgp_core.regression.options import Options
 from hetgp_core.regression.predictive.calibration import tail_gain
-from hetgp_core.regression.tuning.optimize import Optimum, optimize
+from hetgp_core.regression.tuning.optimize import Optimum, Stopping, optimize
 from hetgp_core.regression.tuning.starts import from_cavities, plain_start, without_variation
 from hetgp_core.regression.tuning.user_hyperparameters import parse_given, standardise_given
 from hetgp_core.sites import F, Moments, Sites
@@ -142,20 +142,26 @@ def start_on_all(
 
 
 def retune(
-    problem: Problem, start: Hyperparameters, cavities: Moments, seed: int, progress: Progress
+    problem: Problem,
+    start: Hyperparameters,
+    cavities: Moments,
+    seed: int,
+    progress: Progress,
+    stopping: Stopping | None = None,
 ) -> Checkpoint:
     """Tune a changed model on a sample, and start it on all rows from their old `cavities`."""
     rows = sample(len(problem), budget.TUNING_ROWS, seed)
     layout = _tuning_layout(problem, rows)
-    tuned = tune(from_cavities(start, layout, problem.likelihood[rows], cavities[rows]), progress)
+    first = from_cavities(start, layout, problem.likelihood[rows], cavities[rows])
+    tuned = tune(first, progress, stopping)
     if len(tuned.likelihood) == len(problem):
         return tuned
     return start_on_all(problem, tuned.hyperparameters, cavities)
 
 
-def tune(start: Checkpoint, progress: Progress) -> Checkpoint:
+def tune(start: Checkpoint, progress: Progress, stopping: Stopping | None = None) -> Checkpoint:
     strategy = Strategy.of(start.layout.design.columns, len(start.likelihood))
-    steps, stopping = strategy.tuning_steps, strategy.stopping
+    steps, stopping = strategy.tuning_steps, stopping or strategy.stopping
     return optimize(start, progress.tick, steps=steps, stopping=stopping).checkpoint
 
 

@@ -70,8 +70,8 @@ def test_samples_slopes_and_explanations_agree_with_the_prediction(kind):
     functions = model.sample(x, 4000, **sizes)
     covariance = model.covariance(x, exposure=exposure)
     assert np.cov(functions.T) == pytest.approx(covariance, abs=0.1 * covariance.max())
-    rise = model.predict(x + np.array([0.01, 0]), **sizes).mean - prediction.mean
-    assert model.gradient(x, exposure=exposure)[:, 0] == pytest.approx(100 * rise, rel=0.02)
+    rise = model.predict(x + np.array([1e-4, 0]), **sizes).mean - prediction.mean
+    assert model.gradient(x, exposure=exposure)[:, 0] == pytest.approx(1e4 * rise, rel=0.02)
     base, parts = model.explain(x, exposure=exposure)
     assert base + sum(parts.values()) == pytest.approx(prediction.mean)
 
