@@ -20,6 +20,8 @@ _NEAR, _FAR = 8, 40  # targets of an origin: at growing distances, and evenly sp
 _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
 _RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
+_TAIL_ROWS = 48
+_LARGE = 5.0
 _RARE_EVENTS = 2  # groups of level shifts; so few are not expected again, and do not count
 
 
@@ -37,6 +39,7 @@ class Backtest:
     level: Array  # of the noise process, as foreseen
     effective_weight: Array
     final: FilterState
+    checkpoint: tuple[int, FilterState]  # a row near the end, and the state before it
     log_likelihood: float
 
     def errors(self, prior: SeriesPrior, covariates: Covariates) -> calibration.Errors:
@@ -79,6 +82,8 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     states: dict[int, FilterState] = {}
     for chunk, step in zip(chunks, filter_steps(space, rows, chunks), strict=True):
         innovation[chunk], variance[chunk] = step.innovation, step.variance
+        if chunk.start <= max(count - _TAIL_ROWS, 0):
+            checkpoint = chunk.start, step.before
         if origins and origins[0] <= chunk.stop - 1:
             states[chunk.stop - 1] = step.after
 
@@ -104,20 +109,26 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
         mean, latent[these] = states[origins[index]].forecast(space, at.t[these], h[start:stop])
         error[these] = rows.y[row[these]] - mean
 
+    latent[own.stop :] += prior.volatility.ahead(
+        covariates.t[origin[own.stop :]], horizon[own.stop :]
+    )
+    back = prior.volatility.reversion(covariates.t[origin[own.stop :]], horizon[own.stop :])
+    error[own.stop :] -= prior.volatility.reverting * back
     latent = np.maximum(latent, 1e-14)
     white += prior.unknown(at)
     white += prior.scaling.known_variance(history.observed[row])
     effective_weight = _effective_weights(
         horizon, len(single), short * predicted / (latent + white), row, count - first
     )
-    shifts = np.array(sorted(rows.shifts))
+    large = np.abs(prior.volatility.size) > _LARGE * np.sqrt(np.median(variance))
+    shifts = np.searchsorted(covariates.t, prior.volatility.time[large], side="right")
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)
     if len(shifts) and len(events) <= _RARE_EVENTS:
         for event in events:
             effective_weight[(origin < event[-1]) & (event[0] <= row)] = 0.0
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + innovation * innovation))
     parts = rows.y[row] - error, error, latent, white, short * predicted, level[0], effective_weight
-    return Backtest(origin, row, *parts, step.after, likelihood)
+    return Backtest(origin, row, *parts, step.after, checkpoint, likelihood)
 
 
 def _favouring_recent(effective_weight: Array, row: Indices, count: int) -> Array:

@@ -24,18 +24,28 @@ from hetgp_core.forecast.estimation.hyperparameters import Tuned, Tuner
 from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
 from hetgp_core.forecast.estimation.lag_search import find_lags
 from hetgp_core.forecast.estimation.noise import fit_noise
-from hetgp_core.forecast.estimation.periods import candidates
+from hetgp_core.forecast.estimation.periods import Candidate, candidates
 from hetgp_core.forecast.estimation.target import Target
 from hetgp_core.forecast.estimation.transform import warps_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
 from hetgp_core.forecast.prior import SeriesPrior
+from hetgp_core.forecast.update import filter_rows
 from hetgp_core.statespace.kalman import filtered
 from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
-_FEW_SHIFTS = 3
+_LEAST_ROWS = 12  # among fewer, nothing stands out as a shock
+_WILD = (
+    25.0  # times its squared excess: a winsorised row's noise variance, before any shock is known
+)
+_MATERIAL = 0.1  # of the innovations' variance: shocks that add less leave the tuning as it is
+_MOST_ROUNDS, _WORK = (
+    3,
+    250_000,
+)  # rounds of shocks and tuning; rows times states that they may take
+_RESEASON, _CAP = 0, 1.0
 _REGRESSOR_ROUNDS = 2
 
 
@@ -62,27 +72,68 @@ def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, Hist
     prior = _prior(draft)
     for _ in range(_REGRESSOR_ROUNDS * has_regressors):
         target, regressors = _with_effects(draft, prior)
-        draft = draft.retuned(target.cleaned(target.scaling.warp, draft.tuner.periods))
+        draft = draft.retuned(target.cleaned(target.scaling.warp))
         prior = replace(_prior(draft), regressors=regressors)
-    return _posterior(prior, draft.target)
+    return _posterior(*_with_shocks(draft, prior), draft.target)
+
+
+def _with_shocks(draft: Draft, prior: SeriesPrior) -> tuple[SeriesPrior, History]:
+    """Infer the shocks, and tune again without them, so that a past crisis sets no hyperparameter."""
+    target, at = draft.target, draft.target.covariates
+    history = with_censoring(prior, target.history, at)
+    if target.point_mass or len(history) < _LEAST_ROWS:
+        return _with_noise(prior, history, at, bool(target.point_mass)), history
+    excess = np.clip(target.excess / target.scaling.y_scale, -1e10, 1e10)
+    prior = _with_noise(prior, history.with_spikes(_WILD * excess * excess), at, False)
+    work = len(history) * (len(prior.space.rate) + 50)
+    for _ in range(int(np.clip(_WORK // work, 1, _MOST_ROUNDS))):
+        inferred, scale = (
+            replace(prior, noise=prior.noise.capped(_CAP)).infer_shocks(history, at),
+            target.scaling.y_scale,
+        )
+        effect = scale * prior.volatility.effect(at.t, inferred) - target.excess
+        if np.square(np.diff(effect - target.shocks) / scale).mean() < _MATERIAL * prior.usual:
+            return prior.with_shocks(history, at, inferred)
+        target = replace(target, shocks=effect)
+        if (
+            _RESEASON
+            and target.settings.seasons is None
+            and any(
+                c.margin is None and all(abs(c.period / q - 1) > 0.02 for q in draft.tuner.periods)
+                for c in _candidates(target, target.scaling.warp)
+            )
+            or _RESEASON == 2
+        ):
+            draft = _free_harmonics(_choose_seasons(target, target.scaling.warp))
+        else:
+            draft = draft.retuned(target.cleaned(target.scaling.warp))
+        target, ratio = draft.target, scale / draft.target.scaling.y_scale
+        inferred = inferred._replace(
+            variance=inferred.variance * ratio**2, size=inferred.size * ratio
+        )
+        prior = replace(_prior(draft), regressors=prior.regressors)
+        history = with_censoring(prior, target.history, at)
+        prior, spiked = prior.with_shocks(history, at, inferred)
+        prior = _with_noise(prior, spiked, at, False)
+    return prior, spiked
+
+
+def _candidates(target: Target, warp: Warp) -> list[Candidate]:
+    values = target.winsorised(warp.forward(target.history.y) - target.effect) - target.shocks
+    values = (values - values.mean()) / (np.ptp(values) or 1.0)
+    return candidates(target.grid(values).values, target.step_seconds)
 
 
 def _choose_seasons(target: Target, warp: Warp) -> Draft:
     """A doubtful season must earn its place against a fit without it."""
     doubtful, given = [], target.settings.seasons
     if given is None:
-        values = warp.forward(target.history.y) - target.effect
-        # Many shifts may be the edges of a season, and spikes may be one too.
-        if len((plain := target.outliers_of(values, [])).rows) <= _FEW_SHIFTS:
-            values = plain.levelled(values)
-        values = target.winsorised(values)
-        values = (values - values.mean()) / (np.ptp(values) or 1.0)
-        proposed = candidates(target.grid(values).values, target.step_seconds)
+        proposed = _candidates(target, warp)
         periods = sorted(candidate.period for candidate in proposed)
         doubtful = [(one.period, one.margin) for one in proposed if one.margin is not None]
     else:
         periods = sorted(p / target.clock.step for p in given if p / target.clock.step > 1.0)
-    target = target.cleaned(warp, periods)
+    target = target.cleaned(warp)
     tuner = Tuner(grid := target.tuning_grid(), target.known_variance, periods)
     tuned = tuner.tune(tuner.start())
     for period, margin in reversed(doubtful):
@@ -97,7 +148,7 @@ def _choose_warp(draft: Draft, warps: list[Warp]) -> Draft:
     if len(warps) == 1:
         return draft
     target, y, periods = draft.target, draft.target.history.y, draft.tuner.periods
-    base = warps[0].forward(y) - target.outliers.excess - target.effect
+    base = warps[0].forward(y) - target.effect
     y = np.clip(warps[0].inverse(target.winsorised(base) + target.effect), y.min(), y.max())
     warped = [warp.forward(y) for warp in warps]
     effects = [effect_on(values, target.effect) for values in warped]
@@ -110,7 +161,7 @@ def _choose_warp(draft: Draft, warps: list[Warp]) -> Draft:
     margin = _WARP_MARGIN + _SEASONAL_WARP_MARGIN * seasonal * min(len(y), MOST_CELLS)
     if not (best := int(np.argmin(costs + [margin * bool(warp) for warp in warps]))):
         return draft
-    return draft.retuned(replace(target, effect=effects[best]).cleaned(warps[best], periods))
+    return draft.retuned(replace(target, effect=effects[best]).cleaned(warps[best]))
 
 
 def _impute_gaps(draft: Draft) -> Draft:
@@ -119,7 +170,7 @@ def _impute_gaps(draft: Draft) -> Draft:
     if not is_patchy(target.covariates.position):
         return draft
     imputation = GapImputation(_prior(draft), target.history, target.covariates)
-    target = replace(target, imputation=imputation).cleaned(target.scaling.warp, periods)
+    target = replace(target, imputation=imputation).cleaned(target.scaling.warp)
     tuner = Tuner(target.tuning_grid(), target.known_variance, periods)
     return Draft(target, tuner, tuner.tune(draft.tuned.vector))
 
@@ -144,7 +195,7 @@ def _find_lags(draft: Draft) -> Draft:
 def _with_effects(draft: Draft, prior: SeriesPrior) -> tuple[Target, tuple[Regressor, ...]]:
     target = draft.target
     effect, regressors = find_effects(prior, target.history, target.covariates)
-    return replace(target, effect=target.scaling.y_scale * effect, lacks_effect=False), regressors
+    return replace(target, effect=target.scaling.y_scale * effect), regressors
 
 
 def _prior(draft: Draft) -> SeriesPrior:
@@ -156,7 +207,6 @@ def _prior(draft: Draft) -> SeriesPrior:
         draft.tuner.kernel(draft.tuned, float(np.median(at.t))),
         NoiseProcess.steady(float(at.t[-1])),
         regressors_of(at.x, list(target.settings.categories), at.position, periods),
-        np.array([at.t[target.outliers.rows], target.outliers.sizes / target.scaling.y_scale]),
         lags=target.lags,
     )
     if target.point_mass:
@@ -171,27 +221,36 @@ def _prior(draft: Draft) -> SeriesPrior:
     return replace(prior, periodic_amplitude=amplitude)
 
 
-def _posterior(prior: SeriesPrior, target: Target) -> tuple[SeriesPosterior, History]:
+def _posterior(
+    prior: SeriesPrior, history: History, target: Target
+) -> tuple[SeriesPosterior, History]:
     at, point_mass = target.covariates, target.point_mass
-    history = with_censoring(prior, target.history, at)
-    prior = replace(prior, noise=_noise(prior, history, at, bool(point_mass)))
     history = with_censoring(prior, history, at)
     tested = backtest(prior, history, at)
     calibration = HorizonCalibration.of(tested.errors(prior, at), len(history), bool(point_mass))
     likelihood = tested.log_likelihood + float(prior.scaling.log_slope(history.y).sum())
-    spikes = int(np.count_nonzero(target.outliers.excess))
-    report = FitReport(len(history), likelihood, prior.noise.converged, spikes=spikes)
+    report = FitReport(len(history), likelihood, prior.noise.converged)
     state, last = PackedState.of(tested.final), float(history.time[-1])
-    return SeriesPosterior(prior, calibration, state, last, point_mass, report), history
+    posterior = SeriesPosterior(prior, calibration, state, last, point_mass, report)
+    if not prior.usual:
+        return posterior, history
+    # The last rows decide the forecast, so they are weighed again under the final prior.
+    first, before = tested.checkpoint
+    posterior, tail = filter_rows(posterior, before, history[first:], at[first:])
+    return posterior, history.with_sites(*np.hstack([history.sites[:, :first], tail.sites]))
 
 
-def _noise(
+def _with_noise(
     prior: SeriesPrior, history: History, at: Covariates, has_point_mass: bool
-) -> NoiseProcess:
+) -> SeriesPrior:
+    """`prior` must have steady noise."""
     error, variance, _ = filtered(prior.space, prior.observed(history, at))
     usual = np.square(prior.amplitude(at))
-    usual *= np.quantile(variance / usual, 0.25)
+    usual *= (typical := float(np.quantile(variance / usual, 0.25)))
     latent = np.maximum(variance / usual - 1.0, 0.0)
     latent[history.observed.sides != 0] = 1e4  # such a row says next to nothing of the noise
-    periods = prior.kernel.periods
-    return fit_noise(at.t, at.position, periods, error / usual**0.5, latent, has_point_mass)
+    noise = fit_noise(
+        at.t, at.position, prior.kernel.periods, error / usual**0.5, latent, has_point_mass
+    )
+    has_shocks = not has_point_mass and len(history) >= _LEAST_ROWS
+    return replace(prior, noise=noise, usual=typical * has_shocks)

@@ -37,6 +37,12 @@ class History:
     def y(self) -> Array:
         return self.observed.y
 
+    def with_spikes(self, variance: Array) -> "History":
+        """That noise variance in place of any before. A censored row keeps its own site."""
+        return self.with_sites(
+            self.sites[0], np.where(self.observed.sides, self.sites[1], variance)
+        )
+
     def with_sites(self, offset: Array, variance: Array) -> "History":
         """Rounded as they are stored, so that a loaded model gives the same numbers."""
         sites = np.clip([offset, variance], -1e30, 1e30)

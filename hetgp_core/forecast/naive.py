@@ -55,7 +55,7 @@ def naive_fit(
     covariates = Covariates.of(settings.calendar, clock, history.time, history.x)
     kernel = SeriesKernel(1.0, Trend.constant(), ())
     noise = NoiseProcess.steady(float(covariates.t[-1]))
-    prior = SeriesPrior(clock, scaling, kernel, noise, (), np.empty((2, 0)))
+    prior = SeriesPrior(clock, scaling, kernel, noise, ())
     state = filtered(prior.space, prior.observed(history, covariates))[2]
     calibration = HorizonCalibration(np.ones(1), np.array([[0.0], [0.7], [0.0]]), np.zeros(1))
     report, last = FitReport(len(history), 0.0, why != FIT_FAILED, why), float(history.time[-1])

@@ -1,11 +1,11 @@
 """One fitted series, and its predictions at any time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hetgp_core.forecast import calibration
+from hetgp_core.forecast import calibration, legacy
 from hetgp_core.forecast.backtest import short_variance
 from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.calibration import HorizonCalibration
@@ -65,6 +65,8 @@ class SeriesPosterior:
     last_time: float
     point_mass: int  # -1 or 1 if many rows sit on the lower or the upper bound
     report: FitReport
+    open_rows: int = 0  # the last ones, whose shocks an update weighs again
+    before_open: PackedState | None = None
     checkpoints: Checkpoints = field(default_factory=dict, init=False, compare=False)
 
     def covariates(self, calendar: Calendar, time: Array, x: Array) -> Covariates:
@@ -117,13 +119,21 @@ class SeriesPosterior:
         self, calendar: Calendar, covariates: Covariates, past: Past
     ) -> SeriesPredictive:
         mean, variance = self.function(calendar, covariates, past)
-        back, reversion_variance = self.prior.reversion(covariates.t, self.last_state.time)
-        return self.calibrated(
-            covariates,
-            mean + back,
-            variance,
-            covariates.t - self.last_state.time,
-            reversion_variance,
+        back, reversion_variance = legacy.reversion(
+            self.prior.shifts, self.prior.kernel.periods, covariates.t, self.last_state.time
+        )
+        now = np.full(len(mean), self.last_state.time)
+        variance += self.prior.volatility.ahead(now, covariates.t - now)
+        stays = self.calibrated(
+            covariates, mean + back, variance, covariates.t - now, reversion_variance
+        )
+        volatility = self.prior.volatility
+        if not volatility.reverting:
+            return stays
+        return replace(
+            stays,
+            reversion=volatility.reversion(now, covariates.t - now),
+            reverting=volatility.reverting,
         )
 
     def calibrated(
@@ -154,7 +164,9 @@ class SeriesPosterior:
         latent += (reversion + self.prior.unknown(covariates)) / calibration.shape_variance(
             tail, skew
         )
-        predictive = SeriesPredictive(mean, latent, scale**2 * white, tail, skew, log_noise_sd)
+        predictive = SeriesPredictive(
+            mean, latent, scale**2 * white, tail, skew, log_noise_sd, 0.0 * mean
+        )
         if not self.point_mass:
             return predictive
         return predictive.with_point_mass(

@@ -1,7 +1,7 @@
 """The distribution of a series' rows on the engine's scale, and predictions of many series."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -25,24 +25,34 @@ class SeriesPredictive:
     tail: Array
     skew: Array
     log_noise_sd: Array  # the standard deviation of the log noise variance
+    reversion: Array  # by how much the function lies elsewhere, if recent shocks revert
+    reverting: float = 0.0  # the chance of that
 
     def __getitem__(self, rows: Indices) -> "SeriesPredictive":
-        return SeriesPredictive(*(getattr(self, part.name)[rows] for part in fields(self)))
+        return replace(self, **{n: v[rows] for n, v in vars(self).items() if n != "reverting"})
 
     def moments(self) -> tuple[Array, Array, Array]:
         stretch = shape_variance(self.tail, self.skew)
-        return self.mean, stretch * self.latent, stretch * self.noise
+        shift = self.reverting * self.reversion
+        latent = stretch * self.latent + shift * (self.reversion - shift)
+        return self.mean + shift, latent, stretch * self.noise
 
     def mixtures(self, known_noise: Array | None) -> Iterator[tuple[Indices, Mixture]]:
         scale, everyone = np.sqrt(self.latent + self.noise), np.arange(len(self.mean))
-        latent_sd = np.sqrt(self.moments()[1] + 1e-200)
+        latent_sd = np.sqrt(shape_variance(self.tail, self.skew) * self.latent + 1e-200)
         for block in row_blocks(len(everyone), 4 * NODES):
             rows = everyone[block]
             if known_noise is None:
-                yield rows, Mixture(np.ones(1), self.mean[rows, None], latent_sd[rows, None])
+                stays = Mixture(np.ones(1), self.mean[rows, None], latent_sd[rows, None])
             else:
                 parts = self.mean, scale, self.tail, self.skew, known_noise
-                yield rows, shape(*(part[rows] for part in parts))
+                stays = shape(*(part[rows] for part in parts))
+            if not self.reverting:
+                yield rows, stays
+                continue
+            weights = np.outer([1.0 - self.reverting, self.reverting], stays.weights).ravel()
+            means = np.hstack([stays.mean, stays.mean + self.reversion[rows, None]])
+            yield rows, Mixture(weights, means, np.tile(stays.sd, 2))
 
     def log_density(self, y: Array, known_noise: Array) -> Array:
         result = np.empty(len(y))

@@ -1,12 +1,13 @@
 """The prior of one series: its components as one state-space model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from hetgp_core.caching import cached_property
 from hetgp_core.data.scaling import Scaling
+from hetgp_core.forecast import legacy
 from hetgp_core.forecast.calendar.clock import Clock
 from hetgp_core.forecast.components.kernel import Component, SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
@@ -14,21 +15,16 @@ from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
 from hetgp_core.forecast.components.regressors import Regressor, RegressorEffect
 from hetgp_core.forecast.components.structural_zeros import StructuralZeros, amplitude
 from hetgp_core.forecast.components.trend import MATERN_STATES, SHORT, SHORT_STATES
+from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.statespace.kalman import Measurements, StateSpace
+from hetgp_core.statespace.kalman import FilterState, Measurements, StateSpace
+from hetgp_core.statespace.switching import SPIKE, Inferred, infer_shocks
 
-_REVERTING, _REVERSION_STEPS = (
-    0.9,
-    (6.0, 1440.0),
-)  # the share of new shifts that pass; within how many steps
+_OLD = 18.0
 _LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
-
-
-def jump_variance(size: float) -> float:
-    return 4.0 * min(size * size, 1e8)
 
 
 @dataclass(frozen=True)
@@ -38,11 +34,13 @@ class SeriesPrior:
     kernel: SeriesKernel
     noise: NoiseProcess
     regressors: tuple[Regressor, ...]
-    shifts: Array  # (2, any): the time in steps of the first row at a new level, and its size
+    volatility: Volatility = field(default_factory=Volatility)
     structural_zeros: tuple[StructuralZeros, ...] = ()
     closed: float = 0.0  # the standardised value at structural zeros
     periodic_amplitude: PeriodicAmplitude = field(default_factory=PeriodicAmplitude)
     lags: tuple[DistributedLag, ...] = ()  # those of the last regressors
+    usual: float = 0.0  # the innovation variance of a calm row at theta = 0
+    shifts: Array = field(default_factory=lambda: np.empty((2, 0)))  # see `legacy`
 
     def sources(self) -> list[int]:
         """For each regressor, the column that it comes from."""
@@ -56,7 +54,11 @@ class SeriesPrior:
             self.noise.varies and self.kernel.trend.variance[SHORT].sum() > self.kernel.white
         )
         return bool(
-            is_scaled or self.periodic_amplitude or self.structural_zeros or self.shifts.size
+            is_scaled
+            or self.periodic_amplitude
+            or self.structural_zeros
+            or self.shifts.size
+            or self.volatility.time.size
         )
 
     def amplitude(self, covariates: Covariates) -> Array:
@@ -75,7 +77,7 @@ class SeriesPrior:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         effects = (RegressorEffect(one, column) for column, one in enumerate(self.regressors))
-        return self.kernel.trend, *self.kernel.seasons, *effects
+        return self.kernel.trend, *self.kernel.seasons, *effects, self.volatility
 
     @cached_property
     def space(self) -> StateSpace:
@@ -91,7 +93,7 @@ class SeriesPrior:
         return self.state_slices[1 : 1 + len(self.kernel.seasons)]
 
     def regressor_states(self) -> list[slice]:
-        return self.state_slices[1 + len(self.kernel.seasons) :]
+        return self.state_slices[1 + len(self.kernel.seasons) :][: len(self.regressors)]
 
     def loadings(self, covariates: Covariates, factor: Array) -> Array:
         """The observation matrix, (rows, states). `factor` is exp(theta)."""
@@ -110,19 +112,27 @@ class SeriesPrior:
             total += regressor.unknown(values)
         return total * np.square(self.amplitude(covariates))
 
-    def reversion(self, t: Array, now: float) -> tuple[Array, Array]:
-        """The mean and variance that recent level shifts add at t, since each may yet revert.
-
-        The chance of that falls with a shift's age, and is nil after a few of the shortest seasons.
-        """
-        time_scale = np.clip(min(self.kernel.periods, default=0.0), *_REVERSION_STEPS)
-        age, size = now - self.shifts[0] + 1.0, self.shifts[1]
-        age, size = age[age < 4.0 * time_scale], size[age < 4.0 * time_scale]
-        ahead = np.maximum(t - now, 0.0)[:, None] ** 3
-        chance = _REVERTING * np.exp(-np.square(age / time_scale)) * ahead / (ahead + age**3)
-        return -(chance * size).sum(axis=1), np.square(
-            (np.sqrt(chance - chance**2) * size).sum(axis=1)
+    def infer_shocks(
+        self, history: History, at: Covariates, state: FilterState | None = None
+    ) -> Inferred:
+        factor = self.noise.at(at.t, at.position)
+        rows, unit = (
+            self.observed(history.with_spikes(0.0 * factor), at, factor),
+            self.usual * factor,
         )
+        return infer_shocks(
+            self.space, rows, unit, len(self.space.rate) - 1, state, _OLD if state is None else 0
+        )
+
+    def with_shocks(
+        self, history: History, at: Covariates, inferred: Inferred, before: float | None = None
+    ) -> tuple["SeriesPrior", History]:
+        """`before` is the time of the state from which the shocks were inferred, if there was one."""
+        volatility = self.volatility.continued(
+            float(at.t[0]) if before is None else before, at.t, inferred
+        )
+        volatility = volatility.with_reversion(float(at.t[-1]))
+        return replace(self, volatility=volatility), history.with_spikes(inferred.variance[SPIKE])
 
     def observed(
         self, history: History, covariates: Covariates, factor: Array | None = None
@@ -132,13 +142,11 @@ class SeriesPrior:
         noise += self.scaling.known_variance(history.observed)
         y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
         y = np.clip(y, -_LARGEST, _LARGEST)
-        rows = np.searchsorted(covariates.t, self.shifts[0]).tolist()
-        jumps = zip(rows, self.shifts[1].tolist(), strict=True)
-        shifts = {row: jump_variance(size) for row, size in jumps if row < len(y)}
+        shocks = legacy.with_shifts(self.volatility, self.shifts, covariates.t).shocks(self.space)
         return Measurements(
             covariates.t,
             lambda part: self.loadings(covariates[part], theta[part]),
             y,
             noise,
-            shifts,
+            shocks,
         )

@@ -1,7 +1,7 @@
-"""Filter new rows into a fitted series, at its hyperparameters and without its old rows.
+"""Filter new rows into a fitted series, at its hyperparameters.
 
-An outlier gets a large noise variance, so an incident does not move the level. Once outliers have
-stayed on one side for long enough, the level is free to jump to them.
+The shocks are inferred as in a fit. Of the old rows, only the last few are read, and only while
+later ones may yet explain their shocks otherwise.
 """
 
 from dataclasses import replace
@@ -9,34 +9,88 @@ from dataclasses import replace
 import numpy as np
 
 from hetgp_core.forecast.components.noise import BIN
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.censoring import censored_site
-from hetgp_core.forecast.estimation.outliers import lasting_rows
-from hetgp_core.forecast.estimation.target import SPIKE_INFLATION
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.posterior import PackedState, SeriesPosterior
-from hetgp_core.forecast.prior import jump_variance
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.statespace.kalman import FilterStep, filtered
+from hetgp_core.statespace.kalman import FilterState, filtered
 
 _MOST_PIECES = 64  # of a large update; between two of them the noise level is brought up to date
+_BREAK = 5.0  # innovations' standard deviations: a move of the level that calls for a new tuning
 _LONGEST_PIECE = 4 * BIN
 
 
 def filter_new_rows(
-    posterior: SeriesPosterior, new: History, settings: Settings
+    posterior: SeriesPosterior, rows: History, settings: Settings
 ) -> tuple[SeriesPosterior, History]:
-    """For rows no older than the last. Also gives them with their sites."""
-    size = int(np.clip(len(new) // _MOST_PIECES, BIN, _LONGEST_PIECE))
-    online = _OnlineFilter(_within_bounds(posterior, new.y), new, settings)
-    while online.done < len(new):
-        online.take(size)
-    return online.result()
+    """`rows` are the posterior's open ones, and then the new. Also gives them with their sites."""
+    posterior, done = _within_bounds(posterior, rows.y), posterior.open_rows
+    at, first_new = posterior.covariates(settings.calendar, rows.time, rows.x), done
+    size = int(np.clip(len(rows) // _MOST_PIECES, BIN, _LONGEST_PIECE))
+    sites, old = rows.sites.copy(), posterior.prior
+    while done < len(rows):
+        # A censored row's site needs its own prediction, so it is the first of its piece.
+        censored = np.flatnonzero(rows.observed[done + 1 : done + size].sides)
+        stop = min(done + (1 + int(censored[0]) if len(censored) else size), len(rows))
+        if rows.observed[done : done + 1].sides[0]:
+            sites[:, done : done + 1] = _censored(
+                posterior, rows[done : done + 1], at[done : done + 1]
+            )
+        piece, state = (
+            slice(done - posterior.open_rows, stop),
+            posterior.before_open or posterior.last_state,
+        )
+        posterior, taken = filter_rows(
+            posterior, state.state(), replace(rows, sites=sites)[piece], at[piece], stop - done
+        )
+        sites[:, piece], done = taken.sites, stop
+    prior, new = posterior.prior, at[first_new:]
+    pairs = zip(prior.regressors, new.x.T, strict=False)
+    prior = replace(
+        prior,
+        regressors=tuple(one.followed_by(values, new.position) for one, values in pairs),
+        lags=tuple(lag.through(new.t, new.x[:, lag.source]) for lag in prior.lags),
+    )
+    moved = abs(prior.volatility.size.sum() - old.volatility.size.sum())
+    has_break = posterior.report.has_break or bool(moved > _BREAK * prior.usual**0.5)
+    report = replace(posterior.report, has_break=has_break)
+    return replace(posterior, prior=prior, report=report), replace(rows, sites=sites)
 
 
-def refiltered(posterior: SeriesPosterior, history: History, settings: Settings) -> SeriesPosterior:
-    """With a state from these rows alone."""
-    posterior = _within_bounds(posterior, history.y)
+def filter_rows(
+    posterior: SeriesPosterior, state: FilterState, rows: History, at: Covariates, unseen: int = 0
+) -> tuple[SeriesPosterior, History]:
+    """From the state before the rows. The last `unseen` of them are new to the noise process."""
+    prior, last = posterior.prior, float(rows.time[-1])
+    if not prior.usual:
+        after = filtered(prior.space, prior.observed(rows, at), state)[2]
+        return replace(posterior, last_state=PackedState.of(after), last_time=last), rows
+    inferred = prior.infer_shocks(rows, at, state)
+    prior, rows = prior.with_shocks(rows, at, inferred, state.time)
+    if unseen:
+        squares = (np.square(inferred.innovation) / inferred.innovation_variance)[-unseen:]
+        exact = squares[rows.observed[-unseen:].sides == 0]
+        prior = replace(prior, noise=prior.noise.after(float(at.t[-1]), exact))
+    posterior = replace(
+        posterior, prior=prior, last_state=PackedState.of(inferred.last), last_time=last
+    )
+    before_open = PackedState.of(inferred.before_open) if inferred.open_rows else None
+    return replace(posterior, open_rows=inferred.open_rows, before_open=before_open), rows
+
+
+def _censored(posterior: SeriesPosterior, row: History, at: Covariates) -> Array:
+    measured = posterior.prior.observed(row, at)
+    error, variance, _ = filtered(posterior.prior.space, measured, posterior.last_state.state())
+    return censored_site(measured.y, measured.y - error, variance, row.observed.sides)
+
+
+def refiltered(
+    posterior: SeriesPosterior, history: History, settings: Settings, reopened: int = 0
+) -> tuple[SeriesPosterior, History]:
+    """With a state from these rows alone. The shocks of the last `reopened` are inferred afresh."""
+    posterior, reopened = _within_bounds(posterior, history.y), max(reopened, posterior.open_rows)
     prior = posterior.prior
     t = prior.clock.steps(history.time)
     lags = tuple(
@@ -47,12 +101,17 @@ def refiltered(posterior: SeriesPosterior, history: History, settings: Settings)
     covariates = replace(posterior, prior=prior).covariates(
         settings.calendar, history.time, history.x
     )
-    state = filtered(prior.space, prior.observed(history, covariates))[2]
-    prior = replace(prior, noise=prior.noise.since(float(covariates.t[0])))
-    report, last = replace(posterior.report, dropped=0), float(history.time[-1])
-    return replace(
-        posterior, prior=prior, last_state=PackedState.of(state), last_time=last, report=report
-    )
+    start = float(covariates.t[0])
+    prior = replace(prior, noise=prior.noise.since(start), volatility=prior.volatility.since(start))
+    posterior = replace(posterior, prior=prior, report=replace(posterior.report, dropped=0))
+    posterior = replace(posterior, last_time=float(history.time[-1]), open_rows=0, before_open=None)
+    if not (first := max(len(history) - reopened, 0)):
+        return filter_rows(posterior, FilterState.prior(prior.space, start), history, covariates)
+    state = filtered(prior.space, prior.observed(history[:first], covariates[:first]))[2]
+    if first == len(history):
+        return replace(posterior, last_state=PackedState.of(state)), history
+    posterior, tail = filter_rows(posterior, state, history[first:], covariates[first:])
+    return posterior, history.with_sites(*np.hstack([history.sites[:, :first], tail.sites]))
 
 
 def _within_bounds(posterior: SeriesPosterior, y: Array) -> SeriesPosterior:
@@ -69,76 +128,3 @@ def _within_bounds(posterior: SeriesPosterior, y: Array) -> SeriesPosterior:
         point_mass=posterior.point_mass * kept,
         report=replace(posterior.report, has_break=True),
     )
-
-
-class _OnlineFilter:
-    def __init__(self, posterior: SeriesPosterior, new: History, settings: Settings) -> None:
-        self.posterior, self.new, self.done = posterior, new, 0
-        self.prior, self.state = posterior.prior, posterior.last_state.state()
-        self.space, self.noise = self.prior.space, self.prior.noise
-        self.covariates = posterior.covariates(settings.calendar, new.time, new.x)
-        self.sites, self.shifts = np.zeros((2, len(new))), [self.prior.shifts]
-        self.run, self.spikes = posterior.report.run, 0
-        self.limit = np.inf if posterior.point_mass else posterior.calibration.outlier_limit
-        self.lasting = lasting_rows(self.prior.clock.step if settings.calendar.dated else None)
-
-    def take(self, most: int) -> None:
-        """Filter the rows before the first outlier or censored row, or that row alone if it is
-        next."""
-        part = slice(self.done, self.done + most)
-        covariates, sides = self.covariates[part], self.new.observed[part].sides
-        factor = self.noise.at(covariates.t, covariates.position)
-        rows = self.prior.observed(self.new[part], covariates, factor)
-        h = rows.loadings(slice(None))
-
-        def taking(count: int, offset: float = 0.0, extra: float = 0.0) -> FilterStep:
-            y, noise = rows.y[:count] + offset, rows.noise[:count] + extra
-            return FilterStep(self.space, self.state, rows.t[:count], h[:count], y, noise)
-
-        step = taking(len(h))
-        odd = np.flatnonzero((np.abs(step.innovation) > self.limit) | (sides != 0))
-        if not len(odd) or odd[0]:
-            step, self.run = taking(int(odd[0])) if len(odd) else step, 0
-            if not self.posterior.point_mass:
-                self.noise = self.noise.after(step.after.time, np.square(step.innovation))
-        else:
-            variance = step.variance[:1]
-            error = step.innovation[:1] * np.sqrt(variance)
-            if sides[0]:
-                site = censored_site(rows.y[:1], rows.y[:1] - error, variance, sides[:1])[:, 0]
-            else:
-                site = np.array([0.0, self._outlier_variance(float(error[0]), float(rows.t[0]))])
-            self.sites[:, self.done] = site
-            step = taking(1, *site)
-        self.state, self.done = step.after, self.done + len(step.t)
-
-    def _outlier_variance(self, error: float, t: float) -> float:
-        side = 1 if error > 0 else -1
-        self.run = self.run + side if self.run * side > 0 else side
-        if abs(self.run) < self.lasting or t <= self.state.time:
-            self.spikes += 1
-            return SPIKE_INFLATION * error * error
-        self.state, self.run = self.state.with_level_variance(jump_variance(error)), 0
-        self.shifts.append(np.array([[t], [error]]))
-        return 0.0
-
-    def result(self) -> tuple[SeriesPosterior, History]:
-        old, position = self.posterior.report, self.covariates.position
-        pairs = zip(self.prior.regressors, self.covariates.x.T, strict=False)
-        regressors = tuple(one.followed_by(values, position) for one, values in pairs)
-        t, x, shifts = self.covariates.t, self.covariates.x, np.hstack(self.shifts)
-        lags = tuple(lag.through(t, x[:, lag.source]) for lag in self.prior.lags)
-        prior = replace(
-            self.prior, noise=self.noise, shifts=shifts, regressors=regressors, lags=lags
-        )
-        report = replace(
-            old,
-            run=self.run,
-            spikes=old.spikes + self.spikes,
-            has_break=old.has_break or len(self.shifts) > 1,
-        )
-        last_state, last = PackedState.of(self.state), float(self.new.time[-1])
-        posterior = replace(
-            self.posterior, prior=prior, last_state=last_state, last_time=last, report=report
-        )
-        return posterior, self.new.with_sites(*self.sites)

@@ -20,7 +20,7 @@ from hetgp_core.errors import ImproperError
 from hetgp_core.numerics.linalg import Array, Indices, product, row_dots
 
 CHUNK = 89  # rows; a prime, so that chunks end at every phase of a season
-LEVEL = 0  # the state that a level shift moves. Its h is 1 and its rate 0
+LEVEL = 0  # the state that a step moves. Its rate is 0
 SEGMENT = 48  # chunks between two states that the smoother keeps
 _LARGEST_EXPONENT = 200.0  # up to here exp(-rate (a - b)) may be split into a product
 _JITTERS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # of the prior variance
@@ -76,14 +76,6 @@ class FilterState:
         size = len(space.weight)
         return cls(time, np.zeros(size), np.zeros((size, size)))
 
-    def with_level_variance(self, variance: float) -> "FilterState":
-        """With that much process noise added to the level."""
-        if not variance:
-            return self
-        explained = self.explained.copy()
-        explained[LEVEL, LEVEL] -= variance
-        return FilterState(self.time, self.mean, explained)
-
     def observation_matrix(self, space: StateSpace, t: Array, h: Array) -> Array:
         """(rows, states): h times the transition from `time` to each of the later times t."""
         return h * space.decay(np.maximum(t - self.time, 0.0))
@@ -99,6 +91,53 @@ class FilterState:
 
 
 @dataclass(frozen=True)
+class Shocks:
+    """Process noise at single times: each adds N(0, 1) times its `direction` to the `states`."""
+
+    time: Array  # (shocks,): it acts on the rows after this time
+    direction: Array  # (shocks, 2)
+    states: Indices  # (2,)
+
+    @classmethod
+    def of(
+        cls, space: StateSpace, time: Array, level: Array, slope: Array, slope_state: int
+    ) -> "Shocks":
+        """From the variances of a step and a ramp at each time. A ramp is a step in the level less
+        one in a decaying state, so its slope dies away at that state's rate."""
+        steps, ramps = np.flatnonzero(level), np.flatnonzero(slope)
+        direction = np.zeros((len(steps) + len(ramps), 2))
+        direction[: len(steps), 0] = np.sqrt(level[steps])
+        direction[len(steps) :] = np.outer(
+            np.sqrt(slope[ramps]) / space.rate[slope_state], [1.0, -1.0]
+        )
+        return cls(np.append(time[steps], time[ramps]), direction, np.array([LEVEL, slope_state]))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def between(self, first: float, last: float) -> "Shocks":
+        own = (first <= self.time) & (self.time < last)
+        return Shocks(self.time[own], self.direction[own], self.states)
+
+    def loadings(self, space: StateSpace, t: Array, h: Array) -> Array:
+        """(rows, shocks)."""
+        elapsed = t[:, None] - self.time
+        total = np.outer(h[:, LEVEL], self.direction[:, 0])
+        if len(ramps := np.flatnonzero(self.direction[:, 1])):
+            decay = np.exp(-space.rate[self.states[1]] * np.clip(elapsed[:, ramps], 0.0, 1e3))
+            total[:, ramps] += np.outer(h[:, self.states[1]], self.direction[ramps, 1]) * decay
+        return total * (elapsed > 0)
+
+    def on_states(self, space: StateSpace, time: float) -> Array:
+        """(shocks, 2): what each has become by a later time."""
+        exponent = np.outer(time - self.time, space.rate[self.states])
+        return self.direction * np.exp(-np.minimum(exponent, _LARGEST_EXPONENT))
+
+
+NO_SHOCKS = Shocks(np.empty(0), np.empty((0, 2)), np.zeros(2, np.intp))
+
+
+@dataclass(frozen=True)
 class Measurements:
     """y = h z + N(0, noise), in order of time. `loadings` gives h for a slice of the rows."""
 
@@ -106,11 +145,11 @@ class Measurements:
     loadings: Callable[[slice], Array]
     y: Array
     noise: Array
-    shifts: dict[int, float]  # the variance of a jump in level just before each of these rows
+    shocks: Shocks = NO_SHOCKS
 
     def chunks(self, size: int = CHUNK) -> list[slice]:
         """Counted from the last row, so that the newest chunk is a whole one."""
-        edges = sorted({0, *range(len(self.t), 0, -size), *self.shifts})
+        edges = sorted({0, *range(len(self.t), 0, -size)})
         return [slice(*ends) for ends in pairwise(edges)]
 
 
@@ -123,20 +162,33 @@ class FilterStep:
     """
 
     def __init__(
-        self, space: StateSpace, before: FilterState, t: Array, h: Array, y: Array, noise: Array
+        self,
+        space: StateSpace,
+        before: FilterState,
+        t: Array,
+        h: Array,
+        y: Array,
+        noise: Array,
+        shocks: Shocks = NO_SHOCKS,
     ) -> None:
         self.before, self.t, self.h = before, t, h
         decay = space.decay(np.maximum(t - before.time, 0.0))
         self.observation = u = h * decay
         self.transition = transition = decay[-1]
         matrix, cross = _covariances(space, before, t, h, u, decay)
+        explained = before.explained * transition
+        explained *= transition[:, None]
+        self.shocks = shocks = shocks.between(before.time, t[-1]) if shocks else shocks
+        if shocks:
+            on_rows, on_states = shocks.loadings(space, t, h), shocks.on_states(space, t[-1])
+            matrix += on_rows @ on_rows.T
+            cross[:, shocks.states] += on_rows @ on_states
+            explained[np.ix_(shocks.states, shocks.states)] -= np.tril(on_states.T @ on_states)
         self.whiten = _inverse_factor(matrix, noise)
         self.innovation: Array = self.whiten @ (y - u @ before.mean)
         self.gain: Array = blas.dtrmm(
             1.0, self.whiten, cross.T, side=1, lower=1, trans_a=1, overwrite_b=1
         ).T
-        explained = before.explained * transition
-        explained *= transition[:, None]
         explained = blas.dsyrk(1.0, self.gain.T, 1.0, explained.T, overwrite_c=1).T
         self.after = FilterState(
             float(t[-1]), transition * before.mean + self.innovation @ self.gain, explained
@@ -186,17 +238,20 @@ def filter_steps(
         start = part[0].start
         h = rows.loadings(slice(start, part[-1].stop))
         for chunk in part:
-            before = state.with_level_variance(rows.shifts.get(chunk.start, 0.0))
             own = h[chunk.start - start : chunk.stop - start]
-            step = FilterStep(space, before, rows.t[chunk], own, rows.y[chunk], rows.noise[chunk])
+            step = FilterStep(
+                space, state, rows.t[chunk], own, rows.y[chunk], rows.noise[chunk], rows.shocks
+            )
             yield step
             state = step.after
 
 
-def filtered(space: StateSpace, rows: Measurements) -> tuple[Array, Array, FilterState]:
+def filtered(
+    space: StateSpace, rows: Measurements, state: FilterState | None = None
+) -> tuple[Array, Array, FilterState]:
     """Each row's one-step error and its variance, and the last state."""
     chunks, (innovation, variance) = rows.chunks(), np.empty((2, len(rows.t)))
-    for chunk, step in zip(chunks, filter_steps(space, rows, chunks), strict=True):
+    for chunk, step in zip(chunks, filter_steps(space, rows, chunks, state), strict=True):
         innovation[chunk], variance[chunk] = step.innovation, step.variance
     return innovation * np.sqrt(variance), variance, step.after
 

@@ -64,23 +64,33 @@ class SmootherStep:
                 (weights @ step.observation + step.transition * adjoint)[None]
             )[0]
         )
-        own = space.covariance(t, h, step.t, step.h) @ weights
-        later = (h * space.decay(step.after.time - t)) @ (space.weight * adjoint)
-        result: Array = before.observation_matrix(space, t, h) @ earlier + own + later
+        with_rows, with_states, _ = self._prior(t, h)
+        own = with_rows @ weights + with_states @ adjoint
+        result: Array = before.observation_matrix(space, t, h) @ earlier + own
         return result
+
+    def _prior(self, t: Array, h: Array) -> tuple[Array, Array, Array]:
+        """The function's covariance with the chunk's rows and its last states, and its variance."""
+        space, step, shocks = self._space, self._step, self._step.shocks
+        with_rows, variance = space.covariance(t, h, step.t, step.h), np.square(h) @ space.weight
+        with_states = h * space.weight * space.decay(step.after.time - t)
+        if shocks:
+            own = shocks.loadings(space, t, h)
+            with_rows += own @ shocks.loadings(space, step.t, step.h).T
+            with_states[:, shocks.states] += own @ shocks.on_states(space, step.after.time)
+            variance += row_dots(own, own)
+        return with_rows, with_states, variance
 
     def at(self, t: Array, h: Array) -> tuple[Array, Array]:
         """The function's mean and variance, at such times."""
         space, step, later = self._space, self._step, self._later
         u = step.before.observation_matrix(space, t, h)
         times_explained = step.before.times_explained(u)
-        near = (
-            space.covariance(t, h, step.t, step.h) - times_explained @ step.observation.T
-        ) @ step.whiten.T
-        cross = h * space.weight * space.decay(step.after.time - t)
+        with_rows, cross, variance = self._prior(t, h)
+        near = (with_rows - times_explained @ step.observation.T) @ step.whiten.T
         cross -= times_explained * step.transition + near @ step.gain
         mean = u @ step.before.mean + near @ step.innovation + cross @ later.adjoint
-        variance = np.square(h) @ space.weight - row_dots(times_explained, u) - row_dots(near, near)
+        variance = variance - row_dots(times_explained, u) - row_dots(near, near)
         return mean, variance - row_dots(cross @ later.information, cross)
 
 
@@ -97,9 +107,7 @@ class Smoother:
     ) -> None:
         self._space, self._rows, self._chunks = space, rows, rows.chunks()
         self._checkpoints = {} if checkpoints is None else checkpoints
-        self._latest: dict[
-            int, tuple[list[SmootherStep], BackwardInformation]
-        ] = {}  # of one segment
+        self._latest: dict[int, tuple[list[SmootherStep], BackwardInformation]] = {}  # one segment
         self._ends = rows.t[[chunk.stop - 1 for chunk in self._chunks]]
 
     def left_out(self) -> tuple[Array, Array]:
@@ -126,13 +134,11 @@ class Smoother:
     def covariance(self, t: Array, h: Array) -> Array:
         """Of the function at any times: the filter runs with the kernel's columns as targets."""
         space, rows = self._space, self._rows
-        jumps = [(self._ends_before(row), variance) for row, variance in rows.shifts.items()]
+        asked = rows.shocks.loadings(space, t, h)
 
         def prior(at: Array, loadings: Array) -> Array:
-            matrix = space.covariance(at, loadings, t, h)
-            for time, variance in jumps:
-                matrix += variance * np.outer(at > time, t > time)
-            return matrix
+            shared = rows.shocks.loadings(space, at, loadings) @ asked.T
+            return np.asarray(space.covariance(at, loadings, t, h) + shared)
 
         matrix, column_means = prior(t, h), np.zeros((len(space.weight), len(t)))
         for step in filter_steps(space, rows, self._chunks):
@@ -150,9 +156,6 @@ class Smoother:
             asked = order[edges[index] : edges[index + 1]]
             for block in row_blocks(len(asked), width):
                 yield asked[block], smoothed
-
-    def _ends_before(self, row: int) -> float:
-        return float(self._rows.t[row - 1])
 
     def _visit(self, wanted: Indices) -> Iterator[tuple[int, SmootherStep]]:
         """The wanted chunks, from the last segment to the first."""

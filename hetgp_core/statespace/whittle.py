@@ -24,13 +24,12 @@ _PART_ROWS = 5.0  # that the overall variance counts for in each part
 
 @dataclass(frozen=True)
 class Grid:
-    """One value a step, or NaN. A level shift starts a `segment`, and no difference crosses it."""
+    """One value a step, or NaN."""
 
     values: Array
-    segment: Array
 
     @classmethod
-    def of(cls, position: Array, values: Array, shifts: Indices) -> "Grid":
+    def of(cls, position: Array, values: Array) -> "Grid":
         """Of several rows in a step, one stands for all."""
         cell = np.floor(position - position[len(position) // 2] + 0.5)
         ordered, most = np.sort(cell), _SPARSEST * len(cell) + 64
@@ -38,9 +37,9 @@ class Grid:
         first = ordered[held.argmax()]
         inside = np.flatnonzero((cell >= first) & (cell < first + most))
         index = (cell[inside] - first).astype(np.intp)
-        grid = np.full((2, index.max() + 1), np.nan)
-        grid[:, index] = values[inside], np.searchsorted(shifts, inside, side="right")
-        return cls(*grid)
+        grid = np.full(index.max() + 1, np.nan)
+        grid[index] = values[inside]
+        return cls(grid)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,13 +52,9 @@ class WhittleTerm:
         self.stride, self.weight = stride, weight
         cells = min(len(grid) // stride, MOST_CELLS)
         spacing = -(-stride // _MOST_OFFSETS)
-        changes, shifted = (
-            np.diff(
-                _bridged(own[-cells * stride :], stride // 4).reshape(cells, stride)[:, ::spacing].T
-            )
-            for own in (grid.values, grid.segment)
-        )
-        seen = np.isfinite(changes) & (shifted == 0)
+        bridged = _bridged(grid.values[-cells * stride :], stride // 4)
+        changes = np.diff(bridged.reshape(cells, stride)[:, ::spacing].T)
+        seen = np.isfinite(changes)
         self.count = int(seen.sum())
         self.lags: Array = stride * np.arange(cells, dtype=np.float64)
         if not self.count:

@@ -74,6 +74,9 @@ class NoiseProcess:
         level = np.column_stack([self.level[:, kept], [mean, variance] * 2])
         return replace(self, ends=np.append(self.ends[kept], max(t, self.ends[-1])), level=level)
 
+    def capped(self, most: float) -> "NoiseProcess":
+        return replace(self, level=np.vstack([np.minimum(self.level[0], most), self.level[1:]]))
+
     def since(self, t: float) -> "NoiseProcess":
         first = min(int(np.searchsorted(self.ends, t)), len(self.ends) - 1)
         return replace(self, ends=self.ends[first:], level=self.level[:, first:])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
@@ -10,19 +11,12 @@ from hetgp_core.data.warp import Warp
 from hetgp_core.forecast.calendar.clock import Clock
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.imputation import GapImputation
-from hetgp_core.forecast.estimation.outliers import (
-    Outliers,
-    find_outliers,
-    lasting_rows,
-    winsorised,
-)
 from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, scaling_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.statespace.whittle import Grid
 
-SPIKE_INFLATION = 25.0  # times its squared distance: the noise variance of a spike
 _HIGH_NOISE = 2.0  # times the usual known noise: such a row is kept from the tuning
 
 
@@ -35,9 +29,9 @@ class Target:
     bounds: Bounds
     point_mass: int
     effect: Array  # of the regressors, on the warped target
-    lacks_effect: bool  # there are regressors, and their effect is not yet estimated
+    shocks: Array  # what spikes, steps and ramps add to the warped target
     # Set by `cleaned`.
-    outliers: Outliers
+    excess: Array  # of the wildest values, over their winsorised ones
     high_noise: Mask
     scaling: Scaling
     standardised: Array
@@ -51,7 +45,7 @@ class Target:
         bounds, zeros = bounds_of(y, settings), np.zeros(len(y))
         given = history, settings, clock, at, bounds, point_mass_of(y, bounds, settings)
         plain = Scaling(np.zeros(1), np.ones(1), 0.0, 1.0)
-        return cls(*given, zeros, bool(at.x.shape[1]), Outliers.none(len(y)), zeros > 0, plain, y)
+        return cls(*given, zeros, zeros, zeros, zeros > 0, plain, y)
 
     @property
     def step_seconds(self) -> float | None:
@@ -61,36 +55,40 @@ class Target:
     def known_variance(self) -> float:
         return float(self.scaling.known_variance(self.history.observed)[~self.high_noise].mean())
 
-    def cleaned(self, warp: Warp, periods: list[float]) -> "Target":
+    def cleaned(self, warp: Warp) -> "Target":
         values = warp.forward(self.history.y) - self.effect
-        outliers = self.outliers_of(values, periods)
-        values = outliers.removed(values)
+        excess = values - self.winsorised(values)
+        values = values - excess - self.shocks
         known = self.history.observed.noise_sd * warp.slope(self.history.y)
         high_noise = known > _HIGH_NOISE * np.sqrt(np.square(known).mean())
         scaling = scaling_of((values + self.effect)[~high_noise], warp, self.bounds)
-        excess = np.clip(outliers.excess / scaling.y_scale, -1e10, 1e10)
-        history = self.history.with_sites(0.0 * excess, SPIKE_INFLATION * excess * excess)
         values = (values - scaling.y_centre) / scaling.y_scale
-        marked = replace(self, history=history, outliers=outliers, high_noise=high_noise)
-        return replace(marked, scaling=scaling, standardised=values)
-
-    def outliers_of(self, values: Array, periods: list[float]) -> Outliers:
-        none, at = Outliers.none(len(values)), self.covariates
-        if self.lacks_effect:  # the regressors may yet explain what stands out
-            return replace(none, excess=values - self.winsorised(values))
-        if self.point_mass:
-            return none
-        return find_outliers(values, at.t, at.position, periods, lasting_rows(self.step_seconds))
+        return replace(
+            self, excess=excess, high_noise=high_noise, scaling=scaling, standardised=values
+        )
 
     def winsorised(self, values: Array) -> Array:
         return values if self.point_mass else winsorised(values)
 
     def grid(self, values: Array) -> Grid:
         values = np.where(self.high_noise, np.nan, values)
-        return Grid.of(self.covariates.position, values, self.outliers.rows)
+        return Grid.of(self.covariates.position, values)
 
     def tuning_grid(self) -> Grid:
         if self.imputation is None:
             return self.grid(self.standardised)
         values = np.where(self.high_noise, np.nan, self.standardised)
-        return self.imputation.grid(values, self.outliers.rows)
+        return self.imputation.grid(values)
+
+
+_LEAST_ROWS = 12
+
+
+def winsorised(values: Array) -> Array:
+    """With the wildest single values pulled in, where nothing is known of the seasons yet."""
+    if len(values) < _LEAST_ROWS:
+        return values
+    middle = ndimage.median_filter(values, 5, mode="mirror")
+    size = np.sort(np.abs(values - middle))
+    limit = 4.0 * size[-max(len(size) // 400, 2) - 1]
+    return np.clip(values, middle - limit, middle + limit) if limit else values

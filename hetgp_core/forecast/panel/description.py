@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hetgp_core.forecast.components.trend import MATERN_NAMES
-from hetgp_core.forecast.estimation.target import SPIKE_INFLATION
 from hetgp_core.forecast.panel.panel import Key, Panel
 from hetgp_core.forecast.panel.stray_times import stray_note
 from hetgp_core.forecast.posterior import FIT_FAILED, SeriesPosterior
@@ -120,7 +119,7 @@ def _warnings(panel: Panel) -> list[str]:
         warnings.append(stray_note(panel.set_aside, panel.rows.input_names[panel.roles.time]))
     warnings += panel.notes
     if not panel.roles.by and panel.sites[1].any():
-        spikes = (panel.sites[1] > SPIKE_INFLATION * _GROSS**2) & (panel.rows.observed.sides == 0)
+        spikes = (panel.sites[1] > _GROSS**2) & (panel.rows.observed.sides == 0)
         if spikes.any():
             warnings.append(
                 f"Taken as spikes, which do not move the forecast: {panel.rows.name(spikes)}."

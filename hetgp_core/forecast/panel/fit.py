@@ -163,17 +163,21 @@ def _add(
     stale = report.rows <= _QUICK_ROWS or report.added > _UNTUNED * report.rows
     if report.naive_reason or young or (optimize and stale):
         return _fit(panel, key, step, provisional=not optimize)
-    time = panel.rows.x[rows, panel.roles.time]
-    # The state has seen the rows that were corrected, so all rows are filtered again.
-    ahead = rows[time > posterior.last_time if is_corrected else time >= posterior.last_time]
-    posterior = replace(posterior, report=report)
-    if len(ahead) < len(rows):
-        earlier = panel.members[key][~np.isin(panel.members[key], ahead)]
-        posterior = refiltered(posterior, panel.history_of(earlier), panel.settings)
-    if len(ahead):
-        ahead = ahead[np.argsort(panel.rows.x[ahead, panel.roles.time], kind="stable")]
-        posterior, history = filter_new_rows(posterior, panel.history_of(ahead), panel.settings)
-        panel.sites[:, ahead] = history.sites
+    time, posterior = panel.rows.x[:, panel.roles.time], replace(posterior, report=report)
+    if (
+        is_corrected
+        or time[rows].min() < posterior.last_time
+        or posterior.open_rows > report.rows - len(rows)
+    ):
+        late, rows = time[rows].min(), panel.members[key]
+        reopened = int(np.sum(time[rows] >= late))
+        posterior, history = refiltered(posterior, panel.history(key), panel.settings, reopened)
+    else:
+        rows = rows[np.argsort(time[rows], kind="stable")]
+        if posterior.open_rows:
+            rows = panel.members[key][-posterior.open_rows - len(rows) :]
+        posterior, history = filter_new_rows(posterior, panel.history_of(rows), panel.settings)
+    panel.sites[:, rows] = history.sites
     panel.series[key] = posterior
     return _fit(panel, key, step) if optimize and posterior.report.has_break else None
 
@@ -210,5 +214,6 @@ def _kept(whole: Panel, kept: Mask, known: int) -> Panel:
 def _forgetting(panel: Panel) -> Panel:
     for key, posterior in panel.series.items():
         if posterior.report.dropped > _REMEMBERED * posterior.report.rows:
-            panel.series[key] = refiltered(posterior, panel.history(key), panel.settings)
+            panel.series[key], history = refiltered(posterior, panel.history(key), panel.settings)
+            panel.sites[:, panel.members[key]] = history.sites
     return panel

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hetgp_core.data.observations import Observations
+from hetgp_core.forecast import legacy
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.panel.panel import Key, Panel
 from hetgp_core.forecast.posterior import SeriesPosterior
@@ -74,7 +75,11 @@ def _latent(
     if unknown.any():
         apart = np.abs(covariates.t[:, None] - covariates.t) / lasting
         matrix += np.outer(unknown, unknown) * np.exp(-np.minimum(apart, 100.0))
-    reversion = np.sqrt(prior.reversion(covariates.t, posterior.last_state.time)[1])
+    reversion = np.sqrt(
+        legacy.reversion(
+            prior.shifts, prior.kernel.periods, covariates.t, posterior.last_state.time
+        )[1]
+    )
     matrix += np.outer(reversion, reversion)
     predictive = posterior.predictive(calendar, covariates, partial(panel.history, key))
     own, sd = np.sqrt(np.maximum(matrix.diagonal(), 1e-14)), np.sqrt(predictive.moments()[1])

@@ -1,0 +1,244 @@
+"""EP for a state-space model whose noise, level and slope have switching variances.
+
+At each row a hidden Markov chain is calm, or adds a Gaussian shock of one of a few variances to the
+noise (a spike), the level (a step) or the slope (a ramp). That is the multi-process model of
+Harrison and Stevens (1976). The many variances give heavy tails, and the chain's persistence gives
+spells of high variance.
+
+A row's site is one variance for each kind of shock. Its cavity is the likelihood of the row's three
+shocks given all other sites (de Jong and Penzer, 1998), and the chain's forward-backward pass gives
+their tilted distribution. The site matches its mean. Sweeps run over one chunk of rows at a time,
+and a chunk's last rows are weighed again with the next.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.ndimage import maximum_filter1d
+
+from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.statespace.kalman import (
+    CHUNK,
+    FilterState,
+    FilterStep,
+    Measurements,
+    Shocks,
+    StateSpace,
+)
+
+SPIKE, STEP, RAMP = range(3)
+# For each kind: its variances in units of the usual innovation's, the chance that it begins at a
+# calm row, and the chance that it goes on. The largest variance grows to fit a larger shock.
+_VARIANCES = ((4.0, 25.0, 200.0), (0.5, 4.0, 30.0, 200.0), (0.05, 0.5, 5.0))
+_ONSET = (0.01, 0.002, 0.002)
+PERSISTENCE = (0.4, 0.7, 0.6)
+_CALM = 11.0  # chi-squared: with no shock above this, a chunk needs no sweep
+_LAG = 16  # rows, after which a shock's kind is final
+_SWEEPS, _SETTLED = 10, 0.15
+_NEAR = 9  # rows among which only the likeliest new shock enters a sweep at full strength
+_FAINT = 0.05  # the share of a row's innovation under which its shock is dropped
+_LARGEST = 1e3  # standard deviations; beyond, the cavities would lose their digits
+
+
+class Inferred(NamedTuple):
+    variance: Array  # (3, rows): the sites
+    size: Array  # (3, rows): the posterior mean of each shock
+    innovation: Array  # (rows,): with those sites, not standardised
+    innovation_variance: Array
+    last: FilterState
+    open_rows: int  # at the end, whose shocks later rows may yet explain otherwise
+    before_open: FilterState
+
+
+def infer_shocks(
+    space: StateSpace,
+    rows: Measurements,
+    unit: Array,
+    slope_state: int,
+    state: FilterState | None = None,
+    old: float = 0.0,
+) -> Inferred:
+    """`unit` is each row's usual innovation variance. Any shocks that `rows` has are ignored."""
+    count, start = len(rows.t), 0
+    state = state or FilterState.prior(space, float(rows.t[0]))
+    (variance, size), (error, spread) = np.zeros((2, 3, count)), np.empty((2, count))
+    regime, loaded = _chain().onset, slice(0, 0)
+    while True:
+        stop = min(start + CHUNK, count)
+        if stop > loaded.stop:
+            h = rows.loadings(loaded := slice(start, min(start + 16 * CHUNK, count)))
+        own = slice(start, stop)
+        parts = rows.t[own], h[start - loaded.start : stop - loaded.start], rows.y[own]
+        chunk = _Chunk(space, state, *parts, rows.noise[own], slope_state)
+        plain = chunk.filtered(stop - start, np.zeros((3, stop - start)))
+        variance[:, own], size[:, own], regimes = _sweeps(
+            chunk, plain, unit[own], regime, max(_CALM, old if stop < count else 0)
+        )
+        active = np.flatnonzero(variance[:, own].any(axis=0))
+        unsettled = active[active >= stop - start - _LAG]
+        final = int(unsettled[0]) if len(unsettled) else stop - start
+        taken = final if stop < count else stop - start
+        step = chunk.filtered(taken, variance[:, own]) if len(active) else plain
+        spread[start : start + taken] = step.variance
+        error[start : start + taken] = step.innovation * np.sqrt(step.variance)
+        if stop == count:
+            if final:
+                state = (
+                    step.after if final == taken else chunk.filtered(final, variance[:, own]).after
+                )
+            return Inferred(variance, size, error, spread, step.after, taken - final, state)
+        regime = _chain().onset if regimes is None else regimes[final - 1] @ _chain().transition
+        state, start = step.after, start + final
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    space: StateSpace
+    before: FilterState
+    t: Array
+    h: Array
+    y: Array
+    noise: Array
+    slope_state: int
+
+    def shocks(self, variance: Array) -> Shocks:
+        """A row's step and ramp begin just after the row before it."""
+        times = np.append(self.before.time, self.t[:-1])
+        return Shocks.of(self.space, times, variance[STEP], variance[RAMP], self.slope_state)
+
+    def filtered(self, count: int, variance: Array) -> FilterStep:
+        noise = (self.noise + variance[SPIKE])[:count]
+        parts = self.t[:count], self.h[:count], self.y[:count], noise
+        return FilterStep(self.space, self.before, *parts, self.shocks(variance))
+
+    def signatures(self) -> Array:
+        """(rows, 3 * rows): what each shock of size one adds to each row."""
+        unit = self.shocks(np.ones((3, len(self.t))))
+        return np.hstack([np.eye(len(self.t)), unit.loadings(self.space, self.t, self.h)])
+
+
+def _sweeps(
+    chunk: _Chunk, plain: FilterStep, unit: Array, regime: Array, calm: float
+) -> tuple[Array, Array, Array | None]:
+    """The sites, the shocks' means, and the chance of each regime at each row unless all is calm."""
+    count = len(unit)
+    whitened = plain.whiten @ chunk.signatures()
+    score, diagonal = plain.innovation @ whitened, np.einsum("ij,ij->j", whitened, whitened)
+    largest = float(np.max(score * score / (diagonal + 1e-300)))
+    if largest < calm and regime[0] > 0.9:
+        return *np.zeros((2, 3, count)), None
+    scale = max(largest**0.5 / _LARGEST, 1.0)
+    score, by_kind = score / scale, whitened.reshape(count, 3, count)
+    blocks = np.einsum("ikn,iln->nkl", by_kind, by_kind)
+    most = _LARGEST**2 / (diagonal.reshape(3, count) + 1e-12 / unit)
+    variance, size = np.zeros((2, 3, count))
+    slope, information = score.reshape(3, count), blocks
+    for _ in range(_SWEEPS):
+        proposal, evidence, regimes = _tilted(slope, information, variance, unit, regime)
+        # Neighbours explain the same misfit, so all but the likeliest grow slowly.
+        leads = (evidence == maximum_filter1d(evidence, _NEAR)) & (evidence > 0)
+        limit = 3.0 * variance + 0.2 * most / _LARGEST**2
+        variance = np.maximum(
+            np.where(leads, proposal, np.minimum(proposal, limit)), 0.2 * variance
+        )
+        variance = np.minimum(variance, most) * (variance * diagonal.reshape(3, count) > _FAINT)
+        slope, information = _posterior(whitened, score, blocks, variance)
+        moved, size = size, variance * slope
+        if np.max(np.square(size - moved) * diagonal.reshape(3, count)) < _SETTLED**2:
+            break
+    return variance * scale**2, size * scale, regimes
+
+
+def _posterior(
+    whitened: Array, score: Array, blocks: Array, variance: Array
+) -> tuple[Array, Array]:
+    """With these sites: the log likelihood's slope by each shock, (3, rows), and its curvature by
+    each row's three, (rows, 3, 3)."""
+    count, active = variance.shape[1], np.flatnonzero(variance)
+    if not len(active):
+        return score.reshape(3, count), blocks
+    root = np.sqrt(variance.ravel()[active])
+    cross = (whitened[:, active] * root).T @ whitened
+    inner = cross[:, active] * root + np.eye(len(active))
+    inverse = lapack.dtrtri(lapack.dpotrf(inner, lower=1)[0], lower=1)[0]
+    cross = inverse @ cross
+    slope = score - (inverse @ (root * score[active])) @ cross
+    by_kind = cross.reshape(-1, 3, count).T
+    return slope.reshape(3, count), blocks - by_kind @ by_kind.swapaxes(1, 2)
+
+
+def _tilted(
+    slope: Array, information: Array, variance: Array, unit: Array, regime: Array
+) -> tuple[Array, Array, Array]:
+    """The sites that match the tilted means, each row's evidence for a shock, and the regimes."""
+    chain, slope = _chain(), slope.copy()
+    precision = np.einsum("nkk->kn", information).copy()
+    if len(own := np.flatnonzero(variance.any(axis=0))):  # take these rows' own sites out
+        without = np.eye(3) - information[own] * variance.T[own, None]
+        both = np.concatenate([information[own], slope.T[own, :, None]], axis=2)
+        cavity = np.linalg.solve(without + 1e-13 * np.eye(3), both)
+        precision[:, own], slope[:, own] = np.einsum("nkk->kn", cavity[:, :, :3]), cavity[:, :, 3].T
+    precision = np.maximum(precision, 1e-12 / unit)
+    square = (slope * slope / precision)[chain.kind]  # (regimes, rows), in chi-squared
+    ratio = chain.variance[:, None] * unit * precision[chain.kind]
+    ratio[chain.widest] = np.maximum(ratio[chain.widest], square[chain.widest])
+    shrinkage = ratio / (1.0 + ratio)
+    log_likelihood = 0.5 * (square * shrinkage - np.log1p(ratio))
+    regimes = _forward_backward(log_likelihood.T, regime)
+    share = chain.of_kind @ (regimes.T * shrinkage)
+    rest = (regimes.T / (1.0 + ratio)).sum(axis=0)
+    evidence = (log_likelihood + np.log(chain.onset)[:, None])[1:].max(axis=0)
+    return share / (precision * rest), evidence, regimes
+
+
+class _Chain(NamedTuple):
+    """Regime 0 is the calm one."""
+
+    kind: Indices
+    variance: Array
+    widest: Indices
+    of_kind: Array  # (3, regimes)
+    onset: Array  # the chance of each regime after a calm row
+    transition: Array
+
+
+@cache
+def _chain() -> _Chain:
+    counts = [len(own) for own in _VARIANCES]
+    kind = np.append(SPIKE, np.repeat(np.arange(3), counts))
+    variance, rank = (
+        np.concatenate([[0.0], *_VARIANCES]),
+        np.concatenate([[0], *map(np.arange, counts)]),
+    )
+    of_kind = (kind == np.arange(3)[:, None]) * (variance > 0) * 1.0
+    onset = 0.5**rank * np.array(_ONSET)[kind] / (of_kind @ 0.5**rank)[kind]
+    onset[0] = 1.0 - onset[1:].sum()
+    # A spell keeps about its variance. Steps and ramps pass into each other more readily than spikes.
+    moves = (kind > SPIKE) * 1.0
+    alike = np.where(
+        kind[:, None] == kind, 0.2 ** np.abs(rank[:, None] - rank), 0.03 * np.outer(moves, moves)
+    )
+    alike[:, 0] = 0.0
+    stays = (np.array(PERSISTENCE)[kind] * (variance > 0))[:, None]
+    transition = stays * alike / alike.sum(axis=1, keepdims=True) + (1.0 - stays) * onset
+    return _Chain(kind, variance, np.cumsum(counts), of_kind, onset, transition)
+
+
+def _forward_backward(log_likelihood: Array, first: Array) -> Array:
+    """(rows, regimes): the chain's posterior. Each pass is one banded triangular solve."""
+    count, size = log_likelihood.shape
+    # The factor keeps a chunk of unlikely transitions from underflowing.
+    likelihood = 20.0 * np.exp(
+        np.maximum(log_likelihood - log_likelihood.max(axis=1, keepdims=True), -60.0)
+    )
+    band, (old, new) = np.zeros((count, size, 2 * size)), np.indices((size, size))
+    band[:-1, old, size + new - old] = -_chain().transition * likelihood[1:, None]
+    matrix, ends = band.reshape(count * size, -1).T, np.zeros((2, count * size, 1))
+    ends[0, :size, 0], ends[1, -size:] = first * likelihood[0], 1.0
+    forward = lapack.dtbtrs(matrix, ends[0], uplo="L", diag="U")[0]
+    backward = lapack.dtbtrs(matrix, ends[1], uplo="L", diag="U", trans="T")[0]
+    joint = (forward * backward).reshape(count, size)
+    return np.asarray(joint / joint.sum(axis=1, keepdims=True))
