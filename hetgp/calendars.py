@@ -29,7 +29,7 @@ def holiday_days(code: str, first: float, last: float) -> NDArray[np.int64]:
 def _calendar(code: str, years: Iterable[int]) -> Any:
     import holidays
 
-    country, _, region = re.sub(r"[_/:. ]", "-", code.strip().upper()).partition("-")
+    country, _, region = _plain(code).partition("-")
     try:
         regions = holidays.country_holidays(country) if country.isalpha() else None
     except NotImplementedError:
@@ -39,10 +39,30 @@ def _calendar(code: str, years: Iterable[int]) -> Any:
             f"Bad 'holidays': there is no calendar for the country {quote(code)}. Give an ISO "
             "code such as US or DE, with or without a region, as in DE-BY."
         )
-    known = {name.upper(): name for name in regions.subdivisions}
+    known = {_plain(name): name for name in regions.subdivisions}
     if region and region not in known:
-        listed = f"Its regions are {list_names(list(known), 60)}." if known else "It has none."
+        listed = (
+            f"Its regions are {list_names(list(known.values()), 60)}." if known else "It has none."
+        )
         raise InputError(f"Bad 'holidays': {country} has no region {quote(region)}. {listed}")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that a lunar calendar ends before the last year
         return holidays.country_holidays(country, subdiv=known.get(region), years=list(years))
+
+
+def _plain(code: str) -> str:
+    return re.sub(r"[_/:. ]", "-", code.strip().upper())
+
+
+def gap_warnings(code: str, days: NDArray[np.int64], last: float) -> list[str]:
+    """Where the calendar ends before the year after the last row, or is empty."""
+    year = 1970 + int(last // YEAR)
+    ends = (
+        int(days.max().astype("datetime64[D]").astype("datetime64[Y]").astype(int)) + 1970
+        if len(days)
+        else None
+    )
+    if ends is not None and ends > year:
+        return []
+    known = "for these years" if ends is None else f"after {ends}"
+    return [f"The calendar {quote(code)} has no holidays {known}, so none is allowed for there."]

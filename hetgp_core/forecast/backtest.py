@@ -120,6 +120,7 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     effective_weight = _effective_weights(
         horizon, len(single), short * predicted / (latent + white), row, count - first
     )
+    effective_weight[prior.is_closed(at)] = 0.0
     large = np.abs(prior.volatility.size) > _LARGE * np.sqrt(np.median(variance))
     shifts = np.searchsorted(covariates.t, prior.volatility.time[large], side="right")
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)

@@ -20,18 +20,31 @@ class Covariates:
     t: Array
     position: Array
     x: Array
-    holiday: Mask
+    from_holiday: Array  # days since the nearest one, which are negative before it
     step: float  # in the time's units
 
     @classmethod
     def of(cls, calendar: Calendar, clock: Clock, time: Array, x: Array) -> "Covariates":
         position = clock.position(calendar, time)
-        holiday = np.zeros(len(time), dtype=bool)
+        from_holiday = np.full(len(time), np.inf)
         if len(calendar.holidays) and clock.step <= DAY:
-            holiday = calendar.on_holiday(position)
-            x = np.column_stack([x, holiday])
+            from_holiday = calendar.from_holiday(position)
+            x = np.column_stack([x, from_holiday == 0])
         position = np.clip(position / clock.step, -1e18, 1e18)
-        return cls(clock.steps(time), position, x, holiday, clock.step)
+        return cls(clock.steps(time), position, x, from_holiday, clock.step)
+
+    @property
+    def holiday(self) -> Mask:
+        return np.asarray(self.from_holiday == 0)
+
+    @property
+    def day(self) -> Array:
+        """The local date, as days since 1970, for a step of a day or less."""
+        return np.floor(self.position * (self.step / DAY) + 1e-7)
+
+    def without_holidays(self) -> "Covariates":
+        """As the seasons would be on an ordinary day. The holiday's own column stays."""
+        return replace(self, from_holiday=np.where(self.holiday, np.inf, self.from_holiday))
 
     def with_lags(self, lags: tuple[DistributedLag, ...]) -> "Covariates":
         late = [lag.at(self.t, self.x[:, lag.source]) for lag in lags]
@@ -39,5 +52,5 @@ class Covariates:
 
     def __getitem__(self, rows: Rows) -> "Covariates":
         return Covariates(
-            self.t[rows], self.position[rows], self.x[rows], self.holiday[rows], self.step
+            self.t[rows], self.position[rows], self.x[rows], self.from_holiday[rows], self.step
         )

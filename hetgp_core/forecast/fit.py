@@ -30,6 +30,7 @@ from hetgp_core.forecast.estimation.transform import warps_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
 from hetgp_core.forecast.prior import SeriesPrior
+from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.forecast.update import filter_rows
 from hetgp_core.statespace.kalman import filtered
 from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
@@ -45,7 +46,8 @@ _MOST_ROUNDS, _WORK = (
     3,
     250_000,
 )  # rounds of shocks and tuning; rows times states that they may take
-_RESEASON, _CAP = 0, 1.0
+_CAP = 1.0  # on the noise process's level, which would otherwise have absorbed a sudden change
+_RECENT_ROWS, _LARGE_FACTOR = 120, 1.5
 _REGRESSOR_ROUNDS = 2
 
 
@@ -63,12 +65,51 @@ class Draft:
 def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, History]:
     """Also gives the history with its sites."""
     target = Target.of(history, settings)
-    warps = warps_of(history.y, target.point_mass, settings)
+    warps = warps_of(target.y, target.point_mass, settings)
+    fitted = _fit(target, warps)
+    # A steady level cannot show whether seasons and noise scale with it. Its first large move can.
+    logs = [warp for warp in warps if warp.name == "log" and warp != fitted[0].prior.scaling.warp]
+    if logs and (first := _recent_move(fitted[0].prior, target)) is not None:
+        return max(
+            _fit(target, logs),
+            fitted,
+            key=lambda rival: _log_likelihood(*rival, target.covariates, first),
+        )
+    return fitted
+
+
+def _recent_move(prior: SeriesPrior, target: Target) -> int | None:
+    """The first row of the recent shocks, if they changed the level by a large factor."""
+    t, volatility = target.covariates.t, prior.volatility
+    recent = volatility.time >= t[-min(len(t) // 4 + 1, _RECENT_ROWS)]
+    if not recent.any():
+        return None
+    first = int(np.searchsorted(t, volatility.time[recent][0], side="right"))
+    before = np.median(prior.scaling.target(target.y[max(first - _RECENT_ROWS // 4, 0) : first]))
+    low, high = sorted(
+        prior.scaling.restore_target(before + np.array([0.0, volatility.size[recent].sum()]))
+    )
+    return first if high > _LARGE_FACTOR * low else None
+
+
+def _log_likelihood(
+    posterior: SeriesPosterior, history: History, at: Covariates, first: int
+) -> float:
+    """Of the rows from `first` on, in the user's units."""
+    prior = posterior.prior
+    error, variance, _ = filtered(prior.space, prior.observed(history, at.with_lags(prior.lags)))
+    density = prior.scaling.log_slope(history.y) - 0.5 * (
+        np.log(variance) + error * error / variance
+    )
+    return float(density[first:][~prior.is_closed(at[first:])].sum())
+
+
+def _fit(target: Target, warps: list[Warp]) -> tuple[SeriesPosterior, History]:
     has_regressors = bool(target.covariates.x.shape[1])
     draft = _choose_seasons(target, warps[0])
     if has_regressors:  # they may hide a season, or look like a change of scale
         draft = _choose_seasons(_with_effects(draft, _prior(draft))[0], warps[0])
-    draft = _find_lags(_free_harmonics(_impute_gaps(_choose_warp(draft, warps))))
+    draft = _find_lags(_free_harmonics(_try_smoother(_impute_gaps(_choose_warp(draft, warps)))))
     prior = _prior(draft)
     for _ in range(_REGRESSOR_ROUNDS * has_regressors):
         target, regressors = _with_effects(draft, prior)
@@ -92,21 +133,12 @@ def _with_shocks(draft: Draft, prior: SeriesPrior) -> tuple[SeriesPrior, History
             target.scaling.y_scale,
         )
         effect = scale * prior.volatility.effect(at.t, inferred) - target.excess
-        if np.square(np.diff(effect - target.shocks) / scale).mean() < _MATERIAL * prior.usual:
+        if np.square(np.diff(effect - target.shocks) / scale).mean() < _MATERIAL * (
+            prior.usual or 0.0
+        ):
             return prior.with_shocks(history, at, inferred)
         target = replace(target, shocks=effect)
-        if (
-            _RESEASON
-            and target.settings.seasons is None
-            and any(
-                c.margin is None and all(abs(c.period / q - 1) > 0.02 for q in draft.tuner.periods)
-                for c in _candidates(target, target.scaling.warp)
-            )
-            or _RESEASON == 2
-        ):
-            draft = _free_harmonics(_choose_seasons(target, target.scaling.warp))
-        else:
-            draft = draft.retuned(target.cleaned(target.scaling.warp))
+        draft = draft.retuned(target.cleaned(target.scaling.warp))
         target, ratio = draft.target, scale / draft.target.scaling.y_scale
         inferred = inferred._replace(
             variance=inferred.variance * ratio**2, size=inferred.size * ratio
@@ -119,7 +151,7 @@ def _with_shocks(draft: Draft, prior: SeriesPrior) -> tuple[SeriesPrior, History
 
 
 def _candidates(target: Target, warp: Warp) -> list[Candidate]:
-    values = target.winsorised(warp.forward(target.history.y) - target.effect) - target.shocks
+    values = target.winsorised(warp.forward(target.y) - target.effect) - target.shocks
     values = (values - values.mean()) / (np.ptp(values) or 1.0)
     return candidates(target.grid(values).values, target.step_seconds)
 
@@ -147,13 +179,13 @@ def _choose_seasons(target: Target, warp: Warp) -> Draft:
 def _choose_warp(draft: Draft, warps: list[Warp]) -> Draft:
     if len(warps) == 1:
         return draft
-    target, y, periods = draft.target, draft.target.history.y, draft.tuner.periods
+    target, y, periods = draft.target, draft.target.y, draft.tuner.periods
     base = warps[0].forward(y) - target.effect
     y = np.clip(warps[0].inverse(target.winsorised(base) + target.effect), y.min(), y.max())
     warped = [warp.forward(y) for warp in warps]
     effects = [effect_on(values, target.effect) for values in warped]
     # In units that make the Jacobians equal.
-    top = target.history.y.max()
+    top = target.y.max()
     units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
     grids = [target.grid((z - e) / unit) for z, e, unit in zip(warped, effects, units, strict=True)]
     costs = draft.tuner.compare(draft.tuned.vector, grids)
@@ -173,6 +205,15 @@ def _impute_gaps(draft: Draft) -> Draft:
     target = replace(target, imputation=imputation).cleaned(target.scaling.warp)
     tuner = Tuner(target.tuning_grid(), target.known_variance, periods)
     return Draft(target, tuner, tuner.tune(draft.tuned.vector))
+
+
+def _try_smoother(draft: Draft) -> Draft:
+    """Readings of a smooth curve have no rough part, which the usual prior would insist on."""
+    if draft.tuner.periods:
+        return draft
+    tuner = draft.tuner.smoother()
+    tuned = tuner.tune(tuner.start())
+    return Draft(draft.target, tuner, tuned) if tuned.cost < draft.tuned.cost else draft
 
 
 def _free_harmonics(draft: Draft) -> Draft:
@@ -208,12 +249,18 @@ def _prior(draft: Draft) -> SeriesPrior:
         NoiseProcess.steady(float(at.t[-1])),
         regressors_of(at.x, list(target.settings.categories), at.position, periods),
         lags=target.lags,
+        days=target.recurring_days(),
     )
+    if target.closed:
+        closed = float(target.scaling.target(np.array(target.bounds.low)))
+        prior = replace(prior, structural_zeros=target.closed, closed=closed)
     if target.point_mass:
         bound = target.bounds.low if target.point_mass < 0 else target.bounds.high
         zeros = find_structural_zeros(at.position, target.history.y != bound, periods)
         closed = float(target.scaling.target(np.array(bound)))
-        return replace(prior, structural_zeros=zeros, closed=closed)
+        return replace(
+            prior, structural_zeros=zeros + target.closed * (target.point_mass < 0), closed=closed
+        )
     if len(at.t) <= EXACT_CELLS:
         return prior
     kept = ~target.high_noise
@@ -231,7 +278,10 @@ def _posterior(
     likelihood = tested.log_likelihood + float(prior.scaling.log_slope(history.y).sum())
     report = FitReport(len(history), likelihood, prior.noise.converged)
     state, last = PackedState.of(tested.final), float(history.time[-1])
-    posterior = SeriesPosterior(prior, calibration, state, last, point_mass, report)
+    regressors = RegressorForecast.of(prior, tested.final, at)
+    posterior = SeriesPosterior(
+        prior, calibration, state, last, point_mass, report, regressors=regressors
+    )
     if not prior.usual:
         return posterior, history
     # The last rows decide the forecast, so they are weighed again under the final prior.
@@ -248,7 +298,9 @@ def _with_noise(
     usual = np.square(prior.amplitude(at))
     usual *= (typical := float(np.quantile(variance / usual, 0.25)))
     latent = np.maximum(variance / usual - 1.0, 0.0)
-    latent[history.observed.sides != 0] = 1e4  # such a row says next to nothing of the noise
+    latent[(history.observed.sides != 0) | prior.is_closed(at)] = (
+        1e4  # such a row says next to nothing of the noise
+    )
     noise = fit_noise(
         at.t, at.position, prior.kernel.periods, error / usual**0.5, latent, has_point_mass
     )

@@ -11,6 +11,7 @@ import numpy as np
 from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.numerics.linalg import Array
 
+SPIKE_INFLATION = 25.0  # a spike's site was this many times its squared size
 _REVERTING, _REVERSION_STEPS = 0.9, (6.0, 1440.0)  # the share that revert; within how many steps
 
 

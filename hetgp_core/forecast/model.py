@@ -55,6 +55,12 @@ class SeriesModel(Model):
             ends[:, rows] = [[own.low], [own.high]]
         return ends
 
+    def update(self, x: ArrayLike, y: ArrayLike, **options: Any) -> Model:  # type: ignore[override]
+        """A series may also be given a plan alone, with no new rows."""
+        if np.size(y) or (planned := options.get("planned")) is None:
+            return super().update(x, y, **options)
+        return self._revised(self._rows.taken(slice(0)), "add", planned)
+
     def since(self, time: float) -> "SeriesModel":
         """Without the rows from before that time."""
         return SeriesModel(panel_fit.since(self._panel, time), self._metadata)

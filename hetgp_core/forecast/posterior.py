@@ -13,6 +13,7 @@ from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.predictive import SeriesPredictive
 from hetgp_core.forecast.prior import SeriesPrior
+from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.numerics.linalg import Array, row_blocks
 from hetgp_core.statespace.kalman import CHUNK, SEGMENT, FilterState
 from hetgp_core.statespace.smoother import Checkpoints, Smoother
@@ -29,11 +30,9 @@ class FitReport:
     log_likelihood: float
     converged: bool
     naive_reason: str = ""  # why the series got the naive answer, if it did
-    spikes: int = 0
     provisional: bool = False  # it began in an update, and is tuned again as it grows
     added: int = 0  # rows since the last tuning
     dropped: int = 0  # rows that are gone, but that the state still remembers
-    run: int = 0  # outliers in a row up to now, with their sign
     has_break: bool = False  # by a new level or bound since the last tuning
 
 
@@ -67,6 +66,7 @@ class SeriesPosterior:
     report: FitReport
     open_rows: int = 0  # the last ones, whose shocks an update weighs again
     before_open: PackedState | None = None
+    regressors: RegressorForecast | None = None
     checkpoints: Checkpoints = field(default_factory=dict, init=False, compare=False)
 
     def covariates(self, calendar: Calendar, time: Array, x: Array) -> Covariates:
@@ -123,7 +123,10 @@ class SeriesPosterior:
             self.prior.shifts, self.prior.kernel.periods, covariates.t, self.last_state.time
         )
         now = np.full(len(mean), self.last_state.time)
-        variance += self.prior.volatility.ahead(now, covariates.t - now)
+        variance += (
+            self.prior.volatility.ahead(now, covariates.t - now)
+            * self.prior.amplitude(covariates) ** 2
+        )
         stays = self.calibrated(
             covariates, mean + back, variance, covariates.t - now, reversion_variance
         )
@@ -132,7 +135,8 @@ class SeriesPosterior:
             return stays
         return replace(
             stays,
-            reversion=volatility.reversion(now, covariates.t - now),
+            reversion=volatility.reversion(now, covariates.t - now)
+            * self.prior.amplitude(covariates),
             reverting=volatility.reverting,
         )
 
@@ -142,12 +146,12 @@ class SeriesPosterior:
         mean: Array,
         latent: Array,
         horizon: Array,
-        reversion: Array | float = 0.0,
+        added: Array | float = 0.0,
         level: tuple[Array, Array] | None = None,
     ) -> SeriesPredictive:
         """The predictive distribution, from the function's `mean` and `latent` variance.
 
-        `level` replaces the noise process's smoothed level. The variance of a `reversion`, and of
+        `level` replaces the noise process's smoothed level. The `added` variance, and that of
         missing regressors, is added after the calibration.
         """
         noise = self.prior.noise
@@ -161,17 +165,33 @@ class SeriesPosterior:
         scale, tail, skew = self.calibration.at(horizon, columns)
         log_noise_sd = np.sqrt(level[1] + noise.seasonal_variance)
         latent = scale**2 * latent
-        latent += (reversion + self.prior.unknown(covariates)) / calibration.shape_variance(
-            tail, skew
-        )
+        shift, unknown = self.unknown(covariates, horizon)
+        latent += (added + unknown) / calibration.shape_variance(tail, skew)
         predictive = SeriesPredictive(
-            mean, latent, scale**2 * white, tail, skew, log_noise_sd, 0.0 * mean
+            mean + shift, latent, scale**2 * white, tail, skew, log_noise_sd, 0.0 * mean
         )
-        if not self.point_mass:
-            return predictive
-        return predictive.with_point_mass(
-            float(self.prior.scaling.latent_bounds[int(self.point_mass > 0)]), self.point_mass
+        bound = float(self.prior.scaling.latent_bounds[int(self.point_mass > 0)])
+        if self.point_mass:
+            predictive = predictive.with_point_mass(bound, self.point_mass)
+        closed = self.prior.is_closed(covariates)
+        return (
+            predictive.closed_at(closed, bound) if closed.any() and bound > -np.inf else predictive
         )
+
+    def unknown(self, covariates: Covariates, horizon: Array) -> tuple[Array, Array]:
+        """The mean and the variance that missing and unseen values of the regressors add."""
+        variance = self.prior.unknown(covariates)
+        ahead = (horizon > 0) & (covariates.t > self.last_state.time)
+        if (
+            self.regressors is None
+            or not (missing := np.isnan(covariates.x) & ahead[:, None]).any()
+        ):
+            return np.zeros(len(variance)), variance
+        amplitude, (mean, own) = (
+            self.prior.amplitude(covariates),
+            self.regressors.moments(missing, horizon),
+        )
+        return amplitude * mean, self.prior.unknown(covariates, ~ahead) + amplitude**2 * own
 
     def left_out(self, calendar: Calendar, history: History) -> SeriesPredictive:
         covariates = self.covariates(calendar, history.time, history.x)

@@ -9,9 +9,10 @@ from scipy.special import logsumexp, ndtr, ndtri
 
 from hetgp_core.forecast.calibration import NODES, shape, shape_variance
 from hetgp_core.likelihoods.base import LOG_2PI
-from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.numerics.linalg import Array, Indices, Mask, row_blocks
 from hetgp_core.predictive.mixture import Mixture
 
+_CLOSED_SDS = 8.0
 _LEAST_RATIO = 0.1  # of a mean to its standard deviation: a rare event never becomes impossible
 
 
@@ -69,6 +70,12 @@ class SeriesPredictive:
 
     def log_signal_quantile(self, probability: float) -> Array:
         return np.zeros(len(self.mean))
+
+    def closed_at(self, closed: Mask, bound: float) -> "SeriesPredictive":
+        """With those rows so far below the bound that every band, and the mean, lie on it."""
+        beyond = bound - _CLOSED_SDS * np.sqrt(self.latent + self.noise)
+        tail, skew = self.tail * ~closed, self.skew * ~closed
+        return replace(self, mean=np.where(closed, beyond, self.mean), tail=tail, skew=skew)
 
     def with_point_mass(self, bound: float, side: int) -> "SeriesPredictive":
         """The normal that has this mean and variance once it is cut off at the bound.

@@ -12,18 +12,18 @@ from hetgp_core.forecast.calendar.clock import Clock
 from hetgp_core.forecast.components.kernel import Component, SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
+from hetgp_core.forecast.components.recurring_days import RecurringDays
 from hetgp_core.forecast.components.regressors import Regressor, RegressorEffect
-from hetgp_core.forecast.components.structural_zeros import StructuralZeros, amplitude
-from hetgp_core.forecast.components.trend import MATERN_STATES, SHORT, SHORT_STATES
+from hetgp_core.forecast.components.structural_zeros import CLOSED, StructuralZeros, amplitude
+from hetgp_core.forecast.components.trend import SHORT, SHORT_STATES
 from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.lags import DistributedLag
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.statespace.kalman import FilterState, Measurements, StateSpace
 from hetgp_core.statespace.switching import SPIKE, Inferred, infer_shocks
 
-_OLD = 18.0
 _LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
 
 
@@ -39,7 +39,8 @@ class SeriesPrior:
     closed: float = 0.0  # the standardised value at structural zeros
     periodic_amplitude: PeriodicAmplitude = field(default_factory=PeriodicAmplitude)
     lags: tuple[DistributedLag, ...] = ()  # those of the last regressors
-    usual: float = 0.0  # the innovation variance of a calm row at theta = 0
+    days: RecurringDays = field(default_factory=RecurringDays)
+    usual: float | None = 0.0  # a calm row's innovation variance at theta = 0; 0 to infer no shocks
     shifts: Array = field(default_factory=lambda: np.empty((2, 0)))  # see `legacy`
 
     def sources(self) -> list[int]:
@@ -64,6 +65,20 @@ class SeriesPrior:
     def amplitude(self, covariates: Covariates) -> Array:
         return amplitude(self.structural_zeros, covariates.position)
 
+    def is_closed(self, covariates: Covariates) -> Mask:
+        return self.amplitude(covariates) <= CLOSED
+
+    def effects(self, state: FilterState, at: Covariates) -> tuple[Array, Array]:
+        """(columns of x, rows): what each regressor adds with its lags, and would if it were missing."""
+        known, assumed = np.zeros((2, max(self.sources(), default=-1) + 1, len(at.t)))
+        for source, one, own, values in zip(
+            self.sources(), self.regressors, self.regressor_states(), at.x.T, strict=False
+        ):
+            weights = one.held if len(one.held) else state.mean[own]
+            known[source] += one.effect(values, at.position, weights)
+            assumed[source] += one.effect(values * np.nan, at.position, weights)
+        return known, assumed
+
     def prior_mean(self, covariates: Covariates) -> Array:
         effect, amplitude = np.zeros(len(covariates.t)), self.amplitude(covariates)
         for regressor, values in zip(self.regressors, covariates.x.T, strict=False):
@@ -77,7 +92,7 @@ class SeriesPrior:
     @cached_property
     def components(self) -> tuple[Component, ...]:
         effects = (RegressorEffect(one, column) for column, one in enumerate(self.regressors))
-        return self.kernel.trend, *self.kernel.seasons, *effects, self.volatility
+        return self.kernel.trend, *self.kernel.seasons, *effects, self.days, self.volatility
 
     @cached_property
     def space(self) -> StateSpace:
@@ -101,15 +116,18 @@ class SeriesPrior:
         h[:, SHORT_STATES] = np.sqrt(factor)[:, None]
         if self.periodic_amplitude:
             amplitude = self.periodic_amplitude.at(covariates.position)[:, None]
-            for states in (MATERN_STATES, *self.season_states()[1::2]):
+            for states in (
+                slice(SHORT_STATES.start, self.state_slices[0].stop),
+                *self.season_states()[1::2],
+            ):
                 h[:, states] *= amplitude
         return h * self.amplitude(covariates)[:, None] if self.structural_zeros else h
 
-    def unknown(self, covariates: Covariates) -> Array:
-        """The variance that missing and unseen values of the regressors add."""
-        total = np.zeros(len(covariates.t))
+    def unknown(self, covariates: Covariates, counts_missing: Mask | bool = True) -> Array:
+        """The variance that recurring days, and missing and unseen values of regressors, add."""
+        total = self.days.unevenness(covariates)
         for regressor, values in zip(self.regressors, covariates.x.T, strict=False):
-            total += regressor.unknown(values)
+            total += regressor.unknown(values, counts_missing)
         return total * np.square(self.amplitude(covariates))
 
     def infer_shocks(
@@ -118,11 +136,9 @@ class SeriesPrior:
         factor = self.noise.at(at.t, at.position)
         rows, unit = (
             self.observed(history.with_spikes(0.0 * factor), at, factor),
-            self.usual * factor,
+            (self.usual or 0.0) * factor,
         )
-        return infer_shocks(
-            self.space, rows, unit, len(self.space.rate) - 1, state, _OLD if state is None else 0
-        )
+        return infer_shocks(self.space, rows, unit, len(self.space.rate) - 1, state)
 
     def with_shocks(
         self, history: History, at: Covariates, inferred: Inferred, before: float | None = None
@@ -139,7 +155,7 @@ class SeriesPrior:
     ) -> Measurements:
         theta = self.noise.at(covariates.t, covariates.position) if factor is None else factor
         noise = self.white(covariates, theta) + self.unknown(covariates) + history.sites[1]
-        noise += self.scaling.known_variance(history.observed)
+        noise += self.scaling.known_variance(history.observed) + self.is_closed(covariates)
         y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
         y = np.clip(y, -_LARGEST, _LARGEST)
         shocks = legacy.with_shifts(self.volatility, self.shifts, covariates.t).shocks(self.space)

@@ -26,7 +26,7 @@ def filter_new_rows(
     posterior: SeriesPosterior, rows: History, settings: Settings
 ) -> tuple[SeriesPosterior, History]:
     """`rows` are the posterior's open ones, and then the new. Also gives them with their sites."""
-    posterior, done = _within_bounds(posterior, rows.y), posterior.open_rows
+    posterior, done = _within_bounds(_with_usual(posterior, settings), rows.y), posterior.open_rows
     at, first_new = posterior.covariates(settings.calendar, rows.time, rows.x), done
     size = int(np.clip(len(rows) // _MOST_PIECES, BIN, _LONGEST_PIECE))
     sites, old = rows.sites.copy(), posterior.prior
@@ -54,9 +54,13 @@ def filter_new_rows(
         lags=tuple(lag.through(new.t, new.x[:, lag.source]) for lag in prior.lags),
     )
     moved = abs(prior.volatility.size.sum() - old.volatility.size.sum())
-    has_break = posterior.report.has_break or bool(moved > _BREAK * prior.usual**0.5)
+    has_break = posterior.report.has_break or bool(moved > _BREAK * (prior.usual or 0.0) ** 0.5)
     report = replace(posterior.report, has_break=has_break)
-    return replace(posterior, prior=prior, report=report), replace(rows, sites=sites)
+    state = posterior.last_state.state()
+    regressors = posterior.regressors and posterior.regressors.followed_by(prior, state, new)
+    return replace(posterior, prior=prior, report=report, regressors=regressors), replace(
+        rows, sites=sites
+    )
 
 
 def filter_rows(
@@ -78,6 +82,22 @@ def filter_rows(
     )
     before_open = PackedState.of(inferred.before_open) if inferred.open_rows else None
     return replace(posterior, open_rows=inferred.open_rows, before_open=before_open), rows
+
+
+def _with_usual(posterior: SeriesPosterior, settings: Settings) -> SeriesPosterior:
+    """A file of version 1 lacks the usual innovation variance, so the next step's stands in."""
+    prior = posterior.prior
+    if prior.usual is not None:
+        return posterior
+    x = np.full((1, len(prior.regressors)), np.nan)
+    at = posterior.covariates(
+        settings.calendar, np.array([posterior.last_time + prior.clock.step]), x
+    )
+    variance = posterior.last_state.state().forecast(
+        prior.space, at.t, prior.loadings(at, np.ones(1))
+    )[1]
+    usual = 0.0 if posterior.point_mass else prior.kernel.white + max(float(variance[0]), 0.0)
+    return replace(posterior, prior=replace(prior, usual=usual))
 
 
 def _censored(posterior: SeriesPosterior, row: History, at: Covariates) -> Array:

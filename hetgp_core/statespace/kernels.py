@@ -3,41 +3,43 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import NDArray
 
-from hetgp_core.numerics.linalg import Array, Indices, Mask
+from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.statespace.kalman import StateSpace
+
+_WEIGHTS = {1: np.ones(1), 2: np.array([2.0, -1.0]), 4: np.array([2.8, -2.8, 1.2, -0.2])}
 
 
 @dataclass(frozen=True)
 class Matern:
-    """Independent processes, each with k(lag) = variance ((1 - c) exp(-u) + c exp(-2 u)).
+    """Independent processes, each with k(lag) = variance * sum over j of c_j exp(-j lag / length).
 
-    u is the lag over `length`. With c = 0 that is Matern 1/2. With c = -1, for the `smooth` ones,
-    the process has a slope, and is close to Matern 3/2.
+    With one term that is Matern 1/2. With more, the c_j cancel the odd powers of the lag, so that
+    two terms are as smooth as Matern 3/2, and four as Matern 7/2.
     """
 
     variance: Array
     length: Array
-    smooth: Mask
+    terms: tuple[int, ...]
 
     def states(self) -> StateSpace:
-        """One for each exponential whose weight is not zero."""
-        weight = np.column_stack([1.0 - self._c, self._c])
-        rate = np.array([1.0, 2.0]) / self.length[:, None]
-        return StateSpace((weight * self.variance[:, None])[weight != 0], rate[weight != 0])
+        """One for each exponential."""
+        parts = zip(self.variance, self.length, self.terms, strict=True)
+        return StateSpace.joined(
+            [StateSpace(v * _WEIGHTS[n], np.arange(1.0, n + 1) / length) for v, length, n in parts]
+        )
 
     def at(self, lags: Array) -> tuple[Array, Array]:
         """(processes, lags): the covariance, and its derivative by the log length."""
-        u, c = np.minimum(lags / self.length[:, None], 100.0), self._c[:, None]
-        first = np.exp(-u)
-        second = c * (first - 1.0)
+        u = np.minimum(lags / self.length[:, None], 100.0)
+        first, (value, slope) = np.exp(-u), np.empty((2, *u.shape))
+        for place, count in enumerate(self.terms):
+            value[place] = polyval(first[place], _WEIGHTS[count])
+            slope[place] = polyval(first[place], _WEIGHTS[count] * np.arange(1, count + 1))
         first *= self.variance[:, None]
-        return first * (1.0 + second), first * u * (2.0 * second + (1.0 + c))
-
-    @property
-    def _c(self) -> Array:
-        return np.where(self.smooth, -1.0, 0.0)
+        return first * value, first * u * slope
 
 
 def harmonics(position: Array, period: float, orders: Array) -> Array:

@@ -35,7 +35,7 @@ SPIKE, STEP, RAMP = range(3)
 _VARIANCES = ((4.0, 25.0, 200.0), (0.5, 4.0, 30.0, 200.0), (0.05, 0.5, 5.0))
 _ONSET = (0.01, 0.002, 0.002)
 PERSISTENCE = (0.4, 0.7, 0.6)
-_CALM = 11.0  # chi-squared: with no shock above this, a chunk needs no sweep
+_CALM = (11.0, 18.0)  # chi-squared under which the last chunk, and any other, needs no sweep
 _LAG = 16  # rows, after which a shock's kind is final
 _SWEEPS, _SETTLED = 10, 0.15
 _NEAR = 9  # rows among which only the likeliest new shock enters a sweep at full strength
@@ -59,7 +59,6 @@ def infer_shocks(
     unit: Array,
     slope_state: int,
     state: FilterState | None = None,
-    old: float = 0.0,
 ) -> Inferred:
     """`unit` is each row's usual innovation variance. Any shocks that `rows` has are ignored."""
     count, start = len(rows.t), 0
@@ -75,7 +74,7 @@ def infer_shocks(
         chunk = _Chunk(space, state, *parts, rows.noise[own], slope_state)
         plain = chunk.filtered(stop - start, np.zeros((3, stop - start)))
         variance[:, own], size[:, own], regimes = _sweeps(
-            chunk, plain, unit[own], regime, max(_CALM, old if stop < count else 0)
+            chunk, plain, unit[own], regime, _CALM[stop < count]
         )
         active = np.flatnonzero(variance[:, own].any(axis=0))
         unsettled = active[active >= stop - start - _LAG]

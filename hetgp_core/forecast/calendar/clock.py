@@ -1,13 +1,13 @@
 """From a time to its place on the clock that seasons follow."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.numerics.linalg import Array
 
 HOUR, DAY = 3600.0, 86_400.0
 WEEK, YEAR = 7 * DAY, 365.2425 * DAY
@@ -20,6 +20,8 @@ _ROUND_STEPS = np.concatenate(  # what uneven rows are forecast at
         HOUR * np.array([1, 2, 3, 4, 6, 12, 24, 168]),
     ]
 )
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)  # Windows has no `fromtimestamp` before it
+_FINEST_SLOT = 12  # of the usual gap
 _QUARTER_HOUR = 900.0  # clocks change on one
 
 
@@ -36,18 +38,18 @@ class Calendar:
         return time + self._offset(time) if self._shifted else time
 
     def universal(self, local: Array) -> Array:
-        """The inverse of `local`. A time that the clock skipped moves to a neighbouring hour."""
+        """The inverse of `local`. A time that the clock skipped moves on, and so keeps its date."""
         if not self._shifted:
             return local
-        return local - self._offset(local - self._offset(local))
+        first = local - self._offset(local - self._offset(local))
+        return np.maximum(first, local - self._offset(first))
 
-    def on_holiday(self, local: Array) -> Mask:
-        if not len(self.holidays):
-            return np.zeros(len(local), dtype=bool)
-        day = np.floor(local / DAY)
-        place = np.minimum(np.searchsorted(self.holidays, day), len(self.holidays) - 1)
-        result: Mask = self.holidays[place] == day
-        return result
+    def from_holiday(self, local: Array) -> Array:
+        """Days since the nearest holiday, which are negative before it."""
+        day, holidays = np.floor(local / DAY), np.concatenate([[-np.inf], self.holidays, [np.inf]])
+        place = np.searchsorted(holidays, day)
+        since, until = day - holidays[place - 1], holidays[place] - day
+        return np.where(since < until, since, -until)
 
     @property
     def _shifted(self) -> bool:
@@ -65,7 +67,7 @@ class Calendar:
 
     def _ask(self, times: Array) -> Array:
         zone = ZoneInfo(self.timezone)
-        moments = (datetime.fromtimestamp(time, UTC).astimezone(zone) for time in times.tolist())
+        moments = ((_EPOCH + timedelta(seconds=time)).astimezone(zone) for time in times.tolist())
         offsets = (moment.utcoffset() for moment in moments)
         return np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])
 
@@ -92,6 +94,8 @@ class Clock:
             months = round(step / MONTH)
             if months and (day := _day_of_month(local)) is not None:
                 return cls(float(time[0]), months * MONTH, months, day)
+        if calendar.dated and 60.0 <= step < WEEK:
+            step = _timetable_step(calendar.local(distinct[-2000:]), step)
         return cls(float(time[0]), step)
 
     def steps(self, time: Array) -> Array:
@@ -104,7 +108,7 @@ class Clock:
         if not self.months:
             return local
         moved = np.clip(local - self.day_of_month, *_KNOWN_TIMES)
-        month = _month(moved)
+        month = month_of(moved)
         start = month_start(month)
         return MONTH * (month + (moved - start) / (month_start(month + 1) - start))
 
@@ -113,18 +117,34 @@ def month_start(month: NDArray[np.int64]) -> Array:
     return month.astype("datetime64[M]").astype("datetime64[s]").astype(np.float64)
 
 
-def _month(local: Array) -> NDArray[np.int64]:
+def month_of(local: Array) -> NDArray[np.int64]:
     seconds = np.floor(np.clip(local, *_KNOWN_TIMES)).astype(np.int64)
     return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64)
 
 
 def _day_of_month(local: Array) -> float | None:
     """The place in the month that the rows keep, give or take a weekend."""
-    month = _month(local)
+    month = month_of(local)
     offsets = local - month_start(month), local - month_start(month + 1)
     best = min(offsets, key=lambda offset: float(np.abs(offset - np.median(offset)).mean()))
     usual = float(np.sort(best)[len(best) // 2])
     return usual if np.mean(np.abs(best - usual) <= 3 * DAY) >= 0.9 else None
+
+
+def _timetable_step(local: Array, usual: float) -> float:
+    """Rows on Tuesdays, Thursdays and Saturdays, or at 8, 13 and 18, lie on a grid finer than
+    their usual gap. That grid's step, if the rows keep the same few slots of each week or day."""
+    gaps = np.diff(local)
+    if np.mean(gaps % usual == 0) > 0.9:
+        return usual
+    for period in (DAY, WEEK):
+        cycles = len(np.unique(local // period))
+        slots, counts = np.unique(np.round(local % period).astype(np.int64), return_counts=True)
+        kept = counts >= max(0.6 * cycles, 2)
+        if kept.sum() > 1 and counts[kept].sum() >= 0.9 * len(local):
+            step = float(np.gcd.reduce(np.append(np.diff(slots[kept]), int(DAY))))
+            return step if usual / _FINEST_SLOT <= step < usual else usual
+    return usual
 
 
 def _usual_gap(gaps: Array, dated: bool) -> float:

@@ -3,7 +3,16 @@
 import numpy as np
 
 from hetgp_core.errors import InputError
-from hetgp_core.forecast.calendar.clock import DAY, MONTH, WEEK, Calendar, Clock, month_start
+from hetgp_core.forecast.calendar.clock import (
+    DAY,
+    HOUR,
+    MONTH,
+    WEEK,
+    Calendar,
+    Clock,
+    month_of,
+    month_start,
+)
 from hetgp_core.numerics.linalg import Array, Mask
 
 _RECENT_WEEKS = 26
@@ -18,7 +27,7 @@ def next_times(
     hours, last = _Hours(calendar, clock, time), float(time[-1])
     steps = count or int((span or 0.0) / clock.step) + 2
     while True:
-        due = _regular(calendar, clock, last, steps)
+        due = _regular(calendar, clock, time, steps)
         due = due[hours.are_open(due)]
         if len(due) >= (count or 1):
             break
@@ -35,8 +44,8 @@ def next_times(
 _LAST_DATE = 2.2e11
 
 
-def _regular(calendar: Calendar, clock: Clock, last: float, count: int) -> Array:
-    ahead = np.arange(1, count + 1)
+def _regular(calendar: Calendar, clock: Clock, time: Array, count: int) -> Array:
+    ahead, last = np.arange(1, count + 1), float(time[-1])
     if not calendar.dated:
         return last + clock.step * ahead
     if clock.months:
@@ -45,16 +54,43 @@ def _regular(calendar: Calendar, clock: Clock, last: float, count: int) -> Array
         start, day = month_start(months), clock.day_of_month
         days = (month_start(months + 1) - start) / DAY
         return calendar.universal(start + day - DAY * np.maximum(day // DAY + 1 - days, 0))
-    if clock.step <= 3600.0 or not _keeps_the_wall_clock(calendar, clock, last):
+    if (offsets := _days_of_the_month(calendar, clock, time)) is not None:
+        first = int(last // MONTH) - 1
+        due = calendar.universal(
+            np.add.outer(month_start(first + np.arange(count + 3)), offsets).ravel()
+        )
+        return due[due > last][:count]
+    if clock.step <= HOUR or not _keeps_the_wall_clock(calendar, clock, last):
         return last + clock.step * ahead
-    return calendar.universal(calendar.local(np.array([last])) + clock.step * ahead)
+    local = calendar.local(time[-3:])
+    start = local[-1]
+    if (
+        len(local) == 3
+        and (local[1] - local[0]) % clock.step == 0
+        and (start - local[1]) % clock.step == HOUR
+    ):
+        start -= HOUR  # the last row's own time was skipped by the clock
+    return calendar.universal(start + clock.step * ahead)
+
+
+def _days_of_the_month(calendar: Calendar, clock: Clock, time: Array) -> Array | None:
+    """For rows on, say, each 1st and 15th: how long after a month's start they come."""
+    if not WEEK <= clock.step < MONTH or len(time) < 8:
+        return None
+    local = calendar.local(time[-48:])
+    offsets, counts = np.unique(local - month_start(month_of(local)), return_counts=True)
+    return offsets if counts.min() >= 3 and len(offsets) <= 4 and offsets[-1] < 28 * DAY else None
 
 
 def _keeps_the_wall_clock(calendar: Calendar, clock: Clock, last: float) -> bool:
     """Whether rows some hours or days apart follow clock changes. They do unless shown not to."""
     ends = np.array([clock.origin, last])
     by_wall, by_elapsed = (np.diff(t)[0] % clock.step for t in (calendar.local(ends), ends))
-    return bool(by_wall == 0 or by_elapsed != 0)
+    return bool(
+        by_wall == 0
+        or by_elapsed != 0
+        or calendar.local(ends[1:] - 1.0)[0] < calendar.local(ends[1:])[0] - 2.0
+    )
 
 
 class _Hours:
@@ -75,14 +111,14 @@ class _Hours:
                 break
         every = np.arange(slots[0], 1) if len(calendar.holidays) else slots[:0]
         every = every[self._open[every % len(self._open)]]
-        on_holidays = every[calendar.on_holiday(self._anchor + self._slot * every)]
+        on_holidays = every[calendar.from_holiday(self._anchor + self._slot * every) == 0]
         self._skips_holidays = bool(len(on_holidays)) and np.isin(on_holidays, slots).mean() < 0.2
 
     def are_open(self, time: Array) -> Mask:
         if self._open.all() and not self._skips_holidays:
             return np.ones(len(time), dtype=bool)
         local = self._calendar.local(time)
-        closed = self._calendar.on_holiday(local) & self._skips_holidays
+        closed = (self._calendar.from_holiday(local) == 0) & self._skips_holidays
         result: Mask = self._open[self._slots(local) % len(self._open)] & ~closed
         return result
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hetgp_core.forecast.covariates import Covariates
-from hetgp_core.numerics.linalg import Array, Indices, row_blocks
+from hetgp_core.numerics.linalg import Array, Indices, Mask, row_blocks
 from hetgp_core.statespace.kalman import StateSpace
 from hetgp_core.statespace.kernels import harmonics
 
@@ -66,8 +66,8 @@ class Regressor:
     def followed_by(self, values: Array, position: Array) -> "Regressor":
         """With the recent means moved toward these, as by a running mean at each phase."""
         recent_means, known = self.recent_means.copy(), ~np.isnan(values)
-        plain, phase = self._plain(values[known]), self._phase(position[known], len(recent_means))
-        kept = 1.0 - 1.0 / (_RECENT_CYCLES * self.period / len(recent_means) or _RECENT_ROWS)
+        plain, phase = self._plain(values[known]), self.phase(position[known])
+        kept = self.memory
         for index in np.unique(phase):
             these = plain[phase == index]
             weights = (1.0 - kept) * kept ** np.arange(len(these))[::-1]
@@ -77,7 +77,7 @@ class Regressor:
     def features(self, values: Array, position: Array) -> Array:
         missing = np.isnan(values)
         plain = self._plain(np.where(missing, self.centre, values))
-        plain[missing] = self.recent_means[self._phase(position[missing], len(self.recent_means))]
+        plain[missing] = self.recent_means[self.phase(position[missing])]
         if not len(chosen := self._by_phase()):
             return plain
         waves = harmonics(position, self.period, self._orders())
@@ -89,11 +89,11 @@ class Regressor:
         blocks = row_blocks(max(len(values), 1), len(weights))
         return np.concatenate([self.features(values[b], position[b]) @ weights for b in blocks])
 
-    def unknown(self, values: Array) -> Array:
+    def unknown(self, values: Array, counts_missing: Mask | bool) -> Array:
         """The variance of what the features cannot tell: a missing value, or a new level."""
         missing = np.isnan(values)
         new = ~missing & ~np.isin(values, self.levels) if len(self.levels) else 0.0
-        result: Array = self.missing_variance * missing + self.variance[0] * new
+        result: Array = self.missing_variance * (missing & counts_missing) + self.variance[0] * new
         return result
 
     def kinds(self) -> Indices:
@@ -128,7 +128,13 @@ class Regressor:
     def _orders(self) -> Array:
         return _PHASE_ORDERS[: max(int(self.period // 2), 1)]
 
-    def _phase(self, position: Array, phases: int) -> Indices:
+    @property
+    def memory(self) -> float:
+        """The share of a recent mean that one more value leaves."""
+        return 1.0 - 1.0 / (_RECENT_CYCLES * self.period / len(self.recent_means) or _RECENT_ROWS)
+
+    def phase(self, position: Array) -> Indices:
+        phases = len(self.recent_means)
         turns = np.mod(position / self.period, 1.0) if self.period else 0.0 * position
         return np.floor(turns * phases + 0.5).astype(np.intp) % phases
 

@@ -13,6 +13,8 @@ from hetgp_core.numerics.linalg import Array, Indices, Mask
 _LEAST_CYCLES, _MOST_PHASES = 3, 2016
 _OPEN = 0.5  # of the usual share of rows off the bound: with this many a phase is wholly open
 _LEAST_VARIANCE = 1e-3  # the variance left at a phase that has always been closed
+CLOSED = 1e-3  # the amplitude at which a forecast is the bound itself
+_CHANCE, _LEAST_OPEN_ROWS = 1e-3, 12
 _BY_CHANCE = 3.0  # rows off the bound that may be missing by chance
 
 
@@ -35,6 +37,24 @@ def find_structural_zeros(
         variance = np.clip((seen + benefit) / (_OPEN * expected + 1e-9), _LEAST_VARIANCE, 1.0)
         if variance.min() < 1.0:
             patterns.append(StructuralZeros(period, np.sqrt(variance)))
+    return tuple(patterns)
+
+
+def always_closed(
+    position: Array, on_bound: Mask, periods: list[float]
+) -> tuple[StructuralZeros, ...]:
+    """The phases at which every row has been on the bound, too often for chance."""
+    patterns = []
+    for period in periods:
+        phases = min(round(period), _MOST_PHASES)
+        phase = phase_of(position, period, phases)
+        rows, on = np.bincount(phase, minlength=phases), np.bincount(phase, on_bound, phases)
+        is_closed = (on == rows) & (rows >= _LEAST_CYCLES)
+        elsewhere = (on[~is_closed].sum() + 1.0) / (rows[~is_closed].sum() + 2.0)
+        is_closed &= rows * np.log(elsewhere) + np.log(phases) < np.log(_CHANCE)
+        if is_closed.any() and rows[~is_closed].sum() >= _LEAST_OPEN_ROWS:
+            patterns.append(StructuralZeros(period, np.where(is_closed, CLOSED, 1.0)))
+            position, on_bound = position[~is_closed[phase]], on_bound[~is_closed[phase]]
     return tuple(patterns)
 
 

@@ -13,7 +13,7 @@ MATERN_NAMES = ("short", "short_smooth", "long", "long_smooth")
 SMOOTH = np.array([False, True, False, True])
 SHORT = np.array([True, True, False, False])
 # After the level and the slope, a rough process has one state and a smooth one has two.
-SHORT_STATES, MATERN_STATES = slice(2, 5), slice(2, 8)
+SHORT_STATES = slice(2, 5)
 _LEVEL_VARIANCE = 4.0
 
 
@@ -23,6 +23,7 @@ class Trend:
     centre: float  # where the line is zero
     variance: Array  # of each Matern process
     length: Array
+    smoothness: int = 2  # the exponentials in the long smooth process
 
     @classmethod
     def constant(cls) -> "Trend":
@@ -31,9 +32,15 @@ class Trend:
 
     def states(self) -> StateSpace:
         line = StateSpace.static(np.array([_LEVEL_VARIANCE, 1.0]))
-        return StateSpace.joined([line, Matern(self.variance, self.length, SMOOTH).states()])
+        return StateSpace.joined(
+            [line, matern(self.variance, self.length, self.smoothness).states()]
+        )
 
     def loadings(self, at: Covariates) -> Array:
-        h = np.ones((len(at.t), MATERN_STATES.stop))
+        h = np.ones((len(at.t), 6 + self.smoothness))
         h[:, 1] = (at.t - self.centre) * self.slope**0.5
         return h
+
+
+def matern(variance: Array, length: Array, smoothness: int) -> Matern:
+    return Matern(variance, length, (1, 2, 1, smoothness))

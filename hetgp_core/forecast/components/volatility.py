@@ -13,7 +13,7 @@ from hetgp_core.statespace.switching import PERSISTENCE, RAMP, SPIKE, STEP, Infe
 _RAMP_STEPS = 5.0  # over which the slope of a ramp dies away
 _MOST_STEPS = 8192
 _HORIZONS, _LENGTHS = np.array([2, 8, 32, 128]), 4.0 ** np.arange(1, 5)
-_PRIOR_CHANCE, _PRIOR_EVENTS, _SCALE = 0.2, 5.0, 1.0
+_PRIOR_CHANCE, _PRIOR_EVENTS = 0.2, 5.0  # of a reversion, and how many shocks that counts for
 _STEPS_AHEAD = 16  # by then a spell of shocks has all but surely ended
 
 
@@ -26,7 +26,7 @@ class Volatility:
     size: Array = field(
         default_factory=lambda: np.empty(0)
     )  # by how much they move the level in all
-    length: float = field(default_factory=lambda: _RAMP_STEPS)
+    length: float = _RAMP_STEPS
 
     reverting: float = 0.0  # the chance that the level goes back
     reversion_length: float = 1.0  # the steps that this takes, and for which a shock is young
@@ -87,9 +87,7 @@ class Volatility:
             fits.append((chance * back @ (2.0 * change - chance * back), chance, length))
         _, chance, length = max(fits)
         events = np.square(sizes @ sizes) / (np.sum(sizes**4) + 1e-300)
-        chance = (
-            _SCALE * (events * chance + _PRIOR_EVENTS * _PRIOR_CHANCE) / (events + _PRIOR_EVENTS)
-        )
+        chance = (events * chance + _PRIOR_EVENTS * _PRIOR_CHANCE) / (events + _PRIOR_EVENTS)
         return replace(self, reverting=float(chance), reversion_length=length)
 
     def reversion(self, origin: Array, horizon: Array) -> Array:
@@ -115,7 +113,4 @@ class Volatility:
             for kind, signature in ((STEP, np.minimum(elapsed, 1.0)), (RAMP, ramp)):
                 chance = PERSISTENCE[kind] ** (age[own, None] + 1.0 + steps)
                 total[own] += self.variance[kind - STEP, last[own]] * row_dots(chance, signature)
-        return _AHEAD * total
-
-
-_AHEAD = 1.0
+        return total

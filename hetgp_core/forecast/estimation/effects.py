@@ -53,7 +53,7 @@ def find_effects(
         effect += own - own.mean()
     if covariates.holiday.any():  # they follow Sunday in part
         days, ones = covariates[covariates.holiday], np.ones(int(covariates.holiday.sum()))
-        plain = prior.loadings(replace(days, holiday=~days.holiday), ones)
+        plain = prior.loadings(days.without_holidays(), ones)
         effect[covariates.holiday] += (prior.loadings(days, ones) - plain) @ state.mean
     missing_variances = np.square(deviations).sum(axis=1) / np.maximum(
         (~np.isnan(covariates.x)).sum(axis=0), 1

@@ -7,9 +7,9 @@ import numpy as np
 
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.seasons import FourierSeason
-from hetgp_core.forecast.components.trend import SMOOTH, Trend
+from hetgp_core.forecast.components.trend import SMOOTH, Trend, matern
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.statespace.kernels import Matern, distinct_phases, harmonics_at
+from hetgp_core.statespace.kernels import distinct_phases, harmonics_at
 from hetgp_core.statespace.whittle import EXACT_CELLS, Grid, WhittleTerm
 
 _MOST_ORDERS = 168  # of one season
@@ -21,6 +21,7 @@ _SETTLED = (
     0.3,
 )  # nats left to gain, by the exact likelihood and by a long series' Whittle terms
 _WEIGHT = 2.0  # of a term with a long stride, which averages many offsets
+_SMOOTHER = 4.0  # by how much the smoother kernel's prior lowers the other log variances
 _LEAST_WHITE = 1e-9
 _LEAST_FREEDOM = 0.35  # degrees of freedom under which a harmonic is dropped
 _PRIOR_FREEDOM = 1.0  # degrees of freedom with which a harmonic holds to its season's envelope
@@ -59,6 +60,7 @@ class Tuner:
         strides: list[tuple[int, float]] | None = None,
     ) -> None:
         self.periods, self._span = periods, float(max(len(grid), 4))
+        self._smoothness = 2
         self._orders = [own_orders(period, periods) for period in periods]
         self._boosts = [np.ones(len(orders)) for orders in self._orders]
         self._strides = strides or _strides(len(grid), periods)
@@ -86,6 +88,14 @@ class Tuner:
         """For other values on the same grid, with the mean variance of their known noise."""
         tuner = copy.copy(self)
         tuner._set_grid(grid, known)
+        return tuner
+
+    def smoother(self) -> "Tuner":
+        """With a long process that is as smooth as Matern 7/2, and next to no rough ones."""
+        tuner = copy.copy(self)
+        tuner._smoothness, tuner._mean = 4, self._mean.copy()
+        tuner._mean[_VARIANCES.start : _VARIANCES.stop - 1] -= _SMOOTHER
+        tuner._mean[_VARIANCES.stop - 1] += 1.5
         return tuner
 
     def start(self) -> Array:
@@ -163,7 +173,7 @@ class Tuner:
             seasons.append(FourierSeason(period, drift[0], orders[kept], shape[kept]))
             seasons.append(FourierSeason(period, drift[1], orders[fast > 0], fast[fast > 0]))
         white, slope = values[_WHITE] + _LEAST_WHITE, values[_SLOPE] / self._span**2
-        trend = Trend(slope, centre, values[_VARIANCES], values[_LENGTHS])
+        trend = Trend(slope, centre, values[_VARIANCES], values[_LENGTHS], self._smoothness)
         return SeriesKernel(white, trend, tuple(seasons))
 
     def _prior(self) -> tuple[Array, Array]:
@@ -195,8 +205,8 @@ class Tuner:
         slopes = result[1:]
         slopes[_WHITE] = values[_WHITE] * (lags == 0)
         slopes[_SLOPE] = (-0.5 * values[_SLOPE] / self._span**2) * lags * lags
-        matern = Matern(values[_VARIANCES], values[_LENGTHS], SMOOTH)
-        slopes[_VARIANCES], slopes[_LENGTHS] = matern.at(lags)
+        processes = matern(values[_VARIANCES], values[_LENGTHS], self._smoothness)
+        slopes[_VARIANCES], slopes[_LENGTHS] = processes.at(lags)
         result[0] = slopes[: _VARIANCES.stop].sum(axis=0) + self._known * (lags == 0)
         for index, cosines in enumerate(self._cosines):
             own, u = self._season(slopes, index), self._drifted(values, index)

@@ -8,10 +8,18 @@ from scipy import ndimage
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
-from hetgp_core.forecast.calendar.clock import Clock
+from hetgp_core.forecast.calendar.clock import DAY, Clock
+from hetgp_core.forecast.components.recurring_days import RecurringDays
+from hetgp_core.forecast.components.structural_zeros import (
+    StructuralZeros,
+    always_closed,
+    amplitude,
+)
 from hetgp_core.forecast.covariates import Covariates
+from hetgp_core.forecast.estimation.day_search import find_recurring_days
 from hetgp_core.forecast.estimation.imputation import GapImputation
-from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, scaling_of
+from hetgp_core.forecast.estimation.periods import calendar_periods
+from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, scaling_of, warps_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.numerics.linalg import Array, Mask
@@ -28,6 +36,9 @@ class Target:
     covariates: Covariates
     bounds: Bounds
     point_mass: int
+    closed: tuple[StructuralZeros, ...]
+    days: RecurringDays
+    y: Array  # as it would be were no phase closed, and no day special
     effect: Array  # of the regressors, on the warped target
     shocks: Array  # what spikes, steps and ramps add to the warped target
     # Set by `cleaned`.
@@ -43,9 +54,47 @@ class Target:
         clock, y = Clock.of(settings.calendar, history.time), history.y
         at = Covariates.of(settings.calendar, clock, history.time, history.x)
         bounds, zeros = bounds_of(y, settings), np.zeros(len(y))
-        given = history, settings, clock, at, bounds, point_mass_of(y, bounds, settings)
-        plain = Scaling(np.zeros(1), np.ones(1), 0.0, 1.0)
-        return cls(*given, zeros, zeros, zeros, zeros > 0, plain, y)
+        periods = calendar_periods(clock.step) if settings.calendar.dated else []
+        closed = (
+            always_closed(at.position, y == bounds.low, periods) if y.min() == bounds.low else ()
+        )
+        is_open = amplitude(closed, at.position) == 1.0
+        point_mass, days = point_mass_of(y[is_open], bounds, settings), RecurringDays()
+        if closed and not point_mass:
+            y = np.where(is_open, y, np.interp(at.t, at.t[is_open], y[is_open]))
+        ordinary = y
+        if (
+            settings.calendar.dated
+            and clock.step <= DAY
+            and settings.seasons != ()
+            and not point_mass
+        ):
+            warp = warps_of(y, point_mass, settings)[0]
+            values = warp.forward(y)
+            days, effect = find_recurring_days(values[is_open], at[is_open])
+            if len(days.rules):
+                values = values.copy()
+                values[is_open] -= effect
+                ordinary = np.where(
+                    values == warp.forward(y), y, np.clip(warp.inverse(values), y.min(), y.max())
+                )
+        given = history, settings, clock, at, bounds, point_mass, closed, days, ordinary
+        return cls(
+            *given, zeros, zeros, zeros, zeros > 0, Scaling(np.zeros(1), np.ones(1), 0.0, 1.0), y
+        )
+
+    def recurring_days(self) -> RecurringDays:
+        """With variances that allow for effects of the size that the search saw."""
+        if not len(self.days.rules):
+            return self.days
+        effect = self.scaling.target(self.history.y) - self.scaling.target(self.y)
+        own = (
+            self.days.loadings(self.covariates)
+            * (amplitude(self.closed, self.covariates.position) == 1.0)[:, None]
+        )
+        return replace(
+            self.days, variance=np.square(effect) @ own / np.maximum(own.sum(axis=0), 1.0) + 1e-9
+        )
 
     @property
     def step_seconds(self) -> float | None:
@@ -56,7 +105,7 @@ class Target:
         return float(self.scaling.known_variance(self.history.observed)[~self.high_noise].mean())
 
     def cleaned(self, warp: Warp) -> "Target":
-        values = warp.forward(self.history.y) - self.effect
+        values = warp.forward(self.y) - self.effect
         excess = values - self.winsorised(values)
         values = values - excess - self.shocks
         known = self.history.observed.noise_sd * warp.slope(self.history.y)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ _MOST_SERIES, _MOST_ROWS = 50, 200_000
 _QUANTILES = np.arange(0.05, 1.0, 0.1)
 _ONE_STEP_FORECASTS, _FOLD_BLOCKS = 400, 6
 _LISTED, _SUSPECTS, _SWAPPED_ROWS = 10, 30, 256
-_FIELDS = ("steps", "y", "mean", "median", "naive", "pit", "log_density", "crps", "worth")
+_FIELDS = ("steps", "y", "mean", "median", "naive", "pit", "log_density", "crps", "known", "worth")
 
 
 def diagnose(
@@ -97,14 +98,25 @@ def _tested(panel: Panel, key: Key, random: np.random.Generator) -> list[Array]:
         )
         row, origin = test.row[these], test.origin[these]
         level = posterior.prior.noise.predicted(covariates.t[row], covariates.t[origin])
-        predictive = blind.calibrated(
+        calibrated = partial(
+            blind.calibrated,
             covariates[row],
-            test.mean[these],
-            test.latent[these],
-            errors.horizon[these],
+            latent=test.latent[these],
+            horizon=errors.horizon[these],
             level=level,
         )
-        scores = _scores(posterior, predictive, history[row], naive[these])
+        scores = _scores(posterior, calibrated(test.mean[these]), history[row], naive[these])
+        known = scores[2]
+        if posterior.regressors and history.x.shape[1]:  # forecast them too, as a forecast would
+            forecast, amplitude = posterior.regressors, posterior.prior.amplitude(covariates[row])
+            missing = np.tile(np.arange(len(forecast.sd)) < history.x.shape[1], (len(row), 1))
+            error = forecast.errors(posterior.prior, test.final, covariates, origin, row)[
+                missing[0]
+            ].sum(axis=0)
+            variance = amplitude**2 * forecast.moments(missing, errors.horizon[these])[1]
+            predictive = calibrated(test.mean[these] - amplitude * error, added=variance)
+            scores = _scores(posterior, predictive, history[row], naive[these])
+        scores.append(known)
         parts.append(np.array([row - origin, *scores, test.effective_weight[these]]))
     return parts
 
@@ -114,7 +126,7 @@ def _left_out(panel: Panel, key: Key) -> Array:
     scores = _scores(
         posterior, posterior.left_out(panel.settings.calendar, history), history, history.y
     )
-    return np.array([np.zeros(len(history)), *scores, np.ones(len(history))])
+    return np.array([np.zeros(len(history)), *scores, scores[2], np.ones(len(history))])
 
 
 def _scores(
@@ -155,6 +167,7 @@ def _by_horizon(every: dict[str, Array]) -> list[dict[str, Any]]:
             "steps": int(every["steps"][these].max()),
             "forecasts": int(these.sum()),
             "error": float(np.abs(every["y"] - every["median"])[these].mean()),
+            "known_error": float(np.abs(every["y"] - every["known"])[these].mean()),
             "naive_error": float(np.abs(every["y"] - every["naive"])[these].mean()),
             "coverage": float((np.abs(every["pit"][these] - 0.5) <= 0.475).mean()),
         }

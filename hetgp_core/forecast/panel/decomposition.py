@@ -1,15 +1,20 @@
 """A series' mean taken apart, in the user's units."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hetgp_core.forecast.components.trend import MATERN_STATES, SHORT_STATES
+from hetgp_core.forecast.components.trend import SHORT_STATES
+from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.panel.description import seasons_of
-from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.numerics.linalg import Array
+
+HOLIDAYS, SPECIAL_DAYS = "holidays", "special days"
 
 
 def components(panel: Panel, x: Array) -> dict[str, Any]:
@@ -17,39 +22,58 @@ def components(panel: Panel, x: Array) -> dict[str, Any]:
     trend = np.empty(len(x))
     seasons: dict[float, Array] = defaultdict(lambda: np.zeros(len(x)))
     regressors: dict[str, Array] = defaultdict(lambda: np.zeros(len(x)))
-    names = [*(panel.rows.input_names[c] for c in panel.roles.regressors), "holidays"]
     for key, rows, posterior, covariates in panel.asked(x):
-        prior = posterior.prior
-        mean = partial(
-            posterior.function, panel.settings.calendar, covariates, partial(panel.history, key)
-        )
-        slow = np.arange(len(prior.space.weight)) < MATERN_STATES.stop
-        slow[SHORT_STATES] = False
-        amplitude = prior.amplitude(covariates)
-        base = mean(slow.astype(np.float64))[0] / amplitude
-        closing = (1.0 - amplitude) * (prior.closed - base)  # goes with the first season
-        trend[rows] = prior.scaling.restore_target(base)
-        parts = []
-        for period, own in zip(seasons_of(posterior), prior.kernel.periods, strict=True):
-            pairs = zip(prior.kernel.seasons, prior.season_states(), strict=True)
-            spans = [span for season, span in pairs if season.period == own]
-            parts.append((seasons[period], spans, closing))
-            closing = 0.0 * closing
-        columns: dict[str, list[slice]] = defaultdict(list)
-        held: dict[str, Array] = defaultdict(partial(np.zeros, len(rows)))
-        each = prior.sources(), prior.regressors, prior.regressor_states(), covariates.x.T
-        for source, regressor, span, values in zip(*each, strict=False):
-            columns[names[source]].append(span)
-            if len(regressor.held):
-                held[names[source]] += regressor.effect(values, covariates.position, regressor.held)
-        parts += [(regressors[name], own, amplitude * held[name]) for name, own in columns.items()]
-        for into, spans, fixed in parts:
-            only = np.zeros(len(slow))
-            only[np.r_[*spans].astype(np.intp)] = 1.0
-            whole = prior.scaling.unbounded().restore_target(base + fixed + mean(only)[0])
-            into[rows] = whole - trend[rows]
+        base, parts = _latent_parts(panel, key, posterior, covariates)
+        scaling = posterior.prior.scaling
+        trend[rows] = scaling.restore_target(base)
+        for name, part in parts.items():
+            into = regressors[name] if isinstance(name, str) else seasons[name]
+            into[rows] = scaling.unbounded().restore_target(base + part) - trend[rows]
     return {
         "trend": trend,
         "seasons": dict(sorted(seasons.items())),
         "regressors": dict(regressors),
     }
+
+
+def _latent_parts(
+    panel: Panel, key: Key, posterior: SeriesPosterior, at: Covariates
+) -> tuple[Array, dict[float | str, Array]]:
+    """On the standardised scale: the trend, and each season's (by period) and regressor's part."""
+    prior, amplitude = posterior.prior, posterior.prior.amplitude(at)
+
+    def mean(spans: Sequence[slice], covariates: Covariates = at) -> Array:
+        only = np.zeros(len(prior.space.weight))
+        only[np.r_[0:0, *spans]] = 1.0
+        return posterior.function(
+            panel.settings.calendar, covariates, partial(panel.history, key), only
+        )[0]
+
+    slow = (
+        slice(SHORT_STATES.start),
+        slice(SHORT_STATES.stop, prior.state_slices[0].stop),
+        prior.state_slices[-1],
+    )
+    base, ordinary = mean(slow) / amplitude, at.without_holidays()
+    closing = (1.0 - amplitude) * (prior.closed - base)  # goes with the first season
+    parts: dict[float | str, Array] = defaultdict(lambda: np.zeros(len(at.t)))
+    for period, own in zip(seasons_of(posterior), prior.kernel.periods, strict=True):
+        pairs = zip(prior.kernel.seasons, prior.season_states(), strict=True)
+        parts[period] = closing + mean([span for one, span in pairs if one.period == own], ordinary)
+        closing = 0.0 * closing
+    names = [*(panel.rows.input_names[c] for c in panel.roles.regressors), HOLIDAYS]
+    each = prior.sources(), prior.regressors, prior.regressor_states(), at.x.T
+    for source, regressor, span, values in zip(*each, strict=False):
+        held = (
+            amplitude * regressor.effect(values, at.position, regressor.held)
+            if len(regressor.held)
+            else None
+        )
+        parts[names[source]] += mean([span]) if held is None else held
+    special = mean([prior.state_slices[-2]]) if len(prior.days.rules) else np.zeros(len(at.t))
+    if len(prior.days.rules):
+        parts[SPECIAL_DAYS] += special * ~at.holiday
+    if at.holiday.any():  # with how far it follows Sunday, and what recurs on its date
+        seasons = prior.season_states()
+        parts[HOLIDAYS] += mean(seasons) - mean(seasons, ordinary) + special * at.holiday
+    return base, parts

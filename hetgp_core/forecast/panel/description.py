@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hetgp_core.forecast import legacy
 from hetgp_core.forecast.components.trend import MATERN_NAMES
 from hetgp_core.forecast.panel.panel import Key, Panel
 from hetgp_core.forecast.panel.stray_times import stray_note
@@ -14,6 +15,7 @@ from hetgp_core.numerics.linalg import Array
 
 _SHORT_ROWS = 10
 _GROSS = 3.0  # standard deviations of the whole series: a spike this far out is named
+_YOUNG_STEPS, _SHARP = 24, 8.0  # a move this recent, of so many innovations' sds, is named
 _T = TypeVar("_T", bound=Hashable)
 
 
@@ -118,12 +120,27 @@ def _warnings(panel: Panel) -> list[str]:
     if panel.set_aside is not None:
         warnings.append(stray_note(panel.set_aside, panel.rows.input_names[panel.roles.time]))
     warnings += panel.notes
-    if not panel.roles.by and panel.sites[1].any():
-        spikes = (panel.sites[1] > _GROSS**2) & (panel.rows.observed.sides == 0)
-        if spikes.any():
-            warnings.append(
-                f"Taken as spikes, which do not move the forecast: {panel.rows.name(spikes)}."
-            )
+    return warnings if panel.roles.by else warnings + _shocks(panel, panel.fits[0])
+
+
+def _shocks(panel: Panel, posterior: SeriesPosterior) -> list[str]:
+    """Of a lone series: its gross spikes, and a move of its level that the forecast now follows."""
+    prior, warnings = posterior.prior, []
+    limit = _GROSS**2 * (legacy.SPIKE_INFLATION if prior.usual is None else 1.0)
+    spikes = (panel.sites[1] > limit) & (panel.rows.observed.sides == 0)
+    volatility, t = prior.volatility, prior.clock.steps(panel.rows.x[:, panel.roles.time])
+    young = volatility.time >= posterior.last_state.time - _YOUNG_STEPS
+    if abs(move := float(volatility.size[young].sum())) > _SHARP * (prior.usual or 0.0) ** 0.5:
+        began = volatility.time[young][np.abs(volatility.size[young]).argmax()]
+        spikes &= t <= began
+        warnings.append(
+            f"The level {'rose' if move > 0 else 'fell'} sharply at {panel.rows.name(t == t[t > began].min())}, "
+            "and the forecast follows it. If those rows are wrong, correct them."
+        )
+    if spikes.any():
+        warnings.append(
+            f"Taken as spikes, which do not move the forecast: {panel.rows.name(spikes)}."
+        )
     return warnings
 
 
@@ -135,7 +152,7 @@ def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...
         listed = ", ".join(names[c] for c in np.array(panel.roles.regressors)[lacking.any(axis=0)])
         warnings.append(
             f"{lacking.any(axis=1).sum()} of {len(x)} rows lack a value of {listed}. Each was "
-            "assumed to be as it usually was in the latest rows, and the band is wider for it."
+            "assumed to go on from its latest values, and the band is wider for it."
         )
     if unseen:
         warnings.append(

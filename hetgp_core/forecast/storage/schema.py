@@ -12,15 +12,18 @@ from hetgp_core.forecast.calibration import HorizonCalibration
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
+from hetgp_core.forecast.components.recurring_days import RecurringDays
 from hetgp_core.forecast.components.regressors import Regressor
 from hetgp_core.forecast.components.seasons import FourierSeason
 from hetgp_core.forecast.components.structural_zeros import StructuralZeros
 from hetgp_core.forecast.components.trend import Trend
+from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.panel.panel import ColumnRoles
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
 from hetgp_core.forecast.prior import SeriesPrior
+from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.storage.schema import ARRAY, BOOL, FLOAT, GAPS, INT, TEXT, Many, Optional, Record
 
 # fmt: off
@@ -38,9 +41,9 @@ _SEASON = Record(FourierSeason, {
 })
 _KERNEL = Record(lambda white, seasons, **trend: SeriesKernel(white, Trend(**trend), seasons), {
     "white": FLOAT, "slope": FLOAT, "centre": FLOAT, "variance": ARRAY, "length": ARRAY,
-    "waves": Many(_SEASON),
+    "waves": Many(_SEASON), "smoothness": Optional(INT, 2),
 }, slope="trend.slope", centre="trend.centre", variance="trend.variance", length="trend.length",
-   waves="seasons")
+   waves="seasons", smoothness="trend.smoothness")
 _NOISE = Record(NoiseProcess, {
     "periods": ARRAY, "weights": ARRAY, "doubt": FLOAT, "variance": FLOAT, "length": FLOAT,
     "ends": ARRAY, "level": ARRAY, "settled": BOOL,
@@ -50,24 +53,36 @@ _REGRESSOR = Record(Regressor, {
     "variance": ARRAY, "usual": ARRAY, "doubt": FLOAT, "held": ARRAY,
 }, usual="recent_means", doubt="missing_variance")
 _LAG = Record(DistributedLag, {"source": INT, "length": FLOAT, "trail": ARRAY}, trail="path")
+_VOLATILITY = Record(Volatility, {
+    "time": ARRAY, "variance": ARRAY, "size": ARRAY, "length": FLOAT, "reverting": FLOAT,
+    "reversion_length": FLOAT,
+})
+_DAYS = Record(RecurringDays, {"rules": ARRAY, "codes": ARRAY, "variance": ARRAY})
 _PRIOR = Record(SeriesPrior, {
     "clock": _CLOCK, "scaling": _SCALING, "kernel": _KERNEL, "noise": _NOISE,
     "regressors": Many(_REGRESSOR), "shifts": ARRAY,
     "openings": Many(Record(StructuralZeros, {"period": FLOAT, "amplitude": ARRAY})),
     "closed": FLOAT,
     "swing": Record(PeriodicAmplitude, {"period": FLOAT, "weights": ARRAY}),
-    "delays": Many(_LAG),
+    "delays": Many(_LAG), "usual": Optional(FLOAT),
+    "volatility": Optional(_VOLATILITY, Volatility()), "days": Optional(_DAYS, RecurringDays()),
 }, openings="structural_zeros", swing="periodic_amplitude", delays="lags")
 _REPORT = Record(FitReport, {
-    "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT, "spikes": INT,
-    "provisional": BOOL, "added": INT, "dropped": INT, "run": INT, "surprised": BOOL,
+    "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT, 
+    "provisional": BOOL, "added": INT, "dropped": INT, "surprised": BOOL,
 }, simple="naive_reason", surprised="has_break")
 _BANDS = Record(HorizonCalibration, {"horizons": ARRAY, "table": ARRAY, "weights": ARRAY})
+_STATE = Record(PackedState, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY})
+_REGRESSOR_FORECAST = Record(RegressorForecast, {
+    "horizons": ARRAY, "persistence": ARRAY, "sd": ARRAY, "correlation": ARRAY, "deviation": ARRAY,
+})
 SERIES = Record(SeriesPosterior, {
     "structure": _PRIOR,
     "calibration": _BANDS,
-    "memory": Record(PackedState, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY}),
+    "memory": _STATE,
     "last_time": FLOAT, "pile": INT, "account": _REPORT,
+    "open_rows": Optional(INT, 0), "before_open": Optional(_STATE),
+    "regressors": Optional(_REGRESSOR_FORECAST),
 }, structure="prior", memory="last_state", pile="point_mass", account="report")
 _ROWS = Record(dict, {"x": GAPS, "y": ARRAY, "numbers": ARRAY})
 HEADER = Record(dict, {

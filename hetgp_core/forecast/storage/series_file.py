@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import ModelFileError
+from hetgp_core.forecast import legacy
 from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.panel.panel import Panel
-from hetgp_core.forecast.posterior import SeriesPosterior
+from hetgp_core.forecast.posterior import PackedState, SeriesPosterior
 from hetgp_core.forecast.storage.schema import HEADER, SERIES
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.storage.container import Container, File, write_container
@@ -98,6 +100,10 @@ def _panel(container: Container, header: dict[str, Any]) -> Panel:
     sites = container.array("sites", (2, count), np.float32)
     roles, settings = saved["roles"], saved["settings"]
     series = dict(zip(saved["keys"], saved["fits"], strict=True))
+    if header["version"] == 1:
+        for key, one in series.items():
+            mean, triangle = legacy.with_slope_state(one.last_state.mean, one.last_state.triangle)
+            series[key] = replace(one, last_state=PackedState(one.last_state.time, mean, triangle))
     planned, aside = saved["planned"], saved["set_aside"]
     if aside is not None:
         aside = TrainingRows.of(**aside, input_names=rows.input_names, gaps=True)
@@ -135,6 +141,11 @@ def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -
         and size == len(prior.space.weight)
         and len(prior.regressors) - len(prior.lags) <= regressors + 1
         and all(0 <= lag.source < regressors and lag.length > 0 for lag in prior.lags)
+        and prior.volatility.variance.shape == (2, len(prior.volatility.time))
+        and prior.volatility.size.shape == prior.volatility.time.shape
+        and 0 <= prior.volatility.reverting < 1
+        and 0 <= posterior.open_rows
+        and (posterior.before_open is None) == (posterior.open_rows == 0)
         and prior.shifts.shape[:-1] == (2,)
         and prior.noise.level.shape == (4, len(prior.noise.ends))
         and min(prior.clock.step, prior.scaling.y_scale, prior.kernel.white) > 0

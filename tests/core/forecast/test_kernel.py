@@ -22,7 +22,7 @@ def test_the_tuned_autocovariance_is_that_of_the_states(tuner, monkeypatch):
     monkeypatch.setattr(hyperparameters, "_LEAST_FREEDOM", 0.0)  # keep every harmonic
     vector = tuner.start()
     kernel = tuner.kernel(Tuned(vector, 0.0), 0.0)
-    parts, at = (kernel.trend, *kernel.seasons), Covariates(T, T, np.empty((120, 0)), T < 0, 1.0)
+    parts, at = (kernel.trend, *kernel.seasons), Covariates(T, T, np.empty((120, 0)), T + 9, 1.0)
     h = np.hstack([part.loadings(at) for part in parts])
     matrix = StateSpace.joined([part.states() for part in parts]).covariance(T, h, T, h)
     matrix += kernel.white * np.eye(len(T))

@@ -21,7 +21,7 @@ def loadings(t):
 
 @pytest.fixture
 def case(monkeypatch):
-    """Uneven times with repeats and a long gap, a level shift, and several segments."""
+    """Uneven times with repeats and a long gap, steps and ramps, and several segments."""
     monkeypatch.setattr(kalman, "SEGMENT", 2)
     monkeypatch.setattr(smoother, "SEGMENT", 2)
     random = np.random.default_rng(0)
@@ -29,12 +29,18 @@ def case(monkeypatch):
     gaps[[200, JUMP_ROW]] = 400.0, 1.0
     t = np.cumsum(gaps)
     y, noise = random.normal(size=600) + np.sin(t / 4), random.uniform(0.01, 1.0, 600)
-    rows = Measurements(t, lambda part: loadings(t[part]), y, noise, {JUMP_ROW: JUMP})
+    times, sizes = t[[JUMP_ROW - 1, 90, 91, 590]], np.array([[JUMP, 0, 0.5, 1], [0, 0.01, 0.02, 0.3]])
+    shocks = Shocks.of(TERMS, times, *sizes, 2)
+    rows = Measurements(t, lambda part: loadings(t[part]), y, noise, shocks)
 
     def kernel(a, b):
         fading = np.exp(-np.abs(a[:, None] - b)[:, :, None] * TERMS.rate)
         plain = np.einsum("ir,jr,r,ijr->ij", loadings(a), loadings(b), TERMS.weight, fading)
-        return plain + JUMP * np.outer(a > t[JUMP_ROW - 1], b > t[JUMP_ROW - 1])
+        for time, step, ramp in zip(times, *sizes, strict=True):
+            plain += step * np.outer(a > time, b > time)
+            rises = (100 * -np.expm1(-np.maximum(own - time, 0) / 100) for own in (a, b))
+            plain += ramp * np.outer(*rises)
+        return plain
 
     def posterior(at):
         weights = np.linalg.solve(kernel(t, t) + np.diag(noise), kernel(t, at))
