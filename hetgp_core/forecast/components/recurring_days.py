@@ -25,7 +25,7 @@ class RecurringDays:
         if not len(self.rules):
             return np.empty((len(at.t), 0))
         codes = day_codes(at.day, at.from_holiday)[self.rules.astype(np.intp)]
-        return np.asarray(codes.T == self.codes, dtype=np.float64)
+        return np.asarray(self.codes == codes.T, dtype=np.float64)
 
     def unevenness(self, at: Covariates) -> Array:
         """The variance by which one occurrence differs from the next."""

@@ -68,7 +68,7 @@ _PRIOR = Record(SeriesPrior, {
     "volatility": Optional(_VOLATILITY, Volatility()), "days": Optional(_DAYS, RecurringDays()),
 }, openings="structural_zeros", swing="periodic_amplitude", delays="lags")
 _REPORT = Record(FitReport, {
-    "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT, 
+    "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT,
     "provisional": BOOL, "added": INT, "dropped": INT, "surprised": BOOL,
 }, simple="naive_reason", surprised="has_break")
 _BANDS = Record(HorizonCalibration, {"horizons": ARRAY, "table": ARRAY, "weights": ARRAY})

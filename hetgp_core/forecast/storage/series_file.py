@@ -144,7 +144,7 @@ def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -
         and prior.volatility.variance.shape == (2, len(prior.volatility.time))
         and prior.volatility.size.shape == prior.volatility.time.shape
         and 0 <= prior.volatility.reverting < 1
-        and 0 <= posterior.open_rows
+        and posterior.open_rows >= 0
         and (posterior.before_open is None) == (posterior.open_rows == 0)
         and prior.shifts.shape[:-1] == (2,)
         and prior.noise.level.shape == (4, len(prior.noise.ends))
