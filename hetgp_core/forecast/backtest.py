@@ -21,8 +21,8 @@ _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
 _RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
 _TAIL_ROWS = 48
-_LARGE = 5.0
-_RARE_EVENTS = 2  # groups of level shifts; so few are not expected again, and do not count
+_LARGE = 5.0  # innovations' standard deviations: a level shift
+_RARE_EVENTS = 2  # groups of the largest level shifts; so few are not expected again
 
 
 @dataclass(frozen=True)
@@ -116,12 +116,13 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     error[own.stop :] -= prior.volatility.reverting * back
     latent = np.maximum(latent, 1e-14)
     white += prior.unknown(at)
-    white += prior.scaling.known_variance(history.observed[row])
+    white += prior.scaling.known_variance(history.rates[row])
     effective_weight = _effective_weights(
         horizon, len(single), short * predicted / (latent + white), row, count - first
     )
     effective_weight[prior.is_closed(at)] = 0.0
-    large = np.abs(prior.volatility.size) > _LARGE * np.sqrt(np.median(variance))
+    sizes = np.abs(prior.volatility.size)
+    large = sizes > max(_LARGE * np.sqrt(np.median(variance)), 0.25 * sizes.max(initial=0.0))
     shifts = np.searchsorted(covariates.t, prior.volatility.time[large], side="right")
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)
     if len(shifts) and len(events) <= _RARE_EVENTS:

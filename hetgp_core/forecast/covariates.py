@@ -46,6 +46,9 @@ class Covariates:
         """As the seasons would be on an ordinary day. The holiday's own column stays."""
         return replace(self, from_holiday=np.where(self.holiday, np.inf, self.from_holiday))
 
+    def without_lags(self, count: int) -> "Covariates":
+        return replace(self, x=self.x[:, : self.x.shape[1] - count])
+
     def with_lags(self, lags: tuple[DistributedLag, ...]) -> "Covariates":
         late = [lag.at(self.t, self.x[:, lag.source]) for lag in lags]
         return replace(self, x=np.column_stack([self.x, *late])) if late else self

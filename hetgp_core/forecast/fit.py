@@ -7,6 +7,7 @@
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,33 +20,34 @@ from hetgp_core.forecast.components.regressors import Regressor, regressors_of
 from hetgp_core.forecast.components.structural_zeros import find_structural_zeros
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.censoring import with_censoring
-from hetgp_core.forecast.estimation.effects import effect_on, find_effects
+from hetgp_core.forecast.estimation.effects import find_effects
 from hetgp_core.forecast.estimation.hyperparameters import Tuned, Tuner
 from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
 from hetgp_core.forecast.estimation.lag_search import find_lags
 from hetgp_core.forecast.estimation.noise import fit_noise
-from hetgp_core.forecast.estimation.periods import Candidate, candidates
+from hetgp_core.forecast.estimation.periods import Candidate, calendar_periods, candidates
 from hetgp_core.forecast.estimation.target import Target
 from hetgp_core.forecast.estimation.transform import warps_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
-from hetgp_core.forecast.prior import SeriesPrior
+from hetgp_core.forecast.prior import LARGEST, SeriesPrior
 from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.forecast.update import filter_rows
-from hetgp_core.statespace.kalman import filtered
+from hetgp_core.numerics.linalg import Array
+from hetgp_core.statespace.kalman import FilterState, filtered
 from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
 _LEAST_ROWS = 12  # among fewer, nothing stands out as a shock
-_WILD = (
-    25.0  # times its squared excess: a winsorised row's noise variance, before any shock is known
-)
 _MATERIAL = 0.1  # of the innovations' variance: shocks that add less leave the tuning as it is
 _MOST_ROUNDS, _WORK = (
     3,
     250_000,
 )  # rounds of shocks and tuning; rows times states that they may take
+_MUCH_SMALLER = 0.95  # a spread that shrinks so much without the shocks calls for a fresh start
+_LASTING = 2.0  # length-scales: a state's last mean says little of rows further back
+_FEW_EVENTS = 2.0
 _CAP = 1.0  # on the noise process's level, which would otherwise have absorbed a sudden change
 _RECENT_ROWS, _LARGE_FACTOR = 120, 1.5
 _REGRESSOR_ROUNDS = 2
@@ -60,6 +62,13 @@ class Draft:
     def retuned(self, target: Target) -> "Draft":
         tuner = self.tuner.on(target.tuning_grid(), target.known_variance)
         return Draft(target, tuner, tuner.tune(self.tuned.vector))
+
+
+class Seasonal(NamedTuple):
+    """The search for shocks looks only a few rows ahead, and would take a first weekend for one."""
+
+    start: FilterState  # with the means that the seasons and regressors end with
+    echo: Array  # the part of each innovation that recurs
 
 
 def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, History]:
@@ -105,6 +114,18 @@ def _log_likelihood(
 
 
 def _fit(target: Target, warps: list[Warp]) -> tuple[SeriesPosterior, History]:
+    draft, prior = _tune(target, warps)
+    if target.point_mass or len(target.y) < _LEAST_ROWS:
+        at = draft.target.covariates
+        history = with_censoring(prior, target.history, at)
+        return _posterior(
+            _with_noise(prior, history, at, target.point_mass)[0], history, draft.target
+        )
+    return _with_shocks(draft, prior, warps)
+
+
+def _tune(target: Target, warps: list[Warp]) -> tuple[Draft, SeriesPrior]:
+    """The prior with steady noise and no shocks."""
     has_regressors = bool(target.covariates.x.shape[1])
     draft = _choose_seasons(target, warps[0])
     if has_regressors:  # they may hide a season, or look like a change of scale
@@ -115,43 +136,66 @@ def _fit(target: Target, warps: list[Warp]) -> tuple[SeriesPosterior, History]:
         target, regressors = _with_effects(draft, prior)
         draft = draft.retuned(target.cleaned(target.scaling.warp))
         prior = replace(_prior(draft), regressors=regressors)
-    return _posterior(*_with_shocks(draft, prior), draft.target)
+    return draft, prior
 
 
-def _with_shocks(draft: Draft, prior: SeriesPrior) -> tuple[SeriesPrior, History]:
-    """Infer the shocks, and tune again without them, so that a past crisis sets no hyperparameter."""
-    target, at = draft.target, draft.target.covariates
-    history = with_censoring(prior, target.history, at)
-    if target.point_mass or len(history) < _LEAST_ROWS:
-        return _with_noise(prior, history, at, bool(target.point_mass)), history
-    excess = np.clip(target.excess / target.scaling.y_scale, -1e10, 1e10)
-    prior = _with_noise(prior, history.with_spikes(_WILD * excess * excess), at, False)
-    work = len(history) * (len(prior.space.rate) + 50)
-    for _ in range(int(np.clip(_WORK // work, 1, _MOST_ROUNDS))):
-        inferred, scale = (
-            replace(prior, noise=prior.noise.capped(_CAP)).infer_shocks(history, at),
-            target.scaling.y_scale,
+def _with_shocks(
+    draft: Draft, prior: SeriesPrior, warps: list[Warp]
+) -> tuple[SeriesPosterior, History]:
+    """Infer the shocks and tune without them, so that a past crisis sets no hyperparameter."""
+    work = len(draft.target.y) * (len(prior.space.rate) + 50)
+    rounds, may_start_again = 0, True
+    prior, seasonal = _with_noise(prior, _without_shocks(draft.target), draft.target.covariates)
+    while True:
+        target, at, scaling = draft.target, draft.target.covariates, draft.target.scaling
+        history = with_censoring(prior, target.history, at)
+        inferred = replace(prior, noise=prior.noise.capped(_CAP)).infer_shocks(
+            history, at, seasonal.start, seasonal.echo
         )
-        effect = scale * prior.volatility.effect(at.t, inferred) - target.excess
-        if np.square(np.diff(effect - target.shocks) / scale).mean() < _MATERIAL * (
-            prior.usual or 0.0
-        ):
-            return prior.with_shocks(history, at, inferred)
-        target = replace(target, shocks=effect)
-        draft = draft.retuned(target.cleaned(target.scaling.warp))
-        target, ratio = draft.target, scale / draft.target.scaling.y_scale
+        standardised = scaling.target(history.y)
+        beyond = standardised - np.clip(standardised, -LARGEST, LARGEST)
+        effect = prior.volatility.effect(at.t, inferred) + beyond
+        change = effect - target.under(scaling.warp)[2] / scaling.y_scale
+        if np.square(np.diff(change)).mean() < _MATERIAL * (prior.usual or 0.0):
+            return _posterior(*prior.with_shocks(history, at, inferred), target, seasonal.echo)
+        target = replace(target, shocks=scaling.y_scale * effect).cleaned(scaling.warp)
+        if may_start_again and target.scaling.y_scale < _MUCH_SMALLER * scaling.y_scale:
+            # The shocks may have hidden a season, or passed for a transform.
+            plain = replace(
+                target, covariates=at.without_lags(len(target.lags)), lags=(), imputation=None
+            )
+            (draft, prior), may_start_again = _tune(plain, warps), False
+            prior, seasonal = _with_noise(
+                prior, _without_shocks(draft.target), draft.target.covariates
+            )
+            continue
+        draft, ratio, rounds = (
+            draft.retuned(target),
+            scaling.y_scale / target.scaling.y_scale,
+            rounds + 1,
+        )
         inferred = inferred._replace(
             variance=inferred.variance * ratio**2, size=inferred.size * ratio
         )
         prior = replace(_prior(draft), regressors=prior.regressors)
-        history = with_censoring(prior, target.history, at)
-        prior, spiked = prior.with_shocks(history, at, inferred)
-        prior = _with_noise(prior, spiked, at, False)
-    return prior, spiked
+        prior, history = prior.with_shocks(with_censoring(prior, target.history, at), at, inferred)
+        prior, seasonal = _with_noise(prior, history, at)
+        # A few large shocks are each underrated at first, and are cheap to weigh again.
+        is_few = prior.volatility.events < _FEW_EVENTS
+        if rounds == _MOST_ROUNDS or (not is_few and (rounds + 1) * work > _WORK):
+            return _posterior(prior, history, target, seasonal.echo)
+
+
+def _without_shocks(target: Target) -> History:
+    history, warp = target.history, target.scaling.warp
+    shocks = target.under(warp)[2]
+    y = np.where(shocks == 0, history.y, warp.inverse(warp.forward(history.y) - shocks))
+    return replace(history, observed=replace(history.rates, y=y))
 
 
 def _candidates(target: Target, warp: Warp) -> list[Candidate]:
-    values = target.winsorised(warp.forward(target.y) - target.effect) - target.shocks
+    values, effect, shocks = target.under(warp)
+    values = values - effect - shocks
     values = (values - values.mean()) / (np.ptp(values) or 1.0)
     return candidates(target.grid(values).values, target.step_seconds)
 
@@ -179,21 +223,16 @@ def _choose_seasons(target: Target, warp: Warp) -> Draft:
 def _choose_warp(draft: Draft, warps: list[Warp]) -> Draft:
     if len(warps) == 1:
         return draft
-    target, y, periods = draft.target, draft.target.y, draft.tuner.periods
-    base = warps[0].forward(y) - target.effect
-    y = np.clip(warps[0].inverse(target.winsorised(base) + target.effect), y.min(), y.max())
-    warped = [warp.forward(y) for warp in warps]
-    effects = [effect_on(values, target.effect) for values in warped]
-    # In units that make the Jacobians equal.
-    top = target.y.max()
-    units = [top * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean()) for warp in warps]
-    grids = [target.grid((z - e) / unit) for z, e, unit in zip(warped, effects, units, strict=True)]
+    target, y, grids = draft.target, draft.target.y, []
+    for warp in warps:
+        values, effect, shocks = target.under(warp)
+        unit = y.max() * np.exp(np.log(warp.slope(y[-MOST_CELLS:])).mean())  # equal Jacobians
+        grids.append(target.grid((values - effect - shocks) / unit))
     costs = draft.tuner.compare(draft.tuned.vector, grids)
-    seasonal = bool(periods) and len(y) > EXACT_CELLS
+    seasonal = bool(draft.tuner.periods) and len(y) > EXACT_CELLS
     margin = _WARP_MARGIN + _SEASONAL_WARP_MARGIN * seasonal * min(len(y), MOST_CELLS)
-    if not (best := int(np.argmin(costs + [margin * bool(warp) for warp in warps]))):
-        return draft
-    return draft.retuned(replace(target, effect=effects[best]).cleaned(warps[best]))
+    best = int(np.argmin(costs + [margin * bool(warp) for warp in warps]))
+    return draft.retuned(target.cleaned(warps[best])) if best else draft
 
 
 def _impute_gaps(draft: Draft) -> Draft:
@@ -269,7 +308,7 @@ def _prior(draft: Draft) -> SeriesPrior:
 
 
 def _posterior(
-    prior: SeriesPrior, history: History, target: Target
+    prior: SeriesPrior, history: History, target: Target, echo: Array | None = None
 ) -> tuple[SeriesPosterior, History]:
     at, point_mass = target.covariates, target.point_mass
     history = with_censoring(prior, history, at)
@@ -282,27 +321,43 @@ def _posterior(
     posterior = SeriesPosterior(
         prior, calibration, state, last, point_mass, report, regressors=regressors
     )
-    if not prior.usual:
+    if echo is None:
         return posterior, history
     # The last rows decide the forecast, so they are weighed again under the final prior.
     first, before = tested.checkpoint
-    posterior, tail = filter_rows(posterior, before, history[first:], at[first:])
+    posterior, tail = filter_rows(
+        posterior, before, history[first:], at[first:], expected=echo[first:]
+    )
     return posterior, history.with_sites(*np.hstack([history.sites[:, :first], tail.sites]))
 
 
 def _with_noise(
-    prior: SeriesPrior, history: History, at: Covariates, has_point_mass: bool
-) -> SeriesPrior:
-    """`prior` must have steady noise."""
-    error, variance, _ = filtered(prior.space, prior.observed(history, at))
+    prior: SeriesPrior, history: History, at: Covariates, point_mass: int = 0
+) -> tuple[SeriesPrior, Seasonal]:
+    """From a prior with steady noise. Also gives what all rows say of the seasons."""
+    error, variance, last = filtered(prior.space, prior.observed(history, at))
     usual = np.square(prior.amplitude(at))
     usual *= (typical := float(np.quantile(variance / usual, 0.25)))
     latent = np.maximum(variance / usual - 1.0, 0.0)
-    latent[(history.observed.sides != 0) | prior.is_closed(at)] = (
-        1e4  # such a row says next to nothing of the noise
-    )
-    noise = fit_noise(
-        at.t, at.position, prior.kernel.periods, error / usual**0.5, latent, has_point_mass
-    )
-    has_shocks = not has_point_mass and len(history) >= _LEAST_ROWS
-    return replace(prior, noise=noise, usual=typical * has_shocks)
+    latent[(history.observed.sides != 0) | prior.is_closed(at)] = 1e4  # these say next to nothing
+    periods = prior.kernel.periods
+    noise = fit_noise(at.t, at.position, periods, error / usual**0.5, latent, bool(point_mass))
+    has_shocks = not point_mass and len(history) >= _LEAST_ROWS
+    start, lasting = FilterState.prior(prior.space, float(at.t[0])), prior.state_slices[1:-1]
+    for own in lasting:
+        start.mean[own] = last.mean[own] * (prior.space.rate[own] * np.ptp(at.t) < _LASTING)
+    echo = _recurring(error, at.position, sorted({*periods, *calendar_periods(at.step)}))
+    return replace(prior, noise=noise, usual=typical * has_shocks), Seasonal(start, echo)
+
+
+def _recurring(error: Array, position: Array, periods: list[float]) -> Array:
+    """As far as the nearest cycles agree on it. A jump that comes each week is a season's edge."""
+    echo, order = np.zeros(len(error)), np.argsort(position, kind="stable")
+    for period in (own for own in periods if np.ptp(position) >= 4.0 * own):
+        times = position + period * np.array([[-3], [-2], [-1], [1], [2], [3]])
+        others = np.interp(times, position[order], (error - echo)[order], np.nan, np.nan)
+        low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+        echo += np.where(
+            low * high > 0, np.nansum(others, axis=0) / np.isfinite(others).sum(axis=0), 0.0
+        )
+    return echo

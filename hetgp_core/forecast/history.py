@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hetgp_core.caching import cached_property
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.observations import Observations
 from hetgp_core.forecast.calendar.clock import Calendar
@@ -35,7 +36,12 @@ class History:
 
     @property
     def y(self) -> Array:
-        return self.observed.y
+        """For each unit of exposure."""
+        return self.rates.y
+
+    @cached_property
+    def rates(self) -> Observations:
+        return self.observed.as_rates()
 
     def with_spikes(self, variance: Array) -> "History":
         """That noise variance in place of any before. A censored row keeps its own site."""

@@ -24,7 +24,7 @@ from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.statespace.kalman import FilterState, Measurements, StateSpace
 from hetgp_core.statespace.switching import SPIKE, Inferred, infer_shocks
 
-_LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
+LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
 
 
 @dataclass(frozen=True)
@@ -131,14 +131,18 @@ class SeriesPrior:
         return total * np.square(self.amplitude(covariates))
 
     def infer_shocks(
-        self, history: History, at: Covariates, state: FilterState | None = None
+        self,
+        history: History,
+        at: Covariates,
+        state: FilterState | None = None,
+        expected: Array | None = None,
     ) -> Inferred:
         factor = self.noise.at(at.t, at.position)
         rows, unit = (
             self.observed(history.with_spikes(0.0 * factor), at, factor),
             (self.usual or 0.0) * factor,
         )
-        return infer_shocks(self.space, rows, unit, len(self.space.rate) - 1, state)
+        return infer_shocks(self.space, rows, unit, len(self.space.rate) - 1, state, expected)
 
     def with_shocks(
         self, history: History, at: Covariates, inferred: Inferred, before: float | None = None
@@ -155,9 +159,9 @@ class SeriesPrior:
     ) -> Measurements:
         theta = self.noise.at(covariates.t, covariates.position) if factor is None else factor
         noise = self.white(covariates, theta) + self.unknown(covariates) + history.sites[1]
-        noise += self.scaling.known_variance(history.observed) + self.is_closed(covariates)
+        noise += self.scaling.known_variance(history.rates) + self.is_closed(covariates)
         y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
-        y = np.clip(y, -_LARGEST, _LARGEST)
+        y, noise = np.clip(y, -LARGEST, LARGEST), noise + (np.abs(y) > LARGEST)
         shocks = legacy.with_shifts(self.volatility, self.shifts, covariates.t).shocks(self.space)
         return Measurements(
             covariates.t,

@@ -64,14 +64,20 @@ def filter_new_rows(
 
 
 def filter_rows(
-    posterior: SeriesPosterior, state: FilterState, rows: History, at: Covariates, unseen: int = 0
+    posterior: SeriesPosterior,
+    state: FilterState,
+    rows: History,
+    at: Covariates,
+    unseen: int = 0,
+    *,
+    expected: Array | None = None,
 ) -> tuple[SeriesPosterior, History]:
     """From the state before the rows. The last `unseen` of them are new to the noise process."""
     prior, last = posterior.prior, float(rows.time[-1])
     if not prior.usual:
         after = filtered(prior.space, prior.observed(rows, at), state)[2]
         return replace(posterior, last_state=PackedState.of(after), last_time=last), rows
-    inferred = prior.infer_shocks(rows, at, state)
+    inferred = prior.infer_shocks(rows, at, state, expected)
     prior, rows = prior.with_shocks(rows, at, inferred, state.time)
     if unseen:
         squares = (np.square(inferred.innovation) / inferred.innovation_variance)[-unseen:]

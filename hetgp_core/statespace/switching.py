@@ -31,7 +31,7 @@ from hetgp_core.statespace.kalman import (
 
 SPIKE, STEP, RAMP = range(3)
 # For each kind: its variances in units of the usual innovation's, the chance that it begins at a
-# calm row, and the chance that it goes on. The largest variance grows to fit a larger shock.
+# calm row, and the chance that it goes on. A spike's and a step's largest grows to fit.
 _VARIANCES = ((4.0, 25.0, 200.0), (0.5, 4.0, 30.0, 200.0), (0.05, 0.5, 5.0))
 _ONSET = (0.01, 0.002, 0.002)
 PERSISTENCE = (0.4, 0.7, 0.6)
@@ -39,8 +39,10 @@ _CALM = (11.0, 18.0)  # chi-squared under which the last chunk, and any other, n
 _LAG = 16  # rows, after which a shock's kind is final
 _SWEEPS, _SETTLED = 10, 0.15
 _NEAR = 9  # rows among which only the likeliest new shock enters a sweep at full strength
+_RIVAL = 0.3  # of the likelier one's share: a spike or a move with less is dropped
 _FAINT = 0.05  # the share of a row's innovation under which its shock is dropped
 _LARGEST = 1e3  # standard deviations; beyond, the cavities would lose their digits
+_FREE, _TRIES = 1e9, 4  # the variance of a larger shock; and passes that may each fix some
 
 
 class Inferred(NamedTuple):
@@ -59,8 +61,13 @@ def infer_shocks(
     unit: Array,
     slope_state: int,
     state: FilterState | None = None,
+    expected: Array | None = None,
 ) -> Inferred:
-    """`unit` is each row's usual innovation variance. Any shocks that `rows` has are ignored."""
+    """`unit` is each row's usual innovation variance. Any shocks that `rows` has are ignored.
+
+    `expected` is a part of each row's innovation that no shock need explain.
+    """
+    expected = np.zeros(len(unit)) if expected is None else expected
     count, start = len(rows.t), 0
     state = state or FilterState.prior(space, float(rows.t[0]))
     (variance, size), (error, spread) = np.zeros((2, 3, count)), np.empty((2, count))
@@ -72,9 +79,9 @@ def infer_shocks(
         own = slice(start, stop)
         parts = rows.t[own], h[start - loaded.start : stop - loaded.start], rows.y[own]
         chunk = _Chunk(space, state, *parts, rows.noise[own], slope_state)
-        plain = chunk.filtered(stop - start, np.zeros((3, stop - start)))
-        variance[:, own], size[:, own], regimes = _sweeps(
-            chunk, plain, unit[own], regime, _CALM[stop < count]
+        calm = _CALM[stop < count]
+        variance[:, own], size[:, own], plain, regimes = _weigh(
+            chunk, unit[own], expected[own], regime, calm
         )
         active = np.flatnonzero(variance[:, own].any(axis=0))
         unsettled = active[active >= stop - start - _LAG]
@@ -119,36 +126,58 @@ class _Chunk:
         return np.hstack([np.eye(len(self.t)), unit.loadings(self.space, self.t, self.h)])
 
 
+def _weigh(
+    chunk: _Chunk, unit: Array, expected: Array, regime: Array, calm: float
+) -> tuple[Array, Array, FilterStep, Array | None]:
+    """The sites, the shocks' means, the filter's step without the sites, and each row's regimes.
+
+    Shocks too large for the cavities' digits are fixed first, and the rest is weighed beside them.
+    """
+    count, signatures = len(unit), chunk.signatures()
+    fixed = np.zeros((3, count))
+    for tries_left in reversed(range(_TRIES)):
+        step = chunk.filtered(count, fixed)
+        whitened = step.whiten @ signatures
+        score = (step.innovation - expected * step.whiten.diagonal()) @ whitened
+        diagonal = np.einsum("ij,ij->j", whitened, whitened)
+        largest = float(np.max(score * score / (diagonal + 1e-12 / np.tile(unit, 3))))
+        if largest < calm and regime[0] > 0.9:
+            return fixed, fixed * score.reshape(3, count), step, None
+        scale = max(largest**0.5 / _LARGEST, 1.0)
+        variance, slope, regimes = _sweeps(
+            whitened, score / scale, diagonal.reshape(3, count), unit, regime
+        )
+        if scale == 1.0 or not tries_left:
+            break
+        fixed = np.where(variance * diagonal.reshape(3, count) > _LARGEST, _FREE * unit, fixed)
+    variance = variance * scale**2 + fixed
+    return variance, variance * slope * scale, step, regimes
+
+
 def _sweeps(
-    chunk: _Chunk, plain: FilterStep, unit: Array, regime: Array, calm: float
-) -> tuple[Array, Array, Array | None]:
-    """The sites, the shocks' means, and the chance of each regime at each row unless all is calm."""
+    whitened: Array, score: Array, diagonal: Array, unit: Array, regime: Array
+) -> tuple[Array, Array, Array]:
+    """The sites, the log likelihood's slope by each shock, and each row's chance of each regime."""
     count = len(unit)
-    whitened = plain.whiten @ chunk.signatures()
-    score, diagonal = plain.innovation @ whitened, np.einsum("ij,ij->j", whitened, whitened)
-    largest = float(np.max(score * score / (diagonal + 1e-300)))
-    if largest < calm and regime[0] > 0.9:
-        return *np.zeros((2, 3, count)), None
-    scale = max(largest**0.5 / _LARGEST, 1.0)
-    score, by_kind = score / scale, whitened.reshape(count, 3, count)
-    blocks = np.einsum("ikn,iln->nkl", by_kind, by_kind)
-    most = _LARGEST**2 / (diagonal.reshape(3, count) + 1e-12 / unit)
+    by_kind = whitened.reshape(count, 3, count).T
+    blocks, resolution = by_kind @ by_kind.swapaxes(1, 2), 1.0 / (diagonal + 1e-6 / unit)
     variance, size = np.zeros((2, 3, count))
     slope, information = score.reshape(3, count), blocks
     for _ in range(_SWEEPS):
         proposal, evidence, regimes = _tilted(slope, information, variance, unit, regime)
         # Neighbours explain the same misfit, so all but the likeliest grow slowly.
         leads = (evidence == maximum_filter1d(evidence, _NEAR)) & (evidence > 0)
-        limit = 3.0 * variance + 0.2 * most / _LARGEST**2
-        variance = np.maximum(
-            np.where(leads, proposal, np.minimum(proposal, limit)), 0.2 * variance
+        proposal = np.where(
+            leads, proposal, np.minimum(proposal, 3.0 * variance + 0.2 * resolution)
         )
-        variance = np.minimum(variance, most) * (variance * diagonal.reshape(3, count) > _FAINT)
+        variance = np.clip(proposal, 0.2 * variance, _LARGEST**2 * resolution)
+        variance *= variance * diagonal > _FAINT
         slope, information = _posterior(whitened, score, blocks, variance)
         moved, size = size, variance * slope
-        if np.max(np.square(size - moved) * diagonal.reshape(3, count)) < _SETTLED**2:
+        if np.max(np.square(size - moved) * diagonal) < _SETTLED**2:
             break
-    return variance * scale**2, size * scale, regimes
+    # A site that another has explained away would otherwise linger as a spell of shocks.
+    return variance * (variance * np.einsum("nkk->kn", information) > 0.5 * _FAINT), slope, regimes
 
 
 def _posterior(
@@ -188,6 +217,10 @@ def _tilted(
     log_likelihood = 0.5 * (square * shrinkage - np.log1p(ratio))
     regimes = _forward_backward(log_likelihood.T, regime)
     share = chain.of_kind @ (regimes.T * shrinkage)
+    # One Gaussian cannot be both a spike and a move, and halfway is wrong either way.
+    spike, move, total = share[SPIKE], share[STEP:].sum(axis=0), share.sum(axis=0)
+    share *= np.array([spike > _RIVAL * move, move > _RIVAL * spike])[[0, 1, 1]]
+    share *= total / (share.sum(axis=0) + 1e-300)
     rest = (regimes.T / (1.0 + ratio)).sum(axis=0)
     evidence = (log_likelihood + np.log(chain.onset)[:, None])[1:].max(axis=0)
     return share / (precision * rest), evidence, regimes
@@ -223,7 +256,7 @@ def _chain() -> _Chain:
     alike[:, 0] = 0.0
     stays = (np.array(PERSISTENCE)[kind] * (variance > 0))[:, None]
     transition = stays * alike / alike.sum(axis=1, keepdims=True) + (1.0 - stays) * onset
-    return _Chain(kind, variance, np.cumsum(counts), of_kind, onset, transition)
+    return _Chain(kind, variance, np.cumsum(counts)[:RAMP], of_kind, onset, transition)
 
 
 def _forward_backward(log_likelihood: Array, first: Array) -> Array:

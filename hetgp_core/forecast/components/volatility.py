@@ -11,8 +11,9 @@ from hetgp_core.statespace.kalman import Shocks, StateSpace
 from hetgp_core.statespace.switching import PERSISTENCE, RAMP, SPIKE, STEP, Inferred
 
 _RAMP_STEPS = 5.0  # over which the slope of a ramp dies away
-_MOST_STEPS = 8192
-_HORIZONS, _LENGTHS = np.array([2, 8, 32, 128]), 4.0 ** np.arange(1, 5)
+_MOST_STEPS, _ORIGINS = 8192, 256
+_HORIZONS, _LENGTHS = np.array([2, 8, 32, 128]), (4.0, 16.0, 64.0, 256.0)
+_USUAL_LENGTH = 16.0
 _PRIOR_CHANCE, _PRIOR_EVENTS = 0.2, 5.0  # of a reversion, and how many shocks that counts for
 _STEPS_AHEAD = 16  # by then a spell of shocks has all but surely ended
 
@@ -30,6 +31,12 @@ class Volatility:
 
     reverting: float = 0.0  # the chance that the level goes back
     reversion_length: float = 1.0  # the steps that this takes, and for which a shock is young
+
+    @property
+    def events(self) -> float:
+        """The effective number of shocks, by Kish's formula on their squared sizes."""
+        squares = np.square(self.size / (np.abs(self.size).max(initial=0.0) or 1.0))
+        return float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else np.inf
 
     def states(self) -> StateSpace:
         return StateSpace(np.zeros(1), np.array([1.0 / self.length]))
@@ -69,36 +76,37 @@ class Volatility:
 
     def with_reversion(self, now: float) -> "Volatility":
         """Regress the shocks that came after each time on the displacement at that time."""
-        if not self.size.any():
-            return self
-        steps = int(min(now - self.time[0] + 2.0, _MOST_STEPS))
-        place = np.floor(self.time - now + steps).astype(np.intp)
-        sizes = np.bincount(place[place >= 0], self.size[place >= 0], steps + 1)[:steps]
-        level, horizons = np.cumsum(sizes), _HORIZONS[steps > _HORIZONS]
-        fits = [(0.0, _PRIOR_CHANCE, float(_LENGTHS[1]))]
-        for length in _LENGTHS.tolist():
-            band = np.array([np.ones(steps), np.full(steps, -np.exp(-1.0 / length))])
-            displacement = lapack.dtbtrs(band, sizes[:, None], uplo="L")[0][:, 0]
-            back = np.concatenate(
-                [np.empty(0), *(np.expm1(-h / length) * displacement[:-h] for h in horizons)]
-            )
-            change = np.concatenate([np.empty(0), *(level[h:] - level[:-h] for h in horizons)])
+        recent = self.time > now - _MOST_STEPS
+        if not self.size[recent].any():
+            return replace(self, reverting=0.0)
+        events, fits = (
+            self.events,
+            [(0.0, _PRIOR_CHANCE, _USUAL_LENGTH)],
+        )
+        origins = np.linspace(self.time[recent][0], now, _ORIGINS)
+        horizon = np.minimum(_HORIZONS[:, None], now - origins)
+        change = (self._level(origins + horizon) - self._level(origins)).ravel()
+        for length in _LENGTHS if events >= _PRIOR_EVENTS else [_USUAL_LENGTH]:
+            back = (np.expm1(-horizon / length) * self._displacement(origins, length)).ravel()
             chance = float(np.clip(back @ change / (back @ back + 1e-300), 0.0, 1.0))
-            fits.append((chance * back @ (2.0 * change - chance * back), chance, length))
+            fits.append((float(chance * back @ (2.0 * change - chance * back)), chance, length))
         _, chance, length = max(fits)
-        events = np.square(sizes @ sizes) / (np.sum(sizes**4) + 1e-300)
         chance = (events * chance + _PRIOR_EVENTS * _PRIOR_CHANCE) / (events + _PRIOR_EVENTS)
         return replace(self, reverting=float(chance), reversion_length=length)
 
     def reversion(self, origin: Array, horizon: Array) -> Array:
         """By how much the level will have moved, if the shocks before each origin revert."""
         origins, which = np.unique(origin, return_inverse=True)
-        young = self.time > origins.min(initial=np.inf) - 8.0 * self.reversion_length
-        age = (origins[:, None] - self.time[young]) / self.reversion_length
-        displacement = (np.exp(-np.clip(age, 0.0, 50.0)) * (age > 0)) @ self.size[young]
-        return np.asarray(
-            displacement[which] * np.expm1(-np.clip(horizon / self.reversion_length, 0.0, 50.0))
-        )
+        share = np.expm1(-np.clip(horizon / self.reversion_length, 0.0, 50.0))
+        return np.asarray(share * self._displacement(origins, self.reversion_length)[which])
+
+    def _level(self, t: Array) -> Array:
+        return np.asarray(np.append(0.0, np.cumsum(self.size))[np.searchsorted(self.time, t)])
+
+    def _displacement(self, t: Array, length: float) -> Array:
+        """From the level's recent median, so that an outage that has ended leaves none."""
+        before = self._level(t - 2.0 * length * np.linspace(0.0, 1.0, 17)[:, None])
+        return np.asarray(before[0] - np.median(before, axis=0))
 
     def ahead(self, origin: Array, horizon: Array) -> Array:
         """The variance that a spell of shocks, running at each origin, adds by that horizon."""

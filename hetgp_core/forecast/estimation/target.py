@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
 
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
@@ -17,14 +16,18 @@ from hetgp_core.forecast.components.structural_zeros import (
 )
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.day_search import find_recurring_days
+from hetgp_core.forecast.estimation.effects import effect_on
 from hetgp_core.forecast.estimation.imputation import GapImputation
 from hetgp_core.forecast.estimation.periods import calendar_periods
 from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, scaling_of, warps_of
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
+from hetgp_core.forecast.prior import LARGEST
 from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.statespace.whittle import Grid
 
+_LEAST_ROWS = 12
+_WILD = 3.0  # times the largest difference but for a few
 _HIGH_NOISE = 2.0  # times the usual known noise: such a row is kept from the tuning
 
 
@@ -40,9 +43,8 @@ class Target:
     days: RecurringDays
     y: Array  # as it would be were no phase closed, and no day special
     effect: Array  # of the regressors, on the warped target
-    shocks: Array  # what spikes, steps and ramps add to the warped target
+    shocks: Array | None  # what spikes, steps and ramps add to it, once they have been inferred
     # Set by `cleaned`.
-    excess: Array  # of the wildest values, over their winsorised ones
     high_noise: Mask
     scaling: Scaling
     standardised: Array
@@ -79,9 +81,7 @@ class Target:
                     values == warp.forward(y), y, np.clip(warp.inverse(values), y.min(), y.max())
                 )
         given = history, settings, clock, at, bounds, point_mass, closed, days, ordinary
-        return cls(
-            *given, zeros, zeros, zeros, zeros > 0, Scaling(np.zeros(1), np.ones(1), 0.0, 1.0), y
-        )
+        return cls(*given, zeros, None, zeros > 0, Scaling(np.zeros(1), np.ones(1), 0.0, 1.0), y)
 
     def recurring_days(self) -> RecurringDays:
         """With variances that allow for effects of the size that the search saw."""
@@ -102,22 +102,32 @@ class Target:
 
     @property
     def known_variance(self) -> float:
-        return float(self.scaling.known_variance(self.history.observed)[~self.high_noise].mean())
+        return float(self.scaling.known_variance(self.history.rates)[~self.high_noise].mean())
+
+    def under(self, warp: Warp) -> tuple[Array, Array, Array]:
+        """The warped target, and the parts of it that are the regressors' effect and the shocks."""
+        values, old = warp.forward(self.y), self.scaling.warp
+        effect = self.effect if warp == old else effect_on(values, self.effect)
+        if self.shocks is None:
+            return values, effect, 0.0 * values if self.point_mass else _wild_jumps(values - effect)
+        if warp == old:
+            return values, effect, self.shocks
+        rise, run = np.diff(values), np.diff(old.forward(self.y))
+        slope = np.divide(
+            rise, run, out=(warp.slope(self.y) / old.slope(self.y))[1:], where=run != 0
+        )
+        return values, effect, np.append(0.0, np.cumsum(slope * np.diff(self.shocks)))
 
     def cleaned(self, warp: Warp) -> "Target":
-        values = warp.forward(self.y) - self.effect
-        excess = values - self.winsorised(values)
-        values = values - excess - self.shocks
-        known = self.history.observed.noise_sd * warp.slope(self.history.y)
+        values, effect, shocks = self.under(warp)
+        known = self.history.rates.noise_sd * warp.slope(self.y)
         high_noise = known > _HIGH_NOISE * np.sqrt(np.square(known).mean())
-        scaling = scaling_of((values + self.effect)[~high_noise], warp, self.bounds)
-        values = (values - scaling.y_centre) / scaling.y_scale
-        return replace(
-            self, excess=excess, high_noise=high_noise, scaling=scaling, standardised=values
-        )
-
-    def winsorised(self, values: Array) -> Array:
-        return values if self.point_mass else winsorised(values)
+        if self.shocks is not None:  # the filter saw only that these rows were far out
+            high_noise |= np.abs(self.scaling.target(self.y)) > LARGEST
+        scaling = scaling_of((values - shocks)[~high_noise], warp, self.bounds)
+        values = (values - shocks - effect - scaling.y_centre) / scaling.y_scale
+        parts = replace(self, effect=effect, shocks=None if self.shocks is None else shocks)
+        return replace(parts, high_noise=high_noise, scaling=scaling, standardised=values)
 
     def grid(self, values: Array) -> Grid:
         values = np.where(self.high_noise, np.nan, values)
@@ -130,14 +140,10 @@ class Target:
         return self.imputation.grid(values)
 
 
-_LEAST_ROWS = 12
-
-
-def winsorised(values: Array) -> Array:
-    """With the wildest single values pulled in, where nothing is known of the seasons yet."""
+def _wild_jumps(values: Array) -> Array:
+    """A first guess at the shocks: what winsorising the differences takes away, summed up."""
+    changes = np.diff(values, prepend=values[0])
     if len(values) < _LEAST_ROWS:
-        return values
-    middle = ndimage.median_filter(values, 5, mode="mirror")
-    size = np.sort(np.abs(values - middle))
-    limit = 4.0 * size[-max(len(size) // 400, 2) - 1]
-    return np.clip(values, middle - limit, middle + limit) if limit else values
+        return 0.0 * changes
+    limit = _WILD * np.sort(np.abs(changes))[-max(len(changes) // 200, 4) - 1]
+    return np.cumsum(changes - np.clip(changes, -limit, limit))

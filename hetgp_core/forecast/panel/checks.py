@@ -192,7 +192,7 @@ def _surprising(panel: Panel, key: Key) -> list[dict[str, Any]]:
         posterior.left_out(panel.settings.calendar, history),
         posterior.prior.scaling,
     )
-    variance = predictive.latent + predictive.noise + scaling.known_variance(history.observed)
+    variance = predictive.latent + predictive.noise + scaling.known_variance(history.rates)
     worst: Indices = np.argsort(
         -np.abs(scaling.target(history.y) - predictive.mean) / np.sqrt(variance)
     )[:_SUSPECTS]

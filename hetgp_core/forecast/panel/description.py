@@ -36,6 +36,7 @@ def describe(panel: Panel) -> dict[str, Any]:
         "input_scales": ["linear"] * len(panel.roles.kinds),
         "terms": [],
         "inference": "ep",
+        "likelihood": "gaussian",
         "hyperparameters": _hyperparameters(longest),
         "calibration": {
             "widening": float(np.exp(2.0 * longest.calibration.table[0, 0])),

@@ -51,7 +51,7 @@ def test_rows_sent_twice_get_a_warning():
 
 
 def test_a_plan_is_used_until_its_days_have_passed():
-    flag = np.arange(120) % 9 < 2
+    flag = np.random.default_rng(1).random(120) < 0.25
     plan = np.column_stack([DAYS[-1] + DAY * np.arange(1, 5), [1, 0, 0, 1]])
     model = reloaded(fit(DAYS, 50 + 60 * flag + NOISE, flag, planned=plan))
     predicted = model.predict(ahead(model, 4))

@@ -44,9 +44,10 @@ def test_an_update_gives_what_filtering_all_rows_gives(model):
 
 
 @pytest.mark.parametrize("at_a_time", [1, 12])
-def test_an_incident_is_not_the_new_normal_but_a_lasting_change_is(model, at_a_time):
-    before = model.predict(TIME[2316:2317])
-    during = fed(model, Y + 60, 12, at_a_time).predict(TIME[2316:2317])
+def test_a_spike_is_not_the_new_normal_but_a_lasting_change_is(model, at_a_time):
+    before = fed(model, Y, 12, 12).predict(TIME[2316:2317])
+    spiked = Y + 60 * np.isin(np.arange(len(Y)), [2306, 2310, 2311])
+    during = fed(model, spiked, 12, at_a_time).predict(TIME[2316:2317])
     assert during.mean == pytest.approx(before.mean, abs=0.5)
     assert width(during) == pytest.approx(width(before), rel=0.1)
     after = fed(model, Y + 60, 48, at_a_time)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hetgp_core.statespace import kalman, smoother
-from hetgp_core.statespace.kalman import Measurements, StateSpace, filter_steps
+from hetgp_core.statespace.kalman import Measurements, Shocks, StateSpace, filter_steps
 from hetgp_core.statespace.smoother import Smoother
 
 TERMS = StateSpace(
@@ -29,7 +29,10 @@ def case(monkeypatch):
     gaps[[200, JUMP_ROW]] = 400.0, 1.0
     t = np.cumsum(gaps)
     y, noise = random.normal(size=600) + np.sin(t / 4), random.uniform(0.01, 1.0, 600)
-    times, sizes = t[[JUMP_ROW - 1, 90, 91, 590]], np.array([[JUMP, 0, 0.5, 1], [0, 0.01, 0.02, 0.3]])
+    times, sizes = (
+        t[[JUMP_ROW - 1, 90, 91, 590]],
+        np.array([[JUMP, 0, 0.5, 1], [0, 0.01, 0.02, 0.3]]),
+    )
     shocks = Shocks.of(TERMS, times, *sizes, 2)
     rows = Measurements(t, lambda part: loadings(t[part]), y, noise, shocks)
 

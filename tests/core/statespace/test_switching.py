@@ -31,18 +31,16 @@ def test_the_chains_posterior_is_the_sum_over_its_paths():
     assert switching._forward_backward(log_likelihood, chain.onset) == pytest.approx(exact)
 
 
-@pytest.mark.parametrize("jump", [5.0, 8.0])
-def test_the_level_after_one_odd_last_row_is_the_exact_mixtures_mean(jump):
-    chain, y = switching._chain(), np.append(np.zeros(60), jump)
-    before = 1 / (60 + 1 / 100)  # the level's variance
-    first = 5 * -np.expm1(-0.2)  # what a ramp of slope one adds in a step
-    gain = np.array([1.0, 1.0, first**2])[chain.kind]
-    added = chain.variance * gain
-    added[chain.widest] = np.maximum(added[chain.widest], jump**2)
-    total = before + 1 + added
-    chance = softmax(np.log(chain.onset) - 0.5 * (np.log(total) + jump**2 / total))
-    exact = chance @ (jump * (before + added * (chain.kind != SPIKE)) / total)
-    assert inferred(y).last.mean.sum() == pytest.approx(exact, abs=0.1 * jump)
+@pytest.mark.parametrize("jump", [4.0, 5.0, 8.0])
+def test_an_odd_rows_spike_has_the_exact_mixtures_mean(jump):
+    chain, y = switching._chain(), np.insert(np.zeros(60), 30, jump)
+    usual = 1 + 1 / (60 + 1 / 100)  # the row's variance given the others
+    own = np.flatnonzero(chain.kind == SPIKE)
+    total = usual + chain.variance[own]
+    prior = chain.onset[own] * chain.transition[own, 0]
+    chance = softmax(np.log(prior) - 0.5 * (np.log(total) + jump**2 / total))
+    exact = chance @ (jump * chain.variance[own] / total)
+    assert inferred(y).size[SPIKE, 30] == pytest.approx(exact, rel=0.05)
 
 
 @pytest.mark.parametrize("size", [8.0, 1e3, 1e6])
