@@ -35,6 +35,7 @@ from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.forecast.update import filter_rows
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.statespace.kalman import FilterState, filtered
+from hetgp_core.statespace.switching import STEP
 from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
@@ -45,9 +46,9 @@ _MOST_ROUNDS, _WORK = (
     3,
     250_000,
 )  # rounds of shocks and tuning; rows times states that they may take
-_MUCH_SMALLER = 0.95  # a spread that shrinks so much without the shocks calls for a fresh start
+_SMALLER = (0.6, 0.95)  # a spread that shrinks so much calls for a fresh start; and with breaks
 _LASTING = 2.0  # length-scales: a state's last mean says little of rows further back
-_FEW_EVENTS = 2.0
+_BREAK, _MOST_BREAKS = 9.0, 4  # in innovations' variances
 _CAP = 1.0  # on the noise process's level, which would otherwise have absorbed a sudden change
 _RECENT_ROWS, _LARGE_FACTOR = 120, 1.5
 _REGRESSOR_ROUNDS = 2
@@ -156,10 +157,16 @@ def _with_shocks(
         beyond = standardised - np.clip(standardised, -LARGEST, LARGEST)
         effect = prior.volatility.effect(at.t, inferred) + beyond
         change = effect - target.under(scaling.warp)[2] / scaling.y_scale
-        if np.square(np.diff(change)).mean() < _MATERIAL * (prior.usual or 0.0):
+        # No step's size is known exactly, so the tuning takes no difference across a few large ones.
+        breaks = np.flatnonzero(np.square(inferred.size[STEP]) > _BREAK * (prior.usual or 0.0))
+        breaks = breaks[: len(breaks) * (len(breaks) <= _MOST_BREAKS)]
+        is_small = np.square(np.diff(change)).mean() < _MATERIAL * (prior.usual or 0.0)
+        if is_small and len(breaks) <= len(target.breaks):
             return _posterior(*prior.with_shocks(history, at, inferred), target, seasonal.echo)
-        target = replace(target, shocks=scaling.y_scale * effect).cleaned(scaling.warp)
-        if may_start_again and target.scaling.y_scale < _MUCH_SMALLER * scaling.y_scale:
+        target = replace(target, shocks=scaling.y_scale * effect, breaks=breaks).cleaned(
+            scaling.warp
+        )
+        if may_start_again and target.scaling.y_scale < _SMALLER[len(breaks) > 0] * scaling.y_scale:
             # The shocks may have hidden a season, or passed for a transform.
             plain = replace(
                 target, covariates=at.without_lags(len(target.lags)), lags=(), imputation=None
@@ -180,9 +187,7 @@ def _with_shocks(
         prior = replace(_prior(draft), regressors=prior.regressors)
         prior, history = prior.with_shocks(with_censoring(prior, target.history, at), at, inferred)
         prior, seasonal = _with_noise(prior, history, at)
-        # A few large shocks are each underrated at first, and are cheap to weigh again.
-        is_few = prior.volatility.events < _FEW_EVENTS
-        if rounds == _MOST_ROUNDS or (not is_few and (rounds + 1) * work > _WORK):
+        if rounds == _MOST_ROUNDS or (rounds + 1) * work > _WORK:
             return _posterior(prior, history, target, seasonal.echo)
 
 

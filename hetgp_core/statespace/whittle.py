@@ -24,12 +24,13 @@ _PART_ROWS = 5.0  # that the overall variance counts for in each part
 
 @dataclass(frozen=True)
 class Grid:
-    """One value a step, or NaN."""
+    """One value a step, or NaN. A level shift starts a `segment`, and no difference crosses it."""
 
     values: Array
+    segment: Array
 
     @classmethod
-    def of(cls, position: Array, values: Array) -> "Grid":
+    def of(cls, position: Array, values: Array, shifts: Indices) -> "Grid":
         """Of several rows in a step, one stands for all."""
         cell = np.floor(position - position[len(position) // 2] + 0.5)
         ordered, most = np.sort(cell), _SPARSEST * len(cell) + 64
@@ -37,9 +38,9 @@ class Grid:
         first = ordered[held.argmax()]
         inside = np.flatnonzero((cell >= first) & (cell < first + most))
         index = (cell[inside] - first).astype(np.intp)
-        grid = np.full(index.max() + 1, np.nan)
-        grid[index] = values[inside]
-        return cls(grid)
+        grid = np.full((2, index.max() + 1), np.nan)
+        grid[:, index] = values[inside], np.searchsorted(shifts, inside, side="right")
+        return cls(*grid)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,9 +53,13 @@ class WhittleTerm:
         self.stride, self.weight = stride, weight
         cells = min(len(grid) // stride, MOST_CELLS)
         spacing = -(-stride // _MOST_OFFSETS)
-        bridged = _bridged(grid.values[-cells * stride :], stride // 4)
-        changes = np.diff(bridged.reshape(cells, stride)[:, ::spacing].T)
-        seen = np.isfinite(changes)
+        changes, shifted = (
+            np.diff(
+                _bridged(own[-cells * stride :], stride // 4).reshape(cells, stride)[:, ::spacing].T
+            )
+            for own in (grid.values, grid.segment)
+        )
+        seen = np.isfinite(changes) & (shifted == 0)
         self.count = int(seen.sum())
         self.lags: Array = stride * np.arange(cells, dtype=np.float64)
         if not self.count:

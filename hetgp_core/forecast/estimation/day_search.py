@@ -4,6 +4,8 @@ Each candidate's Bayes factor is against noise with heavy tails. One wild day is
 takes two or more that agree, and the more codes a rule has, the more evidence each needs.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.special import logsumexp, ndtri
@@ -58,8 +60,8 @@ def _search(z: Array, codes: Indices) -> list[tuple[int, int, float]]:
     penalty = np.repeat(np.log(counts) + _MARGIN, counts)
     penalty[member.sum(axis=1) < 2] = np.inf
     sizes = np.outer([-1.0, 1.0], np.geomspace(1.0, max(np.abs(z).max(), 4.0), _SIZES)).ravel()
-    wild, z = max(float(np.mean(np.abs(z) > _WILD)), _LEAST_WILD), z.copy()
-    ratios, chosen = _log_ratios(z, sizes, wild), []
+    wild, z = _wild_density(z), z.copy()
+    ratios, chosen = _log_ratios(z, sizes, wild(z)), []
     for _ in range(_MOST_FOUND):
         by_size = member @ ratios
         odds = logsumexp(by_size, axis=1) - np.log(len(sizes)) - penalty
@@ -68,7 +70,7 @@ def _search(z: Array, codes: Indices) -> list[tuple[int, int, float]]:
         own = member.indices[member.indptr[best] : member.indptr[best + 1]]
         size = float(np.median(z[own]))
         z[own] -= size
-        ratios[own], penalty[best] = _log_ratios(z[own], sizes, wild), np.inf
+        ratios[own], penalty[best] = _log_ratios(z[own], sizes, wild(z[own])), np.inf
         which = int(np.searchsorted(offsets, best, side="right")) - 1
         chosen.append((which, best - int(offsets[which]), size))
         if which in RUNS:
@@ -79,13 +81,26 @@ def _search(z: Array, codes: Indices) -> list[tuple[int, int, float]]:
     return chosen
 
 
-def _log_ratios(z: Array, sizes: Array, wild: float) -> Array:
+def _wild_density(anomalies: Array) -> Callable[[Array], Array]:
+    """Of the noise beyond its normal part: a Cauchy tail, or as many other days as lie there."""
+    ordered = np.sort(anomalies)
+    share = max(float(np.mean(np.abs(ordered) > _WILD)), _LEAST_WILD)
+
+    def density(z: Array) -> Array:
+        width = np.hypot(1.0, UNEVEN * z)
+        others = np.searchsorted(ordered, z + width) - np.searchsorted(ordered, z - width) - 1
+        seen = (np.abs(z) > _WILD) * others / (2.0 * width * len(ordered))
+        return np.maximum(seen, share / (np.pi * _WILD_SCALE * (1.0 + np.square(z / _WILD_SCALE))))
+
+    return density
+
+
+def _log_ratios(z: Array, sizes: Array, wild: Array) -> Array:
     """(days, sizes): the log likelihood of an effect of that size, over that of none."""
-    tail = wild / (np.pi * _WILD_SCALE * (1.0 + np.square(z / _WILD_SCALE)))[:, None]
     mean = np.append(0.0, sizes)
     sd = np.hypot(1.0, UNEVEN * mean)
     normal = np.exp(-0.5 * np.minimum(np.square((z[:, None] - mean) / sd), 1e3)) / (
         sd * np.sqrt(2 * np.pi)
     )
-    log_density = np.log(normal + tail + 1e-300)
+    log_density = np.log(normal + wild[:, None] + 1e-300)
     return np.asarray(log_density[:, 1:] - log_density[:, :1])

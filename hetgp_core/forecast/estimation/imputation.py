@@ -11,7 +11,7 @@ import numpy as np
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.prior import SeriesPrior
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.statespace.smoother import Smoother
 from hetgp_core.statespace.whittle import EXACT_CELLS, Grid
 
@@ -46,10 +46,10 @@ class GapImputation:
         self._change = _mean(prior, smoother, at) - (rows.y - residual)[source]
         self._change += (onward > 0) * (drawn - (residual * trusted)[source])
 
-    def grid(self, values: Array) -> Grid:
-        """`values` are the rows', less their regressors' effects and shocks."""
+    def grid(self, values: Array, shifts: Indices) -> Grid:
+        """`values` are the rows', less their regressors' effects, spikes and shifts."""
         moved = values[self._source] + self._change
-        return Grid.of(self._position, moved)
+        return Grid.of(self._position, moved, np.searchsorted(self._source, shifts))
 
 
 def _mean(prior: SeriesPrior, smoother: Smoother, covariates: Covariates) -> Array:

@@ -1,6 +1,6 @@
 """A series' target on its way to the tuning: transformed, and free of effects and outliers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from hetgp_core.forecast.estimation.transform import bounds_of, point_mass_of, s
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.prior import LARGEST
-from hetgp_core.numerics.linalg import Array, Mask
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 from hetgp_core.statespace.whittle import Grid
 
 _LEAST_ROWS = 12
@@ -48,6 +48,7 @@ class Target:
     high_noise: Mask
     scaling: Scaling
     standardised: Array
+    breaks: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # rows after large steps
     lags: tuple[DistributedLag, ...] = ()
     imputation: GapImputation | None = None
 
@@ -131,13 +132,13 @@ class Target:
 
     def grid(self, values: Array) -> Grid:
         values = np.where(self.high_noise, np.nan, values)
-        return Grid.of(self.covariates.position, values)
+        return Grid.of(self.covariates.position, values, self.breaks)
 
     def tuning_grid(self) -> Grid:
         if self.imputation is None:
             return self.grid(self.standardised)
         values = np.where(self.high_noise, np.nan, self.standardised)
-        return self.imputation.grid(values)
+        return self.imputation.grid(values, self.breaks)
 
 
 def _wild_jumps(values: Array) -> Array:

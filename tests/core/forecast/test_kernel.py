@@ -15,7 +15,7 @@ T = np.arange(120.0)
 @pytest.fixture
 def tuner():
     values = np.sin(T) + np.random.default_rng(0).normal(size=len(T))
-    return Tuner(Grid.of(T, values), 0.0, [7.0, 30.0])
+    return Tuner(Grid.of(T, values, np.empty(0, int)), 0.0, [7.0, 30.0])
 
 
 def test_the_tuned_autocovariance_is_that_of_the_states(tuner, monkeypatch):
