@@ -77,6 +77,7 @@ def arguments(data: TrainingData, asked: FitOptions) -> dict[str, Any]:
         "seasons": seasons if isinstance(seasons, str) else [_period(s, is_clock) for s in seasons],
         "timezone": asked.timezone or "UTC",
         "holidays": days,
+        "likelihood": asked.likelihood,
         "seed": asked.seed,
     }
 
@@ -95,7 +96,7 @@ def _beyond_a_series(data: TrainingData, asked: FitOptions) -> str | None:
         "`exposure`": asked.exposure,
         "`weights`": asked.weights,
         "`groups`": asked.groups,
-        f"`likelihood` {asked.likelihood}": asked.likelihood in ("count", "tweedie"),
+        "`likelihood` tweedie": asked.likelihood == "tweedie",
     }
     return next((what for what, value in given.items() if value), None)
 

@@ -61,7 +61,9 @@ def plan_full_fit(
     x = np.empty((len(points), 2))
     x[:, time.columns[0]] = points.steps * batch.schedule.step_seconds
     x[:, series.columns[0]] = points.places_in(series.categories)
-    return Plan(x, points.values, plan.arguments | {"row_numbers": None}, plan.metadata)
+    # A shared factor would explain away an incident of all hosts, and counts infer no shocks.
+    alone = {"row_numbers": None, "shares": False, "likelihood": "gaussian"}
+    return Plan(x, points.values, plan.arguments | alone, plan.metadata)
 
 
 def names_by_shard(

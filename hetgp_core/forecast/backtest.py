@@ -11,7 +11,8 @@ from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.numerics.linalg import Array, Indices
-from hetgp_core.statespace.kalman import CHUNK, FilterState, filter_steps
+from hetgp_core.numerics.quadrature import hermite_rule
+from hetgp_core.statespace.kalman import CHUNK, FilterState, filter_steps, filtered
 from hetgp_core.statespace.whittle import EXACT_CELLS
 
 _CHUNKS = np.array([1, 1, 2, 3, 5, 7, 11, 13, 17, 23, 31, 41, 53, 67, CHUNK])
@@ -52,6 +53,23 @@ class Backtest:
         return calibration.Errors(
             self.error / np.sqrt(variance), horizon, effective_weight, columns
         )
+
+    def summary(self, prior: SeriesPrior, history: History, at: Covariates) -> tuple[float, ...]:
+        """In the user's units: the means' absolute error, their bias, and the target's size."""
+        if not len(self.row):
+            return ()
+        nodes, weights = hermite_rule(3)
+        z = (
+            self.mean
+            + prior.prior_mean(at[self.row])
+            + np.outer(nodes, np.sqrt(self.latent + self.white))
+        )
+        scaling, rows = (
+            prior.scaling if prior.scaling.warp else prior.scaling.unbounded(),
+            history.observed[self.row],
+        )
+        miss = np.clip(weights @ scaling.restore_target(z) * rows.exposures - rows.y, -1e300, 1e300)
+        return float(np.abs(miss).mean()), float(miss.mean()), float(np.abs(rows.y).mean())
 
 
 def short_variance(prior: SeriesPrior, covariates: Covariates, horizon: Array) -> Array:
@@ -131,6 +149,24 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + innovation * innovation))
     parts = rows.y[row] - error, error, latent, white, short * predicted, level[0], effective_weight
     return Backtest(origin, row, *parts, step.after, checkpoint, likelihood)
+
+
+def forecasts_from(
+    prior: SeriesPrior, history: History, at: Covariates, origin: Indices, row: Indices
+) -> tuple[Array, Array]:
+    """The function's mean and variance at each row, given the rows up to its origin."""
+    rows = prior.observed(history, at)
+    error, variance, _ = filtered(prior.space, rows)
+    mean, latent = (rows.y - error)[row], (variance - rows.noise)[row]
+    is_far = row - origin > 1
+    edges = np.union1d(origin[is_far] + 1, np.arange(0, origin[is_far].max(initial=0) + 1, CHUNK))
+    chunks = [slice(*ends) for ends in pairwise(edges.tolist())]
+    for chunk, step in zip(chunks, filter_steps(prior.space, rows, chunks), strict=True):
+        if len(these := np.flatnonzero(is_far & (origin == chunk.stop - 1))):
+            ahead = at[row[these]]
+            h = prior.loadings(ahead, prior.noise.at(ahead.t, ahead.position))
+            mean[these], latent[these] = step.after.forecast(prior.space, ahead.t, h)
+    return mean, np.maximum(latent, 1e-14)
 
 
 def _favouring_recent(effective_weight: Array, row: Indices, count: int) -> Array:

@@ -53,6 +53,15 @@ class Covariates:
         late = [lag.at(self.t, self.x[:, lag.source]) for lag in lags]
         return replace(self, x=np.column_stack([self.x, *late])) if late else self
 
+    def followed_by(self, other: "Covariates") -> "Covariates":
+        pairs = zip(
+            (self.t, self.position, self.x, self.from_holiday),
+            (other.t, other.position, other.x, other.from_holiday),
+            strict=True,
+        )
+        t, position, x, from_holiday = map(np.concatenate, pairs)
+        return Covariates(t, position, x, from_holiday, self.step)
+
     def __getitem__(self, rows: Rows) -> "Covariates":
         return Covariates(
             self.t[rows], self.position[rows], self.x[rows], self.from_holiday[rows], self.step

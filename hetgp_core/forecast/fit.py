@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.warp import Warp
+from hetgp_core.forecast import counts
 from hetgp_core.forecast.backtest import backtest
 from hetgp_core.forecast.calibration import HorizonCalibration
 from hetgp_core.forecast.components.noise import NoiseProcess
@@ -74,6 +76,8 @@ class Seasonal(NamedTuple):
 
 def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, History]:
     """Also gives the history with its sites."""
+    if counts.are_counts(history, settings) and (as_counts := _fit_counts(history, settings)):
+        return as_counts
     target = Target.of(history, settings)
     warps = warps_of(target.y, target.point_mass, settings)
     fitted = _fit(target, warps)
@@ -86,6 +90,23 @@ def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, Hist
             key=lambda rival: _log_likelihood(*rival, target.covariates, first),
         )
     return fitted
+
+
+def _fit_counts(history: History, settings: Settings) -> tuple[SeriesPosterior, History] | None:
+    """None if they are nothing like Poisson counts, and were not asked to be."""
+    linear = replace(settings, likelihood="count", transform="none", bounds=Bounds(0.0))
+    draft, prior = _tune(Target.of(counts.linearised(history), linear), [Warp()])
+    at = draft.target.covariates
+    prior, history, likelihood, suits = counts.with_count_sites(
+        counts.on_log_scale(prior, history), history, at, tunes=True
+    )
+    if not suits and settings.likelihood != "count":
+        return None
+    tested = backtest(prior, history, at)
+    report = FitReport(len(history), likelihood, True, errors=tested.summary(prior, history, at))
+    state, regressors = PackedState.of(tested.final), RegressorForecast.of(prior, tested.final, at)
+    parts = prior, HorizonCalibration.fixed(0.0), state, float(history.time[-1]), 0, report
+    return SeriesPosterior(*parts, regressors=regressors), history
 
 
 def _recent_move(prior: SeriesPrior, target: Target) -> int | None:
@@ -320,7 +341,9 @@ def _posterior(
     tested = backtest(prior, history, at)
     calibration = HorizonCalibration.of(tested.errors(prior, at), len(history), bool(point_mass))
     likelihood = tested.log_likelihood + float(prior.scaling.log_slope(history.y).sum())
-    report = FitReport(len(history), likelihood, prior.noise.converged)
+    report = FitReport(
+        len(history), likelihood, prior.noise.converged, errors=tested.summary(prior, history, at)
+    )
     state, last = PackedState.of(tested.final), float(history.time[-1])
     regressors = RegressorForecast.of(prior, tested.final, at)
     posterior = SeriesPosterior(

@@ -17,7 +17,8 @@ from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.model import SeriesModel
 from hetgp_core.forecast.panel import shards
 from hetgp_core.forecast.panel.fit import fit_all, prepared
-from hetgp_core.forecast.panel.panel import ColumnRoles, Key, Panel
+from hetgp_core.forecast.panel.panel import ColumnRoles, Panel
+from hetgp_core.forecast.panel.shared import Key
 from hetgp_core.forecast.storage import series_file
 from hetgp_core.progress import Progress, ProgressCallback
 from hetgp_core.storage.container import File
@@ -81,6 +82,8 @@ def prepare(
     holidays: ArrayLike | None = None,
     transform: str = "auto",
     target_bounds: GivenBounds = "auto",
+    likelihood: str = "auto",
+    shares: bool = True,
     censored: ArrayLike | None = None,
     known_noise_sd: ArrayLike | None = None,
     row_numbers: ArrayLike | None = None,
@@ -97,6 +100,8 @@ def prepare(
         seasons: `auto`, `none`, or periods in the time's units.
         timezone: The IANA name of the clock that the seasons follow.
         holidays: Local dates, as days since 1970.
+        likelihood: `gaussian`, `count`, or `auto`, which takes sparse counts for counts.
+        shares: Whether the series may share factors, effects and a prior.
         censored: -1 where the true value lies below y, and 1 where it lies above.
         planned: Future rows of x, whose regressors are known.
         seed: Has no effect, since the fit draws nothing.
@@ -108,6 +113,12 @@ def prepare(
         raise InputError(f"kinds has {len(kinds)} entries for {rows.x.shape[1]} input(s).")
     if transform not in ("auto", "none", "log"):
         raise InputError(f"transform must be auto, none or log, not {transform!r:.60}.")
+    if likelihood not in ("auto", "gaussian", "count"):
+        raise InputError(
+            f"A series' likelihood is auto, gaussian or count, not {likelihood!r:.60}."
+        )
+    if likelihood == "count" and (censored is not None or known_noise_sd is not None):
+        raise InputError("Counts cannot be censored or have known noise. Leave out `likelihood`.")
     roles = ColumnRoles(tuple(kinds), time, tuple(by), tuple(map(tuple, level_names)))
     dated = kinds[time] == "time"
     dates = np.unique(as_numbers("holidays", holidays if dated and holidays is not None else []))
@@ -118,9 +129,10 @@ def prepare(
         _periods(seasons),
         transform,
         None if finds_bounds else Bounds.parse(target_bounds),
+        likelihood=likelihood,
     )
     plan = None if planned is None else as_inputs(planned, len(kinds), LARGEST, gaps=True)
-    return replace(prepared(roles, settings, rows), planned=plan)
+    return replace(prepared(roles, settings, rows, shares=shares), planned=plan)
 
 
 def read(file: File, max_bytes: int | None = None) -> SeriesModel:

@@ -19,6 +19,7 @@ class Settings:
     transform: str
     bounds: Bounds | None  # None to find them
     step: float | None = None  # for a series that has too few rows to show its own
+    likelihood: str = "gaussian"  # or count, or auto
 
 
 @dataclass(frozen=True)

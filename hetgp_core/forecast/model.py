@@ -2,22 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from hetgp_core.analysis.checks import Features
+from hetgp_core.analysis.arguments import generator
+from hetgp_core.analysis.checks import Features, checked_features
 from hetgp_core.analysis.suggestions import Request
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.forecast.panel import checks, description, joint, shards, suggestions
+from hetgp_core.forecast.panel import (
+    checks,
+    description,
+    joint,
+    legacy_samples,
+    sampling,
+    shards,
+    suggestions,
+)
 from hetgp_core.forecast.panel import fit as panel_fit
-from hetgp_core.forecast.panel.decomposition import components
+from hetgp_core.forecast.panel.decomposition import components, contributions
 from hetgp_core.forecast.panel.future import future_rows
-from hetgp_core.forecast.panel.panel import Key, Panel
-from hetgp_core.forecast.panel.prediction import GroupedPrediction
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.prediction import GroupedPrediction, marginals
+from hetgp_core.forecast.panel.shared import Key
 from hetgp_core.forecast.posterior import FIT_FAILED
 from hetgp_core.forecast.storage import series_file
 from hetgp_core.model import Model
@@ -46,6 +56,31 @@ class SeriesModel(Model):
     def components(self, x: ArrayLike) -> dict[str, Any]:
         """The `trend`, and what each of the `seasons` (by period) and `regressors` adds to it."""
         return components(self._panel, self._inputs(x))
+
+    def explain(
+        self, x: ArrayLike, *, exposure: ArrayLike | None = None, features: Features | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        """The base is the series' average. The rest is its trend, seasons, days and regressors."""
+        inputs = self._inputs(x)
+        mean = self.predict(inputs, exposure=exposure).mean
+        return contributions(
+            self._panel, inputs, mean, checked_features(self.input_names, features)
+        )
+
+    def sample_totals(self, x: ArrayLike, group: ArrayLike, draws: int, seed: int = 0) -> Array:
+        """(draws, groups): sums of new observations, where `group` numbers each row's sum from 0.
+
+        The sums of separate shards, at the same seed, may be added.
+        """
+        group = np.asarray(group, dtype=np.intp)
+        inputs, totals = self._inputs(x), np.zeros((group.max(initial=-1) + 1, draws))
+        new = Observations.of(len(inputs))
+        for rows, values in sampling.sample(self._panel, inputs, draws, generator(seed), new):
+            own, which = np.unique(group[rows], return_inverse=True)
+            totals[own] += (
+                sparse.csr_array((np.ones(len(rows)), (which, np.arange(len(rows))))) @ values
+            )
+        return totals.T
 
     def bounds(self, x: ArrayLike) -> Array:
         """(2, rows): the least and the greatest value that each row's series can take."""
@@ -105,7 +140,7 @@ class SeriesModel(Model):
         for key, posterior in panel.series.items():
             history = panel.history(key)
             predictive = posterior.left_out(panel.settings.calendar, history)
-            prediction = Prediction(predictive, posterior.prior.scaling, history.observed)
+            prediction = posterior.prediction(predictive, history.observed)
             parts.append((panel.members[key], prediction))
         return GroupedPrediction(parts, len(self.y), ())
 
@@ -132,16 +167,15 @@ class SeriesModel(Model):
 
     def _predict(self, x: Array, new: Observations) -> Prediction:
         panel, parts, unseen, far = self._panel, [], 0, 0
-        for key, rows, posterior, covariates in panel.asked(x):
-            predictive = posterior.predictive(
-                panel.settings.calendar, covariates, partial(panel.history, key)
-            )
-            parts.append((rows, Prediction(predictive, posterior.prior.scaling, new[rows])))
-            if key in panel.series:
-                length = max(posterior.last_state.time, 1.0)
-                far += int(np.sum(np.abs(covariates.t - 0.5 * length) > 1.5 * length))
-            else:
+        for asked in panel.asked(x):
+            rows, posterior = asked.rows, asked.posterior
+            observed = panel.exposed(asked.key, asked.time, asked.x, new[rows])
+            parts.append((rows, posterior.prediction(marginals(panel, asked).predictive, observed)))
+            if asked.key not in panel.series:
                 unseen += len(rows)
+            elif not posterior.report.is_young:
+                length = max(posterior.last_state.time, 1.0)
+                far += int(np.sum(np.abs(asked.covariates.t - 0.5 * length) > 1.5 * length))
         return GroupedPrediction(parts, len(x), description.assumptions(panel, x, unseen, far))
 
     def _covariance(self, x: Array) -> Array:
@@ -165,7 +199,12 @@ class SeriesModel(Model):
     def _sample(
         self, x: Array, draws: int, random: np.random.Generator, new: Observations | None
     ) -> Array:
-        return joint.sample(self._panel, x, draws, random, new)
+        if self._panel.settings.step is None:
+            return legacy_samples.sample(self._panel, x, draws, random, new)
+        result = np.empty((draws, len(x)))
+        for rows, values in sampling.sample(self._panel, x, draws, random, new):
+            result[:, rows] = values.T
+        return result
 
     def _suggest(self, request: Request) -> tuple[Array, Array, tuple[str, ...]]:
         return *suggestions.suggest(self, self._panel, request), ()

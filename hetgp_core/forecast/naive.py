@@ -8,7 +8,7 @@ from hetgp_core.data.observations import Observations
 from hetgp_core.data.warp import Warp
 from hetgp_core.errors import ImproperError
 from hetgp_core.forecast.calendar.clock import Clock
-from hetgp_core.forecast.calibration import HorizonCalibration
+from hetgp_core.forecast.calibration import PRIOR_TAIL, HorizonCalibration
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.trend import Trend
@@ -23,7 +23,7 @@ from hetgp_core.statespace.kalman import filtered
 
 _ALONE = 0.25  # of its size: the spread of a value that has no other to compare with
 _POOLED_ROWS = 512
-_NEVER = -1e16  # steps; before any time that can be asked
+NEVER = -1e16  # steps; before any time that can be asked
 
 
 def fit_or_fall_back(
@@ -57,7 +57,7 @@ def naive_fit(
     noise = NoiseProcess.steady(float(covariates.t[-1]))
     prior = SeriesPrior(clock, scaling, kernel, noise, ())
     state = filtered(prior.space, prior.observed(history, covariates))[2]
-    calibration = HorizonCalibration(np.ones(1), np.array([[0.0], [0.7], [0.0]]), np.zeros(1))
+    calibration = HorizonCalibration.fixed(PRIOR_TAIL)
     report, last = FitReport(len(history), 0.0, why != FIT_FAILED, why), float(history.time[-1])
     return SeriesPosterior(prior, calibration, PackedState.of(state), last, 0, report), history
 
@@ -70,4 +70,4 @@ def pooled(y: Array, settings: Settings) -> SeriesPosterior:
     )
     warp = Warp.log(y) if y.min() > 0 and settings.transform != "none" else None
     posterior = naive_fit(history, settings, 1.0, "it was never seen", warp)[0]
-    return replace(posterior, last_state=replace(posterior.last_state, time=_NEVER))
+    return replace(posterior, last_state=replace(posterior.last_state, time=NEVER))

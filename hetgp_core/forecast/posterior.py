@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hetgp_core.data.observations import Observations
+from hetgp_core.family_prediction import FamilyPrediction
 from hetgp_core.forecast import calibration, legacy
 from hetgp_core.forecast.backtest import short_variance
 from hetgp_core.forecast.calendar.clock import Calendar
@@ -14,7 +16,11 @@ from hetgp_core.forecast.history import History
 from hetgp_core.forecast.predictive import SeriesPredictive
 from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.forecast.regressor_forecast import RegressorForecast
+from hetgp_core.likelihoods.count import Poisson
+from hetgp_core.likelihoods.response import FamilyResponse
 from hetgp_core.numerics.linalg import Array, row_blocks
+from hetgp_core.prediction import Prediction
+from hetgp_core.predictive.response import Response
 from hetgp_core.statespace.kalman import CHUNK, SEGMENT, FilterState
 from hetgp_core.statespace.smoother import Checkpoints, Smoother
 
@@ -34,6 +40,8 @@ class FitReport:
     added: int = 0  # rows since the last tuning
     dropped: int = 0  # rows that are gone, but that the state still remembers
     has_break: bool = False  # by a new level or bound since the last tuning
+    is_young: bool = False  # it has its siblings' hyperparameters
+    errors: tuple[float, ...] = ()  # `Backtest.summary`, as of the last tuning
 
 
 @dataclass(frozen=True)
@@ -193,6 +201,13 @@ class SeriesPosterior:
         )
         return amplitude * mean, self.prior.unknown(covariates, ~ahead) + amplitude**2 * own
 
+    @property
+    def unknown_length(self) -> float:
+        """The steps for which the error of an unknown regressor lasts."""
+        if self.regressors is None:
+            return min(self.prior.kernel.periods, default=12.0)
+        return self.regressors.length
+
     def left_out(self, calendar: Calendar, history: History) -> SeriesPredictive:
         covariates = self.covariates(calendar, history.time, history.x)
         rows = self.prior.observed(history, covariates)
@@ -202,3 +217,15 @@ class SeriesPosterior:
         if (high_noise := latent < 1e-7 * variance).any():
             latent[high_noise] = self.function(calendar, covariates[high_noise], lambda: history)[1]
         return self.calibrated(covariates, rows.y - error, latent, np.ones(len(history)))
+
+    def prediction(self, predictive: SeriesPredictive, observed: Observations) -> Prediction:
+        if self.prior.is_count:
+            return FamilyPrediction(Poisson(), predictive, self.prior.scaling, observed)
+        return Prediction(predictive, self.prior.scaling, observed)
+
+    def response(
+        self, predictive: SeriesPredictive, observed: Observations
+    ) -> Response | FamilyResponse:
+        if self.prior.is_count:
+            return FamilyResponse(Poisson(), predictive, self.prior.scaling, observed)
+        return Response(predictive, self.prior.scaling, observed)

@@ -42,6 +42,7 @@ class SeriesPrior:
     days: RecurringDays = field(default_factory=RecurringDays)
     usual: float | None = 0.0  # a calm row's innovation variance at theta = 0; 0 to infer no shocks
     shifts: Array = field(default_factory=lambda: np.empty((2, 0)))  # see `legacy`
+    is_count: bool = False  # the function is a log rate, and the rows' sites stand for the counts
 
     def sources(self) -> list[int]:
         """For each regressor, the column that it comes from."""
@@ -160,7 +161,10 @@ class SeriesPrior:
         theta = self.noise.at(covariates.t, covariates.position) if factor is None else factor
         noise = self.white(covariates, theta) + self.unknown(covariates) + history.sites[1]
         noise += self.scaling.known_variance(history.rates) + self.is_closed(covariates)
-        y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
+        if self.is_count:
+            y = history.sites[0] * ~self.is_closed(covariates)
+        else:
+            y = self.scaling.target(history.y) + history.sites[0] - self.prior_mean(covariates)
         y, noise = np.clip(y, -LARGEST, LARGEST), noise + (np.abs(y) > LARGEST)
         shocks = legacy.with_shifts(self.volatility, self.shifts, covariates.t).shocks(self.space)
         return Measurements(

@@ -63,6 +63,14 @@ class RegressorForecast:
         known, assumed = prior.effects(state, at[-1:])
         return replace(self, deviation=(known - assumed)[:, 0])
 
+    @property
+    def length(self) -> float:
+        """The steps for which the errors last: the integral of the persistence."""
+        share = np.average(self.persistence, axis=0, weights=np.square(self.sd[:, -1]) + 1e-300)
+        return max(
+            float(share @ np.diff(self.horizons, prepend=0.0)), 0.1 * float(self.horizons[0])
+        )
+
     def moments(self, missing: Mask, horizon: Array) -> tuple[Array, Array]:
         """What the `missing` (rows, regressors) add to their running means, and their variance."""
         share, sd = (

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hetgp_core.forecast.components.noise import BIN
+from hetgp_core.forecast.counts import next_sites, with_count_sites
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.estimation.censoring import censored_site
 from hetgp_core.forecast.history import History, Settings
@@ -37,6 +38,11 @@ def filter_new_rows(
         if rows.observed[done : done + 1].sides[0]:
             sites[:, done : done + 1] = _censored(
                 posterior, rows[done : done + 1], at[done : done + 1]
+            )
+        if old.is_count:
+            new_rows = slice(done, stop)
+            sites[:, new_rows] = next_sites(
+                old, posterior.last_state.state(), rows[new_rows], at[new_rows]
             )
         piece, state = (
             slice(done - posterior.open_rows, stop),
@@ -129,6 +135,8 @@ def refiltered(
     )
     start = float(covariates.t[0])
     prior = replace(prior, noise=prior.noise.since(start), volatility=prior.volatility.since(start))
+    if prior.is_count:
+        history = with_count_sites(prior, history, covariates, tunes=False).history
     posterior = replace(posterior, prior=prior, report=replace(posterior.report, dropped=0))
     posterior = replace(posterior, last_time=float(history.time[-1]), open_rows=0, before_open=None)
     if not (first := max(len(history) - reopened, 0)):

@@ -14,7 +14,7 @@ SMOOTH = np.array([False, True, False, True])
 SHORT = np.array([True, True, False, False])
 # After the level and the slope, a rough process has one state and a smooth one has two.
 SHORT_STATES = slice(2, 5)
-_LEVEL_VARIANCE = 4.0
+LEVEL_VARIANCE = 4.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Trend:
         return cls(0.0, 0.0, np.full(len(SMOOTH), 1e-9), np.ones(len(SMOOTH)))
 
     def states(self) -> StateSpace:
-        line = StateSpace.static(np.array([_LEVEL_VARIANCE, 1.0]))
+        line = StateSpace.static(np.array([LEVEL_VARIANCE, 1.0]))
         return StateSpace.joined(
             [line, matern(self.variance, self.length, self.smoothness).states()]
         )

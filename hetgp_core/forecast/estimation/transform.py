@@ -44,7 +44,9 @@ def point_mass_of(y: Array, bounds: Bounds, settings: Settings) -> int:
     low, high = np.mean(y == bounds.low), np.mean(y == bounds.high)
     on = y == (bounds.low if low >= high else bounds.high)
     visits = np.count_nonzero(np.diff(on))
-    if settings.transform == "log" or max(low, high) < _POINT_MASS or visits < _LEAST_VISITS:
+    if settings.transform == "log" or settings.likelihood == "count":
+        return 0
+    if max(low, high) < _POINT_MASS or visits < _LEAST_VISITS:
         return 0
     return -1 if low >= high else 1
 

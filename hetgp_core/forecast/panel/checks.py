@@ -15,15 +15,17 @@ from hetgp_core.analysis.checks import (
     pit_histogram,
     randomised_pit,
 )
+from hetgp_core.data.observations import Observations
 from hetgp_core.forecast.backtest import Backtest, backtest
 from hetgp_core.forecast.calibration import HorizonCalibration
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
-from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.prediction import widened
+from hetgp_core.forecast.panel.shared import ALL, Key
 from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.predictive import SeriesPredictive
 from hetgp_core.numerics.linalg import Array, Indices
-from hetgp_core.prediction import Prediction
 
 _MOST_SERIES, _MOST_ROWS = 50, 200_000
 _QUANTILES = np.arange(0.05, 1.0, 0.1)
@@ -67,6 +69,7 @@ def diagnose(
         "gain_over_constant": 0.0,
         "relevance": _relevance(panel, keys, features, mean),
         "backtest": horizons,
+        "series": _by_series(panel),
     }
 
 
@@ -77,64 +80,113 @@ def _sample(panel: Panel) -> list[Key]:
     return keys[: int(np.searchsorted(rows, _MOST_ROWS)) + 1]
 
 
+def _by_series(panel: Panel) -> list[dict[str, Any]]:
+    """The worst first. These backtests take the shared parts and the regressors as known."""
+    listed: list[dict[str, Any]] = []
+    for key in panel.keys if panel.roles.by else ():
+        posterior = panel.series[key]
+        if not (errors := posterior.report.errors):
+            history = panel.history(key)
+            at = posterior.covariates(panel.settings.calendar, history.time, history.x)
+            errors = backtest(posterior.prior, history, at).summary(posterior.prior, history, at)
+        if errors:
+            error, bias, size = errors
+            relative = error / size if size else None
+            listed.append(
+                {"key": list(key), "error": error, "relative_error": relative, "bias": bias}
+            )
+    return sorted(listed, key=lambda one: -(one["relative_error"] or 0.0))
+
+
 def _tested(panel: Panel, key: Key, random: np.random.Generator) -> list[Array]:
     """Each half of the forecasts gets the bands that the other half's errors call for."""
     posterior, history = panel.series[key], panel.history(key)
-    covariates = posterior.covariates(panel.settings.calendar, history.time, history.x)
-    test = backtest(posterior.prior, history, covariates)
+    prior, covariates = (
+        posterior.prior,
+        posterior.covariates(panel.settings.calendar, history.time, history.x),
+    )
+    test = backtest(prior, history, covariates)
     if not len(test.row):
         return []
-    errors, single = test.errors(posterior.prior, covariates), test.row - test.origin == 1
+    errors, single = test.errors(prior, covariates), test.row - test.origin == 1
     shown = ~single | (random.random(len(single)) * single.sum() < _ONE_STEP_FORECASTS)
     fold = (test.row - test.row.min()) * _FOLD_BLOCKS // (np.ptp(test.row) + 1) % 2
-    naive, parts = _naive(posterior, history, covariates, test), []
+    naive, parts = _naive(panel, posterior, history, covariates, test), []
+    exposure, spreads = _foreseen_factors(panel, key, history, test)
     for side in (0, 1):
         if not (these := shown & (fold == side)).any():
             continue
-        others = replace(errors, effective_weight=errors.effective_weight * (fold != side))
-        blind = replace(
+        blind, others = (
             posterior,
-            calibration=HorizonCalibration.of(others, len(history), bool(posterior.point_mass)),
+            replace(errors, effective_weight=errors.effective_weight * (fold != side)),
         )
-        row, origin = test.row[these], test.origin[these]
-        level = posterior.prior.noise.predicted(covariates.t[row], covariates.t[origin])
+        if not (prior.is_count or posterior.report.is_young):
+            blind = replace(
+                posterior,
+                calibration=HorizonCalibration.of(others, len(history), bool(posterior.point_mass)),
+            )
+        row, origin, horizon = test.row[these], test.origin[these], errors.horizon[these]
+        level = prior.noise.predicted(covariates.t[row], covariates.t[origin])
         calibrated = partial(
             blind.calibrated,
             covariates[row],
             latent=test.latent[these],
-            horizon=errors.horizon[these],
+            horizon=horizon,
             level=level,
         )
-        scores = _scores(posterior, calibrated(test.mean[these]), history[row], naive[these])
-        known = scores[2]
+        observed = replace(
+            history.observed[row], exposure=None if exposure is None else exposure[these]
+        )
+        predictive = calibrated(test.mean[these])
+        known = posterior.prediction(predictive, observed).median
         if posterior.regressors and history.x.shape[1]:  # forecast them too, as a forecast would
-            forecast, amplitude = posterior.regressors, posterior.prior.amplitude(covariates[row])
+            forecast, amplitude = posterior.regressors, prior.amplitude(covariates[row])
             missing = np.tile(np.arange(len(forecast.sd)) < history.x.shape[1], (len(row), 1))
-            error = forecast.errors(posterior.prior, test.final, covariates, origin, row)[
-                missing[0]
-            ].sum(axis=0)
-            variance = amplitude**2 * forecast.moments(missing, errors.horizon[these])[1]
+            error = forecast.errors(prior, test.final, covariates, origin, row)[missing[0]].sum(
+                axis=0
+            )
+            variance = amplitude**2 * forecast.moments(missing, horizon)[1]
             predictive = calibrated(test.mean[these] - amplitude * error, added=variance)
-            scores = _scores(posterior, predictive, history[row], naive[these])
-        scores.append(known)
-        parts.append(np.array([row - origin, *scores, test.effective_weight[these]]))
+        if spreads:
+            own = {place: sd[these] for place, sd in spreads.items()}
+            predictive = widened(predictive, prior.scaling, own, np.zeros(len(row))).predictive
+        scores = _scores(posterior, predictive, observed, naive[these])
+        parts.append(np.array([row - origin, *scores, known, test.effective_weight[these]]))
     return parts
+
+
+def _foreseen_factors(
+    panel: Panel, key: Key, history: History, test: Backtest
+) -> tuple[Array | None, dict[int, Array]]:
+    """Each forecast's exposure with the factors as its origin foresaw them, and their sds."""
+    if panel.shared is None or history.observed.exposure is None:
+        return None, {}
+    exposure, spreads, time = history.observed.exposure[test.row], {}, history.time[test.row]
+    for place, loading in panel.shared.factors_of(key):
+        factor, calendar = panel.shared.factors[place], panel.settings.calendar
+        median, sd = factor.backtested(calendar, history.time[test.origin], time)
+        exposure *= np.exp(loading * (median - factor.at(calendar, time)[0]))
+        spreads[place] = loading * sd
+    return exposure, spreads
 
 
 def _left_out(panel: Panel, key: Key) -> Array:
     posterior, history = panel.series[key], panel.history(key)
     scores = _scores(
-        posterior, posterior.left_out(panel.settings.calendar, history), history, history.y
+        posterior,
+        posterior.left_out(panel.settings.calendar, history),
+        history.observed,
+        history.observed.y,
     )
     return np.array([np.zeros(len(history)), *scores, scores[2], np.ones(len(history))])
 
 
 def _scores(
-    posterior: SeriesPosterior, predictive: SeriesPredictive, rows: History, naive: Array
+    posterior: SeriesPosterior, predictive: SeriesPredictive, rows: Observations, naive: Array
 ) -> list[Array]:
     scaling, y = posterior.prior.scaling, rows.y
-    observed = rows.observed.censored_at(scaling.bounds)
-    prediction = Prediction(predictive, scaling, observed)
+    observed = rows if posterior.prior.is_count else rows.censored_at(scaling.bounds)
+    prediction = posterior.prediction(predictive, observed)
     misses = y - np.array([prediction.quantile(p) for p in _QUANTILES.tolist()])
     crps = 2.0 * (misses * (_QUANTILES[:, None] - (misses < 0))).mean(axis=0)
     pit, density = randomised_pit(prediction, observed), prediction.log_density(observed)
@@ -142,19 +194,23 @@ def _scores(
 
 
 def _naive(
-    posterior: SeriesPosterior, history: History, covariates: Covariates, test: Backtest
+    panel: Panel,
+    posterior: SeriesPosterior,
+    history: History,
+    covariates: Covariates,
+    test: Backtest,
 ) -> Array:
     """The last value known at the same phase, of whichever season does best; or the last of all."""
     position, forecasts = np.maximum.accumulate(covariates.position), []
-    for period in posterior.prior.kernel.periods:
+    factors, y = panel.shared.factors if panel.shared else (), history.observed.y
+    fits = posterior, *(one.posterior for one in factors if one.column == ALL)
+    for period in sorted({own for one in fits for own in one.prior.kernel.periods}):
         cycles = np.maximum(
             np.ceil((position[test.row] - position[test.origin]) / period - 1e-6), 1
         )
         source = np.searchsorted(position, position[test.row] - cycles * period - 0.5)
-        forecasts.append(history.y[np.minimum(source, test.origin)])
-    best: Array = min(
-        forecasts or [history.y[test.origin]], key=lambda f: np.abs(f - history.y[test.row]).mean()
-    )
+        forecasts.append(y[np.minimum(source, test.origin)])
+    best: Array = min(forecasts or [y[test.origin]], key=lambda f: np.abs(f - y[test.row]).mean())
     return best
 
 
@@ -193,11 +249,12 @@ def _surprising(panel: Panel, key: Key) -> list[dict[str, Any]]:
         posterior.prior.scaling,
     )
     variance = predictive.latent + predictive.noise + scaling.known_variance(history.rates)
-    worst: Indices = np.argsort(
-        -np.abs(scaling.target(history.y) - predictive.mean) / np.sqrt(variance)
-    )[:_SUSPECTS]
-    prediction = Prediction(predictive[worst], scaling, history.observed[worst])
-    y, rows = history.y[worst], panel.members[key][worst]
+    values = scaling.target(history.y)
+    if posterior.prior.is_count:
+        values, variance = history.sites[0], variance + history.sites[1]
+    worst: Indices = np.argsort(-np.abs(values - predictive.mean) / np.sqrt(variance))[:_SUSPECTS]
+    prediction = posterior.prediction(predictive[worst], history.observed[worst])
+    y, rows = history.observed.y[worst], panel.members[key][worst]
     columns = {
         "row": panel.rows.numbers[rows],
         "x": np.where(np.isnan(panel.rows.x[rows]), None, panel.rows.x[rows]),  # type: ignore[call-overload]
@@ -206,7 +263,9 @@ def _surprising(panel: Panel, key: Key) -> list[dict[str, Any]]:
         **dict(zip(("lower", "upper"), prediction.interval(0.95), strict=True)),
         "p_value": prediction.p_value(y),
         "log_density": prediction.log_density(y),
-        "left_out": (history.sites[1, worst] > 0) & (history.observed.sides[worst] == 0),
+        "left_out": (history.sites[1, worst] > 0)
+        & (history.observed.sides[worst] == 0)
+        & (not posterior.prior.is_count),
     }
     listed = zip(*(values.tolist() for values in columns.values()), strict=True)
     return [dict(zip(columns, entry, strict=True)) for entry in listed]

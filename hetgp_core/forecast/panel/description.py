@@ -8,7 +8,8 @@ import numpy as np
 
 from hetgp_core.forecast import legacy
 from hetgp_core.forecast.components.trend import MATERN_NAMES
-from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.shared import ALL, Key
 from hetgp_core.forecast.panel.stray_times import stray_note
 from hetgp_core.forecast.posterior import FIT_FAILED, SeriesPosterior
 from hetgp_core.numerics.linalg import Array
@@ -36,7 +37,7 @@ def describe(panel: Panel) -> dict[str, Any]:
         "input_scales": ["linear"] * len(panel.roles.kinds),
         "terms": [],
         "inference": "ep",
-        "likelihood": "gaussian",
+        "likelihood": _commonest("count" if prior.is_count else "gaussian" for prior in priors),
         "hyperparameters": _hyperparameters(longest),
         "calibration": {
             "widening": float(np.exp(2.0 * longest.calibration.table[0, 0])),
@@ -50,7 +51,7 @@ def describe(panel: Panel) -> dict[str, Any]:
         "sampling": None,
         "transform": _commonest(prior.scaling.warp.name for prior in priors),
         "target_bounds": widest.describe(),
-        "seasons": list(_commonest(tuple(seasons_of(posterior)) for posterior in every)),
+        "seasons": _seasons(panel),
         "step": panel.step,
         "series": len(every),
     }
@@ -60,6 +61,14 @@ def seasons_of(posterior: SeriesPosterior) -> list[float]:
     """In the time's units."""
     step = posterior.prior.clock.step
     return [float(f"{period * step:.12g}") for period in posterior.prior.kernel.periods]
+
+
+def _seasons(panel: Panel) -> list[float]:
+    factors = panel.shared.factors if panel.shared else ()
+    common = (
+        period for one in factors if one.column == ALL for period in seasons_of(one.posterior)
+    )
+    return sorted({*common, *_commonest(tuple(seasons_of(one)) for one in panel.fits)})
 
 
 def _commonest(values: Iterable[_T]) -> _T:
@@ -127,6 +136,8 @@ def _warnings(panel: Panel) -> list[str]:
 def _shocks(panel: Panel, posterior: SeriesPosterior) -> list[str]:
     """Of a lone series: its gross spikes, and a move of its level that the forecast now follows."""
     prior, warnings = posterior.prior, []
+    if prior.is_count:  # its sites are no spikes
+        return []
     limit = _GROSS**2 * (legacy.SPIKE_INFLATION if prior.usual is None else 1.0)
     spikes = (panel.sites[1] > limit) & (panel.rows.observed.sides == 0)
     volatility, t = prior.volatility, prior.clock.steps(panel.rows.x[:, panel.roles.time])
@@ -156,9 +167,11 @@ def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...
             "assumed to go on from its latest values, and the band is wider for it."
         )
     if unseen:
+        answer = "the spread of all the series together"
+        if panel.shared and panel.shared.siblings:
+            answer = "the level and the pattern of its siblings, with a wide band"
         warnings.append(
-            f"{unseen} of {len(x)} rows belong to a series that the fit never saw. They get the "
-            "spread of all the series together."
+            f"{unseen} of {len(x)} rows belong to a series that the fit never saw. They get {answer}."
         )
     if far:
         warnings.append(

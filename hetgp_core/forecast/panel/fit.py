@@ -9,11 +9,15 @@ from hetgp_core.data.rows import TrainingRows
 from hetgp_core.data.warp import Warp
 from hetgp_core.errors import InputError
 from hetgp_core.forecast.calendar.clock import DAY, Clock
+from hetgp_core.forecast.counts import are_whole
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.naive import fit_or_fall_back
-from hetgp_core.forecast.panel.panel import ColumnRoles, Key, Panel
+from hetgp_core.forecast.panel.panel import ColumnRoles, Panel
 from hetgp_core.forecast.panel.shards import subset
+from hetgp_core.forecast.panel.shared import Key
+from hetgp_core.forecast.panel.sharing import fit_shared
 from hetgp_core.forecast.panel.stray_times import are_stray
+from hetgp_core.forecast.panel.young import fit_young
 from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.forecast.update import filter_new_rows, refiltered
 from hetgp_core.numerics.linalg import Array, Indices, Mask
@@ -24,7 +28,7 @@ _UNTUNED = 0.05  # and a longer one once this share of its rows is new
 _REMEMBERED = 0.05  # dropped rows that a state may still remember, as a share of those kept
 
 
-def prepared(roles: ColumnRoles, settings: Settings, rows: TrainingRows) -> Panel:
+def prepared(roles: ColumnRoles, settings: Settings, rows: TrainingRows, *, shares: bool) -> Panel:
     """Checked, and with all that the series have in common. None of them is fitted yet."""
     stray = are_stray(roles.times(rows.x))
     rows, set_aside = _chosen(rows, ~stray), rows.taken(stray) if stray.any() else None
@@ -35,7 +39,8 @@ def prepared(roles: ColumnRoles, settings: Settings, rows: TrainingRows) -> Pane
     otherwise = DAY if settings.calendar.dated else 1.0
     step = Clock.of(settings.calendar, rows.x[longest, roles.time], otherwise).step
     latest = float(rows.x[:, roles.time].max())
-    return replace(panel, settings=replace(settings, step=step), set_aside=set_aside, as_of=latest)
+    panel = replace(panel, settings=replace(settings, step=step), set_aside=set_aside, as_of=latest)
+    return replace(panel, shared=fit_shared(panel)) if shares and roles.by else panel
 
 
 def fit_all(unfitted: Panel, progress: Progress) -> Panel:
@@ -80,7 +85,9 @@ def updated(
     if extra := rows.x.shape[1] - len(roles.kinds):
         roles = replace(roles, kinds=roles.kinds + ("number",) * extra)
         settings = replace(old.settings, categories=old.settings.categories + (False,) * extra)
-        return fit_all(prepared(roles, settings, _chosen(rows, kept)), progress)
+        return fit_all(
+            prepared(roles, settings, _chosen(rows, kept), shares=old.shared is not None), progress
+        )
     sites = np.concatenate([old.sites, np.zeros((2, len(new)), np.float32)], axis=1)
     whole = replace(old, rows=rows, sites=sites, set_aside=set_aside, superseded=None)
     panel = _kept(whole, kept, len(old.rows))
@@ -142,10 +149,19 @@ def _check_target(settings: Settings, y: Array, *, is_update: bool = False) -> N
         Bounds.of(y, settings.bounds.describe() or "none")
     if settings.transform == "log" and (y.min() < 0 or not is_update):
         Warp.log(y)
+    if settings.likelihood == "count" and not are_whole(y):
+        wrong = y[(y < 0) | (y != y.round())][0]
+        raise InputError(
+            f"likelihood count needs whole numbers from 0 up, and the target has {wrong:g}."
+        )
 
 
 def _fit(panel: Panel, key: Key, step: float, *, provisional: bool = False) -> None:
-    posterior, history = fit_or_fall_back(panel.history(key), panel.settings, step)
+    history, siblings = panel.history(key), panel.shared and panel.shared.siblings
+    if siblings and len(history) < siblings.young_rows and history.y.min() >= 0:
+        (posterior, history), provisional = fit_young(siblings, key, history, panel.settings), True
+    else:
+        posterior, history = fit_or_fall_back(history, panel.settings, step)
     panel.series[key] = replace(
         posterior, report=replace(posterior.report, provisional=provisional)
     )
@@ -161,7 +177,8 @@ def _add(
     report = replace(report, rows=report.rows + len(rows), added=report.added + len(rows))
     young = report.provisional and 2 * report.added >= report.rows
     stale = report.rows <= _QUICK_ROWS or report.added > _UNTUNED * report.rows
-    if report.naive_reason or young or (optimize and stale):
+    is_other = posterior.prior.is_count and not are_whole(panel.rows.y[rows])
+    if report.naive_reason or is_other or young or (optimize and stale):
         return _fit(panel, key, step, provisional=not optimize)
     time, posterior = panel.rows.x[:, panel.roles.time], replace(posterior, report=report)
     if (
@@ -176,7 +193,7 @@ def _add(
         rows = rows[np.argsort(time[rows], kind="stable")]
         if posterior.open_rows:
             rows = panel.members[key][-posterior.open_rows - len(rows) :]
-        posterior, history = filter_new_rows(posterior, panel.history_of(rows), panel.settings)
+        posterior, history = filter_new_rows(posterior, panel.history_of(key, rows), panel.settings)
     panel.sites[:, rows] = history.sites
     panel.series[key] = posterior
     return _fit(panel, key, step) if optimize and posterior.report.has_break else None

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hetgp_core.caching import cached_property
 from hetgp_core.data.bounds import Bounds
+from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import InputError
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.naive import pooled
+from hetgp_core.forecast.panel.shared import Key, Shared
+from hetgp_core.forecast.panel.young import as_a_sibling
 from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.numerics.linalg import Array, Indices, Mask
 
-Key = tuple[int, ...]  # a series' code in each `by` column
 _NAMED = 3
 
 
@@ -67,6 +70,17 @@ class ColumnRoles:
         return f"Series {', '.join(f'{name!r:.80}' for name in listed)}{more}"
 
 
+class Asked(NamedTuple):
+    """The rows of one series, among those to predict."""
+
+    key: Key
+    rows: Indices
+    posterior: SeriesPosterior
+    covariates: Covariates
+    time: Array
+    x: Array  # the regressors
+
+
 @dataclass(frozen=True)
 class Panel:
     roles: ColumnRoles
@@ -79,6 +93,7 @@ class Panel:
     notes: tuple[str, ...] = ()  # warnings of the last fit or update
     superseded: Mask | None = None  # during an update: the rows that new ones replace
     as_of: float | None = None  # the newest time of the whole model, of which this may be a shard
+    shared: Shared | None = None
 
     @cached_property
     def latest(self) -> float:
@@ -106,15 +121,31 @@ class Panel:
         return sorted(key for key in self.series if all(key[p] == c for p, c in picks.items()))
 
     def posterior(self, key: Key) -> SeriesPosterior:
-        return self.series.get(key) or self._unseen
+        if key in self.series:
+            return self.series[key]
+        if self.shared is None or self.shared.siblings is None:
+            return self._unseen
+        return as_a_sibling(
+            self.shared.siblings, key, self.history_of(key, np.empty(0, np.intp)), self.settings
+        )[0]
 
     def history(self, key: Key) -> History:
-        return self.history_of(self.members[key])
+        return self.history_of(key, self.members[key])
 
-    def history_of(self, chosen: Indices) -> History:
+    def history_of(self, key: Key, chosen: Indices) -> History:
         x, sites = self.rows.x[chosen], self.sites[:, chosen].astype(np.float64)
         time, regressors = x[:, self.roles.time], x[:, self.roles.regressors]
-        return History(time, regressors, self.rows.observed[chosen], sites)
+        return History(
+            time, regressors, self.exposed(key, time, regressors, self.rows.observed[chosen]), sites
+        )
+
+    def exposed(self, key: Key, time: Array, x: Array, observed: Observations) -> Observations:
+        """With the shared parts as each row's exposure."""
+        if self.shared is None or not len(time):
+            return observed
+        return replace(
+            observed, exposure=self.shared.exposure(key, self.settings.calendar, time, x)
+        )
 
     def with_plan(self, x: Array, planned: Array | None = None) -> Array:
         """With each missing regressor taken from the planned row of that series and time.
@@ -140,17 +171,13 @@ class Panel:
             x[gaps] = own[row][gaps]
         return x
 
-    def asked(self, x: Array) -> Iterator[tuple[Key, Indices, SeriesPosterior, Covariates]]:
-        """Rows to predict, series by series."""
+    def asked(self, x: Array) -> Iterator[Asked]:
         x = self.with_plan(x)
         time, regressors = self.roles.times(x), x[:, self.roles.regressors]
         for key, rows in self.roles.groups(x).items():
-            posterior = self.posterior(key)
-            yield (
-                key,
-                rows,
-                posterior,
-                posterior.covariates(self.settings.calendar, time[rows], regressors[rows]),
+            posterior, own = self.posterior(key), (time[rows], regressors[rows])
+            yield Asked(
+                key, rows, posterior, posterior.covariates(self.settings.calendar, *own), *own
             )
 
     @cached_property

@@ -1,14 +1,48 @@
-"""One prediction of rows from several series."""
+"""The predictions of a panel: each series' own, widened by what is unknown of the shared parts."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetgp_core.data.arrays import as_column, as_probability
 from hetgp_core.data.observations import Observations, as_observations
+from hetgp_core.data.scaling import Scaling
+from hetgp_core.forecast.calibration import shape_variance
+from hetgp_core.forecast.panel.panel import Asked, Panel
+from hetgp_core.forecast.predictive import SeriesPredictive
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.prediction import Prediction
+
+
+class Marginals(NamedTuple):
+    predictive: SeriesPredictive
+    by_factor: dict[int, Array]  # the sd, among the predictive's `latent`, that is due to each
+
+
+def marginals(panel: Panel, asked: Asked) -> Marginals:
+    calendar, posterior, shared = panel.settings.calendar, asked.posterior, panel.shared
+    own = posterior.predictive(calendar, asked.covariates, partial(panel.history, asked.key))
+    if shared is None:
+        return Marginals(own, {})
+    last = posterior.last_time if asked.key in panel.series else panel.latest
+    spreads = shared.spreads(asked.key, calendar, asked.time, last)
+    return widened(own, posterior.prior.scaling, spreads, shared.unknown(asked.key, asked.x))
+
+
+def widened(
+    own: SeriesPredictive, scaling: Scaling, spreads: dict[int, Array], unknown: Array
+) -> Marginals:
+    """By the delta method, for an exposure whose log has these sds and this further variance."""
+    typical = scaling.restore_target(own.mean)
+    slope = typical * scaling.warp.slope(typical) / scaling.y_scale
+    slope /= np.sqrt(shape_variance(own.tail, own.skew))
+    by_factor = {place: slope * sd for place, sd in spreads.items()}
+    added = sum((np.square(sd) for sd in by_factor.values()), slope * slope * unknown)
+    return Marginals(replace(own, latent=own.latent + added), by_factor)
 
 
 class GroupedPrediction(Prediction):

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.forecast.panel.panel import Key, Panel
+from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.shared import Key, Shared
 
 # A shard is a few seconds' work. A series costs about as much as this many rows, on top of its own.
 _SHARD_ROWS, _ROWS_A_SERIES = 80_000, 800
@@ -45,6 +46,7 @@ def subset(panel: Panel, keys: list[Key]) -> Panel:
         series={key: panel.series[key] for key in keys if key in panel.series},
         planned=planned,
         set_aside=None,
+        shared=panel.shared and panel.shared.for_keys(keys),
         as_of=panel.latest if panel.series else panel.as_of,
     )
 
@@ -57,6 +59,7 @@ def merged(parts: Sequence[Panel]) -> Panel:
     order = np.argsort(rows.numbers, kind="stable")
     planned = [part.planned for part in parts if part.planned is not None]
     set_aside = [part.set_aside for part in parts if part.set_aside is not None]
+    shared = [part.shared for part in parts if part.shared is not None]
     return replace(
         parts[0],
         rows=rows.taken(order),
@@ -66,6 +69,7 @@ def merged(parts: Sequence[Panel]) -> Panel:
         set_aside=_joined(set_aside) if set_aside else None,
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         as_of=max(part.latest for part in parts),
+        shared=Shared.merged(shared) if shared else None,
     )
 
 

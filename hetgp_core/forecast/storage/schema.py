@@ -21,6 +21,7 @@ from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.panel.panel import ColumnRoles
+from hetgp_core.forecast.panel.shared import Factor, Shared, Siblings
 from hetgp_core.forecast.posterior import FitReport, PackedState, SeriesPosterior
 from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.forecast.regressor_forecast import RegressorForecast
@@ -66,10 +67,12 @@ _PRIOR = Record(SeriesPrior, {
     "swing": Record(PeriodicAmplitude, {"period": FLOAT, "weights": ARRAY}),
     "delays": Many(_LAG), "usual": Optional(FLOAT),
     "volatility": Optional(_VOLATILITY, Volatility()), "days": Optional(_DAYS, RecurringDays()),
+    "is_count": Optional(BOOL, False),
 }, openings="structural_zeros", swing="periodic_amplitude", delays="lags")
 _REPORT = Record(FitReport, {
     "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT,
     "provisional": BOOL, "added": INT, "dropped": INT, "surprised": BOOL,
+    "is_young": Optional(BOOL, False), "errors": Optional(Many(FLOAT), ()),
 }, simple="naive_reason", surprised="has_break")
 _BANDS = Record(HorizonCalibration, {"horizons": ARRAY, "table": ARRAY, "weights": ARRAY})
 _STATE = Record(PackedState, {"time": FLOAT, "mean": ARRAY, "triangle": ARRAY})
@@ -84,6 +87,17 @@ SERIES = Record(SeriesPosterior, {
     "open_rows": Optional(INT, 0), "before_open": Optional(_STATE),
     "regressors": Optional(_REGRESSOR_FORECAST),
 }, structure="prior", memory="last_state", pile="point_mass", account="report")
+_FACTOR = Record(Factor, {
+    "column": INT, "code": INT, "loading": FLOAT, "time": ARRAY, "value": ARRAY, "series": SERIES,
+}, series="posterior")
+_SIBLINGS = Record(Siblings, {
+    "young_rows": INT, "level": FLOAT, "effects": Many(ARRAY), "variances": Many(ARRAY),
+    "residual": FLOAT, "noise": ARRAY, "drift": FLOAT, "is_count": BOOL, "has_zeros": BOOL,
+})
+_SHARED = Record(Shared, {
+    "factors": Many(_FACTOR), "regressors": Many(_REGRESSOR), "siblings": Optional(_SIBLINGS),
+    "keys": Many(Many(INT)), "loadings": ARRAY, "correlation": FLOAT, "correlations": Many(ARRAY),
+})
 _ROWS = Record(dict, {"x": GAPS, "y": ARRAY, "numbers": ARRAY})
 HEADER = Record(dict, {
     "input_names": Many(TEXT),
@@ -94,9 +108,10 @@ HEADER = Record(dict, {
         "calendar": Record(Calendar, {"dated": BOOL, "timezone": TEXT, "holidays": ARRAY}),
         "categories": Many(BOOL), "seasons": Optional(Many(FLOAT)), "transform": TEXT,
         "bounds": Optional(_BOUNDS), "step": Optional(FLOAT),
+        "likelihood": Optional(TEXT, "gaussian"),
     }),
     "keys": Many(Many(INT)), "series": Many(SERIES),
     "planned": Optional(GAPS), "set_aside": Optional(_ROWS), "notes": Optional(Many(TEXT), ()),
-    "as_of": Optional(FLOAT),
+    "as_of": Optional(FLOAT), "shared": Optional(_SHARED),
 }, input_names="rows.input_names", layout="roles", series="fits")
 # fmt: on

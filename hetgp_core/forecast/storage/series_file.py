@@ -12,7 +12,8 @@ from hetgp_core.data.rows import TrainingRows
 from hetgp_core.errors import ModelFileError
 from hetgp_core.forecast import legacy
 from hetgp_core.forecast.calendar.clock import Calendar
-from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.panel.panel import ColumnRoles, Panel
+from hetgp_core.forecast.panel.shared import ALL, Shared
 from hetgp_core.forecast.posterior import PackedState, SeriesPosterior
 from hetgp_core.forecast.storage.schema import HEADER, SERIES
 from hetgp_core.numerics.linalg import Array
@@ -31,9 +32,11 @@ def is_series_file(header: Mapping[str, Any]) -> bool:
 def footprint(panel: Panel) -> int:
     """With the order of the rows, which a question about the past works out and keeps."""
     numbers: list[Array] = []
-    Many(SERIES).dump(panel.series.values(), numbers)
+    factors = panel.shared.factors if panel.shared else ()
+    Many(SERIES).dump([*panel.series.values(), *(one.posterior for one in factors)], numbers)
+    numbers += [array for one in factors for array in (one.time, one.value)]
     stored = sum(array.nbytes for array in (*numbers, *_arrays(panel).values()))
-    return stored + 8 * len(panel.rows) + _BYTES_A_SERIES * len(panel.series)
+    return stored + 8 * len(panel.rows) + _BYTES_A_SERIES * (len(panel.series) + len(factors))
 
 
 def write(file: File, panel: Panel, metadata: str) -> None:
@@ -112,7 +115,16 @@ def _panel(container: Container, header: dict[str, Any]) -> Panel:
     ):
         raise ValueError("planned or set_aside does not match x")
     panel = Panel(
-        roles, settings, rows, sites, series, planned, aside, saved["notes"], as_of=saved["as_of"]
+        roles,
+        settings,
+        rows,
+        sites,
+        series,
+        planned,
+        aside,
+        saved["notes"],
+        as_of=saved["as_of"],
+        shared=saved["shared"],
     )
     columns = sorted([roles.time, *roles.by, *roles.regressors])
     if columns != list(range(x.shape[1])) or len(settings.categories) != len(roles.regressors):
@@ -132,6 +144,27 @@ def _check_fits(panel: Panel) -> None:
         for posterior in series.values()
     ):
         raise ValueError("a series cannot forecast")
+    if panel.shared and not _is_sound_shared(panel.shared, settings.calendar, roles):
+        raise ValueError("the shared parts do not match the series")
+
+
+def _is_sound_shared(shared: Shared, calendar: Calendar, roles: ColumnRoles) -> bool:
+    by, siblings, x = len(roles.by), shared.siblings, np.full((1, len(roles.regressors)), np.nan)
+    return (
+        shared.loadings.shape == (len(shared.keys), 1 + by + len(shared.regressors))
+        and len(shared.correlations) == by
+        and bool(np.isfinite([*shared.effects((ALL,) * by, x).values()]).all())
+        and (
+            siblings is None
+            or (siblings.noise.shape == (2,) and siblings.level_of((0,) * by)[1] > 0)
+        )
+        and all(
+            one.time.shape == one.value.shape
+            and one.value.min() > 0
+            and _is_sound(one.posterior, calendar, 0)
+            for one in shared.factors
+        )
+    )
 
 
 def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -> bool:
