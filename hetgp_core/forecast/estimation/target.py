@@ -121,11 +121,15 @@ class Target:
 
     def cleaned(self, warp: Warp) -> "Target":
         values, effect, shocks = self.under(warp)
-        known = self.history.rates.noise_sd * warp.slope(self.y)
-        high_noise = known > _HIGH_NOISE * np.sqrt(np.square(known).mean())
+        known = self.history.rates.noise_sd * np.array([np.ones(len(values)), warp.slope(self.y)])
+        typical = np.sqrt(np.square(known).mean(axis=1, keepdims=True))
+        high_noise = np.any(known > _HIGH_NOISE * typical, axis=0)
         if self.shocks is not None:  # the filter saw only that these rows were far out
             high_noise |= np.abs(self.scaling.target(self.y)) > LARGEST
         scaling = scaling_of((values - shocks)[~high_noise], warp, self.bounds)
+        # Without noise nothing is left beside a step, which the filter must still be able to hold.
+        lasting = abs(float(np.median(values[-_LEAST_ROWS:])) - scaling.y_centre)
+        scaling = replace(scaling, y_scale=max(scaling.y_scale, 10.0 * lasting / LARGEST))
         values = (values - shocks - effect - scaling.y_centre) / scaling.y_scale
         parts = replace(self, effect=effect, shocks=None if self.shocks is None else shocks)
         return replace(parts, high_noise=high_noise, scaling=scaling, standardised=values)

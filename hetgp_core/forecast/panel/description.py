@@ -123,6 +123,9 @@ def _warnings(panel: Panel) -> list[str]:
         if report.naive_reason:
             text = f"got a simple answer, its mean with a wide band, because {report.naive_reason}."
             told.setdefault(text, []).append(key)
+        elif report.is_young:
+            text = "had few rows, and took the rest from the other series."
+            told.setdefault(text, []).append(key)
         elif report.rows < _SHORT_ROWS:
             text = f"had fewer than {_SHORT_ROWS} rows. Take the forecast and its band as a guide."
             told.setdefault(text, []).append(key)
@@ -139,15 +142,17 @@ def _shocks(panel: Panel, posterior: SeriesPosterior) -> list[str]:
     if prior.is_count:  # its sites are no spikes
         return []
     limit = _GROSS**2 * (legacy.SPIKE_INFLATION if prior.usual is None else 1.0)
+    limit = max(limit, _SHARP**2 * (prior.usual or 0.0))
     spikes = (panel.sites[1] > limit) & (panel.rows.observed.sides == 0)
     volatility, t = prior.volatility, prior.clock.steps(panel.rows.x[:, panel.roles.time])
     young = volatility.time >= posterior.last_state.time - _YOUNG_STEPS
     if abs(move := float(volatility.size[young].sum())) > _SHARP * (prior.usual or 0.0) ** 0.5:
         began = volatility.time[young][np.abs(volatility.size[young]).argmax()]
         spikes &= t <= began
+        row = panel.rows.name(t == t[t > began].min())
         warnings.append(
-            f"The level {'rose' if move > 0 else 'fell'} sharply at {panel.rows.name(t == t[t > began].min())}, "
-            "and the forecast follows it. If those rows are wrong, correct them."
+            f"The level {'rose' if move > 0 else 'fell'} sharply at {row}, and the forecast "
+            "follows it. If those rows are wrong, correct them."
         )
     if spikes.any():
         warnings.append(
@@ -171,7 +176,8 @@ def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...
         if panel.shared and panel.shared.siblings:
             answer = "the level and the pattern of its siblings, with a wide band"
         warnings.append(
-            f"{unseen} of {len(x)} rows belong to a series that the fit never saw. They get {answer}."
+            f"{unseen} of {len(x)} rows belong to a series that the fit never saw. "
+            f"They get {answer}."
         )
     if far:
         warnings.append(
