@@ -26,7 +26,7 @@ DRAWS = 1000
 
 
 def window(folder, panel, task, origin):
-    """(series, times) of the past, with NaN for the rows that a young series lacks, and the future."""
+    """The past and the future are (series, times), with NaN where a young series has no row."""
     rows = pl.read_csv(folder / f"{panel}.csv.gz", try_parse_dates=True).sort(*task["by"], "time")
     codes = rows.select(pl.col(task["by"]).rank("dense") - 1).unique(maintain_order=True).to_numpy()
     dates = rows["time"].unique().sort().to_numpy()

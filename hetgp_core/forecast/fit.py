@@ -87,7 +87,7 @@ def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, Hist
         return max(
             _fit(target, logs),
             fitted,
-            key=lambda rival: _log_likelihood(*rival, target.covariates, first),
+            key=lambda rival: _log_likelihood(rival[0], rival[1], target.covariates, first),
         )
     return fitted
 
@@ -178,7 +178,7 @@ def _with_shocks(
         beyond = standardised - np.clip(standardised, -LARGEST, LARGEST)
         effect = prior.volatility.effect(at.t, inferred) + beyond
         change = effect - target.under(scaling.warp)[2] / scaling.y_scale
-        # No step's size is known exactly, so the tuning takes no difference across a few large ones.
+        # No step's size is known exactly, so the tuning takes no difference across a large one.
         breaks = np.flatnonzero(np.square(inferred.size[STEP]) > _BREAK * (prior.usual or 0.0))
         breaks = breaks[: len(breaks) * (len(breaks) <= _MOST_BREAKS)]
         is_small = np.square(np.diff(change)).mean() < _MATERIAL * (prior.usual or 0.0)

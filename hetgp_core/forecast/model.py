@@ -90,7 +90,7 @@ class SeriesModel(Model):
             ends[:, rows] = [[own.low], [own.high]]
         return ends
 
-    def update(self, x: ArrayLike, y: ArrayLike, **options: Any) -> Model:  # type: ignore[override]
+    def update(self, x: ArrayLike, y: ArrayLike, **options: Any) -> Model:
         """A series may also be given a plan alone, with no new rows."""
         if np.size(y) or (planned := options.get("planned")) is None:
             return super().update(x, y, **options)

@@ -70,7 +70,7 @@ class SeriesPrior:
         return self.amplitude(covariates) <= CLOSED
 
     def effects(self, state: FilterState, at: Covariates) -> tuple[Array, Array]:
-        """(columns of x, rows): what each regressor adds with its lags, and would if it were missing."""
+        """(columns of x, rows): what each regressor and its lags add, and would if missing."""
         known, assumed = np.zeros((2, max(self.sources(), default=-1) + 1, len(at.t)))
         for source, one, own, values in zip(
             self.sources(), self.regressors, self.regressor_states(), at.x.T, strict=False
@@ -148,7 +148,7 @@ class SeriesPrior:
     def with_shocks(
         self, history: History, at: Covariates, inferred: Inferred, before: float | None = None
     ) -> tuple["SeriesPrior", History]:
-        """`before` is the time of the state from which the shocks were inferred, if there was one."""
+        """`before` is the time of any state from which the shocks were inferred."""
         volatility = self.volatility.continued(
             float(at.t[0]) if before is None else before, at.t, inferred
         )

@@ -51,7 +51,7 @@ class RegressorForecast:
         correlation = np.mean(
             [c / (np.outer(s, s) + 1e-300) for (_, c), s in zip(fits, sd.T, strict=True)], axis=0
         )
-        horizons = lags * float(np.mean(np.diff(at.t)) or 1.0)
+        horizons = lags.astype(np.float64) * float(np.mean(np.diff(at.t)) or 1.0)
         forecast = cls(
             horizons, np.array([share for share, _ in fits]).T, sd, correlation, np.zeros(len(sd))
         )

@@ -62,8 +62,8 @@ def filter_new_rows(
     moved = abs(prior.volatility.size.sum() - old.volatility.size.sum())
     has_break = posterior.report.has_break or bool(moved > _BREAK * (prior.usual or 0.0) ** 0.5)
     report = replace(posterior.report, has_break=has_break)
-    state = posterior.last_state.state()
-    regressors = posterior.regressors and posterior.regressors.followed_by(prior, state, new)
+    last = posterior.last_state.state()
+    regressors = posterior.regressors and posterior.regressors.followed_by(prior, last, new)
     return replace(posterior, prior=prior, report=report, regressors=regressors), replace(
         rows, sites=sites
     )

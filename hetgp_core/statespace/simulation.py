@@ -25,7 +25,7 @@ def posterior_errors(
     variance: Array,
     normal: Array,
 ) -> Array:
-    """(asked rows, draws) of the function less its posterior mean, given `state` and the other rows.
+    """(asked rows, draws) of the function less its mean, given `state` and the other rows.
 
     `variance` is the posterior's at the asked rows, and `normal` is (rows, draws) of standard
     normal numbers. Neither y nor the noise of the asked rows is read.
@@ -48,7 +48,7 @@ def posterior_errors(
 
 
 def _solve(space: StateSpace, state: FilterState, rows: Measurements, columns: Array) -> Array:
-    """The inverse of the rows' covariance times the columns. Times the noise, that is their misfit."""
+    """The rows' inverse covariance times the columns. Times the noise, that is their misfit."""
     chunks, result = rows.chunks(), np.empty(columns.shape)
     steps = list(zip(chunks, filter_steps(space, rows, chunks, state), strict=True))
     means, adjoint = np.zeros((2, len(state.mean), columns.shape[1]))

@@ -248,7 +248,7 @@ def _chain() -> _Chain:
     of_kind = (kind == np.arange(3)[:, None]) * (variance > 0) * 1.0
     onset = 0.5**rank * np.array(_ONSET)[kind] / (of_kind @ 0.5**rank)[kind]
     onset[0] = 1.0 - onset[1:].sum()
-    # A spell keeps about its variance. Steps and ramps pass into each other more readily than spikes.
+    # A spell keeps about its variance. Steps and ramps may pass into each other.
     moves = (kind > SPIKE) * 1.0
     alike = np.where(
         kind[:, None] == kind, 0.2 ** np.abs(rank[:, None] - rank), 0.03 * np.outer(moves, moves)

@@ -49,7 +49,7 @@ class Calendar:
         day, holidays = np.floor(local / DAY), np.concatenate([[-np.inf], self.holidays, [np.inf]])
         place = np.searchsorted(holidays, day)
         since, until = day - holidays[place - 1], holidays[place] - day
-        return np.where(since < until, since, -until)
+        return np.asarray(np.where(since < until, since, -until))
 
     @property
     def _shifted(self) -> bool:

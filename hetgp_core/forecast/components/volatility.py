@@ -1,4 +1,4 @@
-"""The varying variance of the level and the slope, as EP's sites at the rows where it is not nil."""
+"""The varying variance of the level and the slope, as EP's sites where it is not nil."""
 
 from dataclasses import dataclass, field, replace
 
@@ -45,7 +45,8 @@ class Volatility:
         return np.ones((len(at.t), 1))
 
     def shocks(self, space: StateSpace) -> Shocks:
-        return Shocks.of(space, self.time, *self.variance, len(space.rate) - 1)
+        level, slope = self.variance
+        return Shocks.of(space, self.time, level, slope, len(space.rate) - 1)
 
     def continued(self, before: float, t: Array, inferred: Inferred) -> "Volatility":
         """With the shocks of these rows in place of any from the time `before` on."""

@@ -123,8 +123,9 @@ def _warnings(panel: Panel) -> list[str]:
         if report.naive_reason:
             text = f"got a simple answer, its mean with a wide band, because {report.naive_reason}."
             told.setdefault(text, []).append(key)
-        elif report.is_young:
-            text = "had few rows, and took the rest from the other series."
+        elif report.is_young and panel.shared and panel.shared.siblings:
+            least = panel.shared.siblings.young_rows
+            text = f"had fewer than {least} rows, and took their pattern from the other series."
             told.setdefault(text, []).append(key)
         elif report.rows < _SHORT_ROWS:
             text = f"had fewer than {_SHORT_ROWS} rows. Take the forecast and its band as a guide."

@@ -16,8 +16,8 @@ from hetgp_core.numerics.linalg import Array
 
 
 def covariance(panel: Panel, x: Array) -> Array:
-    matrix, by_factor = np.zeros((len(x), len(x))), defaultdict(lambda: np.zeros(len(x)))
-    blocks = []
+    by_factor: dict[int, Array] = defaultdict(lambda: np.zeros(len(x)))
+    matrix, blocks = np.zeros((len(x), len(x))), []
     for asked in panel.asked(x):
         (predictive, sds), latent = latent_covariance(panel, asked)
         plain = Observations.of(len(asked.rows))
@@ -59,7 +59,7 @@ def _factor_correlation(panel: Panel, place: int, time: Array) -> Array:
         factor.posterior, calendar, factor.covariates(calendar, times), factor.history
     )
     np.fill_diagonal(matrix, 1.0)
-    return matrix[np.ix_(which, which)]
+    return np.asarray(matrix[np.ix_(which, which)])
 
 
 def _correlation(

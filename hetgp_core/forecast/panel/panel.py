@@ -15,7 +15,8 @@ from hetgp_core.errors import InputError
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.naive import pooled
-from hetgp_core.forecast.panel.shared import Key, Shared
+from hetgp_core.forecast.panel.shared import Key as Key
+from hetgp_core.forecast.panel.shared import Shared
 from hetgp_core.forecast.panel.young import as_a_sibling
 from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.numerics.linalg import Array, Indices, Mask

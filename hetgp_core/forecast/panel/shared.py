@@ -82,7 +82,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Siblings:
-    """The prior of a young series, from those with a history. Variances are relative to the level."""
+    """The prior of a young series, from the older ones. Variances are relative to the level."""
 
     young_rows: int  # under which a series counts as young
     level: float  # the mean log level
@@ -176,7 +176,7 @@ class Shared:
         return time - max(last - float(self.factors[place].time[-1]), 0.0)
 
     def error_shares(self, key: Key) -> list[tuple[tuple[int, int], float]]:
-        """Each group whose errors the series shares, and the share of its variance that they are."""
+        """Each group whose errors the series shares, and their share of its variance."""
         pairs = enumerate(zip(key, self.correlations, strict=True))
         shares = [
             ((ALL, 0), self.correlation),

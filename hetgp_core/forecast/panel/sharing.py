@@ -98,7 +98,7 @@ def fit_shared(panel: Panel) -> Shared | None:
     ]
     siblings = (
         fit_siblings(
-            [(one.key, one.y) for one in elders], young_rows, window, np.mean(is_count) > 0.3
+            [(one.key, one.y) for one in elders], young_rows, window, bool(np.mean(is_count) > 0.3)
         )
         if elders
         else None
@@ -120,7 +120,7 @@ def _series(
     y = panel.rows.y[rows]
     bounds = bounds_of(y, panel.settings)
     is_young = len(rows) < young_rows
-    is_scalable &= is_young or (bounds.low <= 0 and np.isinf(bounds.high) and np.ptp(y) > 0)
+    is_scalable &= is_young or bool(bounds.low <= 0 and np.isinf(bounds.high) and np.ptp(y) > 0)
     for column, one in zip(panel.roles.regressors, regressors if is_scalable else (), strict=False):
         y = y * np.exp(-log_effect(one, panel.rows.x[rows, column]))
     return _Series(key, cell[rows], y, is_young, bool(is_scalable))
@@ -136,7 +136,7 @@ def _groups(every: list[_Series], column: int) -> dict[int, list[int]]:
 def _factors(
     every: list[_Series], column: int, cells: int, window: int
 ) -> list[tuple[int, list[int], Array, Array, float]]:
-    """For the groups with the most evidence: the code, the series, the factor, their loadings and the mean one."""
+    """Of the likeliest groups: the code, the series, the factor, their loadings and the mean."""
     scored = []
     for code, places in _groups(every, column).items():
         places = [place for place in places if every[place].is_scalable and every[place].y.any()]
@@ -193,7 +193,11 @@ def _average(
         levels = np.bincount(owner, y) / (np.bincount(owner, factor[cell]) + 1e-300)
         total = np.bincount(cell, (weights / (levels + 1e-300))[owner] * y, cells)
         factor = total / (weight + 1e-300)
-    return total, weight, list(zip(levels.tolist(), weights.tolist(), strict=True))
+    return (
+        total.astype(float),
+        weight.astype(float),
+        list(zip(levels.tolist(), weights.tolist(), strict=True)),
+    )
 
 
 def _deviations(y: Array, window: int) -> Array:
@@ -221,7 +225,7 @@ def _loading(
 
 
 def _population(slopes: Array, variances: Array) -> tuple[float, float, float]:
-    """By DerSimonian and Laird: the loadings' mean and variance, and the evidence for any, as a z."""
+    """By DerSimonian and Laird: the loadings' mean and variance, and a z for there being any."""
     weights, count = 1.0 / variances, len(slopes)
     excess = weights @ np.square(slopes - weights @ slopes / weights.sum()) - (count - 1)
     spread = float(

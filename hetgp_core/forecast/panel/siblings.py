@@ -1,4 +1,4 @@
-"""Estimate what a young series takes from its siblings: level, variances and regressors' effects."""
+"""What a young series takes from its siblings: level, variances and regressors' effects."""
 
 from dataclasses import replace
 
@@ -108,7 +108,7 @@ def fit_siblings(
 def _random_effects(
     values: Array, codes: Indices
 ) -> tuple[float, tuple[Array, ...], tuple[Array, ...], float]:
-    """One effect for each code of each column, by backfitting and MacKay's update of the variances."""
+    """An effect for each code of each column, by backfitting and MacKay's update of variances."""
     mean, total = float(values.mean()), max(float(values.var()), 1.0 / len(values))
     counts = [np.append(np.bincount(own), 0) for own in codes]
     effects, priors, residual = [np.zeros(len(own)) for own in counts], [total] * len(codes), total

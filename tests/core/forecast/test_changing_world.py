@@ -8,7 +8,6 @@ import pytest
 from dateutil.easter import easter
 
 from hetgp_core.forecast.calendar.days import _easter
-from hetgp_core.regression.fit import fit_regression
 from tests.core.forecast.made_up import DAY, HOUR, MONDAY, ahead, fit, stamp, width
 
 

@@ -114,8 +114,7 @@ def test_slopes_components_and_suggestions_follow_the_day():
 
 
 def test_short_series_get_a_warning_and_leave_the_others_alone(many):
-    assert any("'newest'" in text and "simple" in text for text in many.warnings)
-    assert any("'new'" in text and "fewer" in text for text in many.warnings)
+    assert any("'new', 'newest' had fewer than 60 rows" in text for text in many.warnings)
     x = many.future(24, None, {2: 0.0}, 1000)
     assert x[:, 1].tolist() == np.repeat([0, 1, 2, 3], 24).tolist()
     predicted = many.predict(x)
