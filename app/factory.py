@@ -1,7 +1,7 @@
 """Put the application together."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 
 from anyio import to_thread
 from fastapi import FastAPI
@@ -13,6 +13,7 @@ from app import garbage, logs, startup, web
 from app.api.batching import Batcher
 from app.api.http import openapi, problems
 from app.api.http.metrics import Metrics
+from app.api.large.admission import LargeRequests
 from app.api.middleware import Middleware
 from app.api.routes import (
     backtest,
@@ -65,26 +66,10 @@ To try it, run the first example of **POST /fit**, which makes the model `demo`,
 
 def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
-    app = FastAPIOffline(
-        title="hetgp",
-        version=VERSION,
-        description=_DESCRIPTION,
-        redoc_url=None,
-        static_url="/docs-static",
-        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
-        openapi_tags=[{"name": "fit"}, {"name": "predict"}],
-        generate_unique_id_function=lambda route: route.name,
-        telemetry={"tracing": False, "metrics": False, "logs": False},
-        lifespan=_lifespan,
-    )
-    app.state.service = Service(settings)
-    app.state.metrics = Metrics(app.state.service)
-    app.state.batcher = Batcher(app.state.service)
-    for router in _ROUTERS:
-        app.include_router(router)
-    problems.install(app)
-    openapi.install(app)
-    app.add_middleware(Middleware, settings=settings, metrics=app.state.metrics)
+    app = _with_routes(settings)
+    service, metrics = app.state.service, app.state.metrics
+    app.state.large = LargeRequests(service, _with_routes)
+    app.add_middleware(Middleware, service=service, metrics=metrics, large=app.state.large)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -99,9 +84,33 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     return app
 
 
+def _with_routes(settings: Settings) -> FastAPI:
+    """All that a child for large requests needs."""
+    app = FastAPIOffline(
+        title="hetgp",
+        version=VERSION,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs-static",
+        swagger_ui_parameters={"validatorUrl": None, "tryItOutEnabled": True},
+        openapi_tags=[{"name": "fit"}, {"name": "predict"}],
+        generate_unique_id_function=lambda route: route.name,
+        telemetry={"tracing": False, "metrics": False, "logs": False},
+        lifespan=_lifespan,
+    )
+    app.state.service = Service(settings)
+    app.state.metrics = Metrics(app.state.service)
+    app.state.batcher = Batcher()
+    for router in _ROUTERS:
+        app.include_router(router)
+    problems.install(app)
+    openapi.install(app)
+    return app
+
+
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    with garbage.collected_safely():
+    with garbage.collected_safely(), closing(app.state.large):
         async with _running(app.state.service):
             yield
 

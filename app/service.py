@@ -27,6 +27,7 @@ class Service:
         self.models = ModelCache(self.database, int(settings.model_cache_mb * MEGABYTE))
         self.closing = threading.Event()
         self.news_at = 0.0  # when the embedded worker last had news of a job
+        self.waits_for_jobs = True  # not in a child for large requests, which would hold its slot
         # Bounds the memory of parsing and predicting, and leaves threads for everything else.
         self.heavy_work = CapacityLimiter(min(max(os.cpu_count() or 1, 4), 8))
 

@@ -73,6 +73,10 @@ class Settings(LimitSettings):
     max_model_mb: PositiveFloat = 2048
     max_queued_jobs: PositiveInt = 100
     model_cache_mb: PositiveFloat = 1024
+    reply_cache_mb: float = Field(default=32, ge=0, allow_inf_nan=False)
+    large_request_slots: PositiveInt = 2
+    large_request_wait_seconds: float = Field(default=30, gt=0, le=3600)
+    large_requests_memory_mb: PositiveFloat = 8192
 
     keep_versions: PositiveInt | None = None
     keep_jobs_days: float | None = Field(default=None, ge=0, allow_inf_nan=False)

@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from anyio import CapacityLimiter, to_thread
 
-from app.api.requests.dependencies import compute
-from app.service import Service
 from app.store.cache import ServedModel
 from hetgp.answers.flat import Floats
 from hetgp.answers.predictions import Predicted
@@ -19,7 +18,7 @@ from hetgp.tables import Inputs
 
 MAX_ROWS = 16  # in a request that may join a batch
 
-_MAX_REQUESTS = 256
+_MAX_REQUESTS, _THREADS = 256, 8
 # Up to this many rows of a model this small, a thread would cost more than it saves.
 _INLINE_ROWS, _INLINE_MODEL_BYTES = 64, 500_000
 
@@ -28,8 +27,8 @@ _Waiting = list[tuple[Floats, "asyncio.Future[Reply]"]]
 
 
 class Batcher:
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self) -> None:
+        self._threads = CapacityLimiter(_THREADS)  # of their own, so as to wait for no other work
         self._lines: dict[tuple[object, ...], tuple[_Waiting, asyncio.Task[None]]] = {}
 
     def predict(
@@ -63,7 +62,9 @@ class Batcher:
             if is_light and sum(map(len, parts)) <= _INLINE_ROWS:
                 replies = _replies(served, levels, parts)
             else:
-                replies = await compute(self._service, _replies, served, levels, parts)
+                replies = await to_thread.run_sync(
+                    _replies, served, levels, parts, limiter=self._threads
+                )
         except Exception as error:
             if len(batch) > 1:  # one request's fault must not fail the others
                 for request in batch:

@@ -3,18 +3,23 @@
 import random
 import re
 import time
+from contextlib import suppress
 
 from fastapi import Request
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app import logs
+from app import logs, workload
 from app.api.http import problems
 from app.api.http.access import PROBES, Access, own_path
-from app.api.http.metrics import Metrics
+from app.api.http.metrics import Metrics, route_of
+from app.api.large.admission import LargeRequests
+from app.api.reply_cache import ReplyCache
+from app.api.requests.bodies import Body
 from app.api.routes.predict import predict
 from app.errors import TooLarge
-from app.settings import MEGABYTE, Settings
+from app.service import Service
+from app.settings import MEGABYTE
 
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 _PREDICT = "/predict"
@@ -24,10 +29,14 @@ _CLIENT_LEFT = 499  # nginx's code for it; only the log and the metrics see it
 class Middleware:
     """Plain ASGI: Starlette's BaseHTTPMiddleware would cost more than a small prediction."""
 
-    def __init__(self, app: ASGIApp, settings: Settings, metrics: Metrics) -> None:
+    def __init__(
+        self, app: ASGIApp, service: Service, metrics: Metrics, large: LargeRequests
+    ) -> None:
         self._app = app
-        self._settings = settings
-        self._access = Access(settings)
+        self._settings = service.settings
+        self._access = Access(service.settings)
+        self._replies = ReplyCache(service)
+        self._large = large
         self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -49,6 +58,7 @@ class Middleware:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
+                workload.may_hand_over.set(False)
                 own = [name for name, _ in message["headers"]]
                 message["headers"] = [*message["headers"], (b"x-request-id", request_id)]
                 if b"x-content-type-options" not in own:
@@ -57,7 +67,8 @@ class Middleware:
 
         try:
             self._access.check(scope, headers)
-            await self._dispatch(scope, self._limited(scope, headers, receive), send_marked)
+            limited = self._limited(scope, headers, receive)
+            await self._replies.answer(self._by_size, scope, limited, send_marked)
         except ClientDisconnect:
             status = _CLIENT_LEFT
         except Exception as error:
@@ -66,6 +77,16 @@ class Middleware:
             await problems.reply_to(error, Request(scope))(scope, receive, send_marked)
         finally:
             self._record(scope, status, time.perf_counter() - started)
+
+    async def _by_size(self, scope: Scope, receive: Receive, send: Send) -> None:
+        workload.may_hand_over.set(True)
+        body = Body(receive)
+        while not body.is_whole and body.nbytes <= workload.MANY_BYTES:
+            await body.read_chunk()
+        with suppress(workload.LargeRequest):
+            workload.hand_over_if(body.nbytes > workload.MANY_BYTES)
+            return await self._dispatch(scope, body.replayed(), send)
+        return await self._large.answer(self._dispatch, scope, body, send)
 
     async def _dispatch(self, scope: Scope, receive: Receive, send: Send) -> None:
         """/predict needs nothing of FastAPI's routing, which costs more than a batched row."""
@@ -98,8 +119,7 @@ class Middleware:
         return counting
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        unnamed = _PREDICT if own_path(scope) == _PREDICT else "other"
-        route = getattr(scope.get("route"), "path", unnamed)
+        route = _PREDICT if own_path(scope) == _PREDICT else route_of(scope)
         self._metrics.observe(scope["method"], route, status, seconds)
         if status != 200 or route not in PROBES:
             logs.info(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app import workload
 from app.store import packing
 from app.store.models import ModelRecord
 from hetgp.answers.sweep import held_values
@@ -81,6 +82,7 @@ class ShardedModel(ServedModel):
         return self._directory
 
     def whole(self) -> ServedModel:
+        workload.hand_over_if(len(self.shard_ids) > workload.MANY_SHARDS)
         return self._loaders.whole(self)
 
     def shards_for(self, x: Floats) -> tuple[int, ...]:
@@ -110,6 +112,7 @@ class ShardedModel(ServedModel):
         return self._joined(shards) if 0 < 2 * len(shards) <= len(self.shard_ids) else self.model
 
     def _joined(self, shards: Sequence[int]) -> Model:
+        workload.hand_over_if(len(shards) > workload.MANY_SHARDS)
         parts = [self._loaders.shard(self, shard) for shard in shards]
         core = parts[0] if len(parts) == 1 else SeriesModel.merged(parts).as_of(self.latest)
         return Model(core, encoding=self._encoding)

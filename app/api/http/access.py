@@ -61,7 +61,7 @@ class Access:
         may_write, may_read = _among(key, self._api_keys), _among(key, self._read_keys)
         if not (may_write or may_read):
             raise Unauthorized("This key is not valid.")
-        if not (may_write or is_get or (method == "POST" and _READING_POSTS.fullmatch(path))):
+        if not (may_write or only_reads(method, path)):
             raise Forbidden("A read key can only read and predict. Use one of HETGP_API_KEYS.")
 
     def _check_neighbourhood(self, scope: Scope, headers: Mapping[bytes, bytes]) -> None:
@@ -97,6 +97,10 @@ def own_path(scope: Scope) -> str:
     """Without the prefix under which a proxy serves us."""
     path: str = scope["path"].removeprefix(scope.get("root_path", ""))
     return path
+
+
+def only_reads(method: str, path: str) -> bool:
+    return method == "GET" or (method == "POST" and _READING_POSTS.fullmatch(path) is not None)
 
 
 def is_public(method: str, path: str) -> bool:

@@ -6,12 +6,15 @@ from typing import Any, get_args
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
+from starlette.types import Scope
 
 from app.errors import Unavailable
 from app.monitors.registry import Monitor, State
 from app.service import Service
 from app.store import coverage, health, monitors, room, tallies
 from app.store.jobs import Status
+
+ROUTE = "hetgp.route"  # in the scope of a request that FastAPI did not route: its path's template
 
 _LATENCIES = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 300)
 _METHODS = frozenset(("GET", "POST", "PUT", "DELETE", "OPTIONS"))
@@ -20,6 +23,10 @@ _OF_RECENT_ROWS = (
     ("hetgp_model_bias", "Mean of the predicted less the actual value in recent rows.", "bias"),
     ("hetgp_model_coverage_rows", "Recent rows that were scored or added.", "rows"),
 )
+
+
+def route_of(scope: Scope) -> str:
+    return str(getattr(scope.get("route"), "path", None) or scope.get(ROUTE, "other"))
 
 
 class Metrics:

@@ -5,9 +5,9 @@ clients state a content type that has nothing to do with it. Options may also be
 """
 
 import hashlib
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
@@ -15,6 +15,7 @@ import orjson
 from fastapi import Request
 from pydantic import BaseModel, Field, WithJsonSchema
 
+from app import workload
 from app.api.requests import forms
 from app.api.requests.dependencies import compute, service_of
 from app.errors import Invalid, Unsupported, quoted
@@ -28,7 +29,10 @@ from hetgp.validation import checked
 
 SMALL_BODY_BYTES = 8192  # parsing this much takes less time than handing it to a thread
 _MAX_SAMPLED_ROWS = 500  # a sampled model works out one matrix for each of its draws
+_SAMPLED_DRAWS = 100  # roughly
 _GZIP = b"\x1f\x8b"
+_PACKED = (_GZIP, b"PK", b"PAR1")  # whose size says little of what they hold
+_MANY_PACKED_ROWS = 4 * workload.MANY_ROWS
 
 # The table reader checks these, faster than pydantic and with better messages.
 _Values = Annotated[Any, forms.LISTED, WithJsonSchema({"type": "array", "items": {}})]
@@ -81,8 +85,11 @@ async def read_submission(
         raise Unsupported(f"The Content-Encoding {quoted(coding)} is not supported. Use gzip.")
     body = b"".join([chunk async for chunk in request.stream()])
     limits = service.prediction_limits if getattr(schema, "is_prediction", 0) else service.limits
-    read = partial(_read, schema, headers, request.scope["query_string"], body, file_only, limits)
-    return read() if _is_small(body) else await compute(service, read)
+    read = partial(_read, schema, headers, request.scope["query_string"], body, file_only)
+    if _is_small(body):
+        return read(limits)
+    with _unpacking(body, limits) as lowered:
+        return await compute(service, read, lowered)
 
 
 def table_of(
@@ -104,6 +111,14 @@ def inputs_of(
     service: Service, submission: Submission[RowsT], encoding: Encoding, keep: Sequence[str] = ()
 ) -> Inputs:
     """The rows of a submission, encoded for a model. Call it in a thread, unless it is small."""
+    inputs = _encoded(service, submission, encoding, keep)
+    workload.hand_over_if(inputs.rows > workload.MANY_ROWS)
+    return inputs
+
+
+def _encoded(
+    service: Service, submission: Submission[RowsT], encoding: Encoding, keep: Sequence[str]
+) -> Inputs:
     options = submission.options
     noise: Any = options.known_noise_sd
     if _source(submission) in ("x", "data"):
@@ -132,6 +147,8 @@ def check_joint_rows(served: ServedModel, inputs: Inputs, wanted: str, most: int
         most, wanted = _MAX_SAMPLED_ROWS, f"{wanted} from a sampled model"
     if inputs.rows > most:
         raise Invalid(f"{wanted} takes at most {most:,} rows, and there are {inputs.rows:,}.")
+    draws = 1 if served.record.description["sampling"] is None else _SAMPLED_DRAWS
+    workload.hand_over_if(draws * inputs.rows**2 > workload.MANY_VALUES)
 
 
 def _source(submission: Submission[Any]) -> str:
@@ -155,15 +172,34 @@ def _file_or_dataset(
     options = submission.options
     if submission.file is not None:
         names, table = (expected.names, expected.table) if expected else ((), None)
-        return tables.read_table(
-            submission.file, options, limits, expected=names, usual_table=table
-        )
+        with _unpacking(submission.file, limits) as lowered:
+            return tables.read_table(
+                submission.file, options, lowered, expected=names, usual_table=table
+            )
     for name in ABOUT_FILES:
         if getattr(options, name) is not None:
             raise Invalid(f"{name!r} applies when a file is read. Give it to POST /datasets.")
     with service.database.read() as connection:
+        summary = datasets.get(connection, options.dataset_id).summary
+        workload.hand_over_if(summary["rows"] * len(summary["columns"]) > workload.MANY_VALUES)
         content = datasets.content(connection, options.dataset_id)
     return Table.from_bytes(content).with_options(options)
+
+
+@contextmanager
+def _unpacking(content: bytes, limits: Limits) -> Iterator[Limits]:
+    """The limits to read it under. What passes them is left to a child, which has the real ones."""
+    if not (content.startswith(_PACKED) and workload.may_hand_over.get()):
+        yield limits
+        return
+    try:
+        yield replace(
+            limits,
+            max_bytes=min(limits.max_bytes, workload.MANY_BYTES),
+            max_rows=min(limits.max_rows, _MANY_PACKED_ROWS),
+        )
+    except tables.TooLargeError:
+        raise workload.LargeRequest from None
 
 
 def _is_small(body: bytes) -> bool:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
+from app import workload
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply
 from app.api.requests.dependencies import Reference, ServiceDep, compute
@@ -14,7 +15,7 @@ from app.api.routes.jobs import JOB_REPLIES, IdempotencyKey, start_job
 from app.errors import Invalid
 from app.jobs.orders import Order, backtest_order
 from app.service import Service
-from app.store import jobs
+from app.store import blobs, jobs
 from hetgp.validating.backtests import BacktestOptions, gather, plan_backtest
 
 router = APIRouter(tags=["jobs"])
@@ -59,6 +60,7 @@ async def backtest(
 
     def order() -> Order:
         served = service.models.get(model)
+        workload.hand_over_if(served.record.description["rows"] > workload.MANY_VALUES)
         return backtest_order(served.record, plan_backtest(served.model.core, submission.options))
 
     return await start_job(request, service, submission, idempotency_key, order)
@@ -79,7 +81,9 @@ async def result(service: ServiceDep, id: str, query: Annotated[ResultQuery, Que
 
 def _result(service: Service, job_id: str, query: ResultQuery) -> Response:
     with service.database.read() as connection:
-        parts, job = jobs.results(connection, job_id), jobs.get(connection, job_id)
+        job = jobs.get(connection, job_id)
+        workload.hand_over_if(blobs.size(connection, jobs.output_of(job.id)) > workload.MANY_BYTES)
+        parts = jobs.results(connection, job.id)
     rows = gather(parts)
     return flat_reply(
         rows.columns, query.format, model_id=job.model_id or "", warnings=rows.warnings

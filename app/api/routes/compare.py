@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from app import workload
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply
 from app.api.requests.dependencies import ServiceDep, compute, find_model
@@ -15,6 +16,7 @@ from hetgp.validating import comparison
 
 router = APIRouter(tags=["models"])
 
+_COST_OF_A_ROW = 3  # in predictions: its loss takes 19 quantiles
 _Few = Field(min_length=1, max_length=20)
 _EXAMPLES = {
     "Two versions on new rows": {
@@ -69,6 +71,7 @@ def _compare(
     for label, one in served.items():
         with comparison.naming_model(label):
             inputs = inputs_of(service, submission, one.encoding)
+        workload.hand_over_if(len(served) * inputs.rows * _COST_OF_A_ROW > workload.MANY_ROWS)
         entrants[label] = comparison.Entrant(one.for_rows(inputs.x).core, inputs)
     result = comparison.compare(entrants)
     ids = ", ".join(one.record.id for one in served.values())

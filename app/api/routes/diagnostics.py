@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
+from app import workload
 from app.api.http.replies import json_reply
 from app.api.requests.dependencies import ModelDep, ServiceDep, compute
 from app.api.requests.schemas import Strict
@@ -85,6 +86,7 @@ async def get_diagnostics(
     refit. The reply holds the errors, the coverage, the most surprising rows, each input's
     relevance and a verdict.
     """
+    workload.hand_over_if(served.record.description["rows"] > workload.MANY_ROWS)
     found = await compute(service, served.model.diagnostics)
     for row in found["surprising"]:
         del row["x"]  # the encoded inputs, which only `hetgp fit --json` has always shown

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from app import workload
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply, json_reply
 from app.api.requests.dependencies import LazyModelDep, ServiceDep, compute
@@ -18,6 +19,7 @@ from hetgp.answers.explanations import Explained
 router = APIRouter(tags=["act"])
 
 MAX_EXPLAINED_ROWS = 1000
+_MANY_EXPLAINED_ROWS = 20  # each takes hundreds of predictions
 
 _EXAMPLES = {"One row": {"data": [{"speed": 30}]}, "As CSV": {"x": [30, 100], "format": "csv"}}
 
@@ -62,6 +64,7 @@ def _explain(
             f"An explanation takes at most {MAX_EXPLAINED_ROWS:,} rows, and there are "
             f"{inputs.rows:,}. Send them in parts."
         )
+    workload.hand_over_if(inputs.rows > _MANY_EXPLAINED_ROWS)
     found: Explained = served.for_rows(inputs.x).explain(inputs)
     model_id, warnings = served.record.id, found.warnings
     if asked.format != "json":

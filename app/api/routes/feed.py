@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
+from app import workload
 from app.api import curves
 from app.api.requests.dependencies import LazyModelDep, ServiceDep, compute
 from app.api.requests.held_inputs import read_query
@@ -37,6 +38,7 @@ def _answer(request: Request, service: Service, served: ServedModel) -> Response
     is_stated = asked.start and asked.to and held.issuperset(served.encoding.by)
     model = served.picked(at) if is_stated else served.model
     line = model.sweep(asked, at, service.limits.max_prediction_rows)
+    workload.hand_over_if(len(line.x) > workload.MANY_ROWS)
     return curves.reply(
         request, served, model, line, asked.format, asked.level, asked.known_noise_sd
     )

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from app import workload
 from app.api import curves
 from app.api.http import etags
 from app.api.http.openapi import submission_docs
@@ -28,6 +29,7 @@ from hetgp_core.forecast.panel.future import STOPPED
 router = APIRouter(tags=["predict"])
 
 _PATH = "/models/{model}/forecast"
+_COST_OF_A_SERIES, _COST_OF_DRAWS = 50, 5  # in predicted rows, and as a factor
 _EXAMPLES = {"A plan": {"data": [{"day": "2025-01-01", "promotion": 1}], "quantiles": [0.9]}}
 
 
@@ -118,7 +120,7 @@ def _forecast(
     encoding, keys = served.encoding, None
     if served.record.shards:
         keys = _picked(served, forecasts.held_columns(encoding, at, time.time()))
-    return Forecast(
+    result = Forecast(
         (part.core for part in served.parts(at)),
         encoding,
         asked,
@@ -128,6 +130,10 @@ def _forecast(
         most_rows=max(service.limits.max_rows, service.limits.max_prediction_rows),
         keys=keys,
     )
+    is_summed = asked.every is not None or asked.sum_by is not None
+    work = result.work + _COST_OF_A_SERIES * (0 if keys is None else len(keys))
+    workload.hand_over_if(work * (_COST_OF_DRAWS if is_summed else 1) > workload.MANY_ROWS)
+    return result
 
 
 def _picked(served: ServedModel, held: Mapping[int, float]) -> Any:

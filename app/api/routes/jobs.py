@@ -26,6 +26,8 @@ from app.store.names import name_of
 
 router = APIRouter(tags=["jobs"])
 
+QUEUED = "hetgp.queued"  # in a request's scope: its job, and its `wait`
+
 _POLL_SECONDS = 0.2  # for a job that another process runs
 
 IdempotencyKey = Annotated[
@@ -115,8 +117,15 @@ async def start_job(
         earlier = service.queue.replay_or_admit(idempotency)
         return earlier or service.queue.submit(make_order(), idempotency)
 
-    wait = submission.options.wait
-    job = await wait_for(service, await compute(service, submit), wait or 0)
+    job, wait = await compute(service, submit), submission.options.wait
+    request.scope[QUEUED] = job, wait
+    return await follow(request, service, job, wait if service.waits_for_jobs else None)
+
+
+async def follow(
+    request: Request, service: Service, job: JobRecord, wait: float | None
+) -> Response:
+    job = await wait_for(service, job, wait or 0)
     return job_reply(request, job, 200 if job.has_ended and wait is not None else 202)
 
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from app import logs
+from app import logs, workload
 from app.api.http.openapi import submission_docs
 from app.api.requests.dependencies import Reference, ServiceDep, compute
 from app.api.requests.live import LiveOption, check_named
@@ -19,7 +19,7 @@ from app.api.requests.submissions import read_submission
 from app.errors import Conflict, Invalid, NotFittedYet, NotFound, quoted
 from app.jobs.publishing import unjudged
 from app.service import Service
-from app.store import coverage, models, monitors, packing, retention
+from app.store import blobs, coverage, models, monitors, packing, retention
 from app.store.models import ModelRecord
 from app.store.names import checked_name
 from app.store.served import ServedModel
@@ -28,6 +28,8 @@ from hetgp.model import load
 from hetgp.validating.promotion import judge
 
 router = APIRouter(tags=["models"])
+
+_MANY_COPIED_BYTES = 32 * workload.MANY_BYTES  # copying is far quicker than parsing
 
 
 class Input(BaseModel):
@@ -147,6 +149,9 @@ def export_model(service: ServiceDep, model: Reference) -> Response:
     column encoding and the training rows.
     """
     with service.database.read() as connection:
+        record = models.resolve(connection, model)
+        is_long = blobs.size(connection, record.id) > _MANY_COPIED_BYTES
+        workload.hand_over_if(is_long or record.shards > workload.MANY_SHARDS)
         record, stored = models.resolve_and_read(connection, model, models.stored)
     filename = quote(f"{record.name or record.id}-{record.version}.hetgp", safe="")
     disposition = f"attachment; filename=\"{record.id}.hetgp\"; filename*=UTF-8''{filename}"
@@ -201,6 +206,7 @@ def _import(service: Service, content: bytes, asked: ImportRequest) -> Model:
     while True:
         decision, live = unjudged(asked.live), _live_version(service, name) if is_judged else None
         if live:
+            workload.hand_over_if(True)  # judging may refit
             decision = judge(live.model.core, model.core, service.limits)
         with service.database.write() as connection:
             if name and is_judged:

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field, FiniteFloat
 
+from app import workload
 from app.api import batching
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply, json_reply
@@ -146,6 +147,10 @@ def _read_and_answer(
 def _answer(asked: PredictRequest, served: ServedModel, inputs: Inputs) -> Response:
     if asked.covariance and asked.format != "json":
         raise Invalid("Flat rows have no place for a covariance matrix. Use the format json.")
+    if asked.covariance:
+        check_joint_rows(served, inputs, "A covariance matrix", _MAX_COVARIANCE_ROWS)
+    levels = len(asked.levels) + len(asked.quantiles or ())
+    workload.hand_over_if(inputs.rows * levels > _LEVELS_AT_THE_ROW_LIMIT * workload.MANY_ROWS)
     model = served.for_rows(inputs.x)
     found: Predicted = model.predict(
         inputs,
@@ -159,6 +164,5 @@ def _answer(asked: PredictRequest, served: ServedModel, inputs: Inputs) -> Respo
         return flat_reply(found.rows(), asked.format, model_id=model_id, warnings=warnings)
     columns = found.by_column()
     if asked.covariance:
-        check_joint_rows(served, inputs, "A covariance matrix", _MAX_COVARIANCE_ROWS)
         columns["covariance"] = model.covariance(inputs)
     return json_reply({"model_id": model_id, **columns, "warnings": warnings})

@@ -5,6 +5,7 @@ from typing import Literal
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
+from app import workload
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import json_reply
 from app.api.requests.dependencies import LazyModelDep, ServiceDep, compute
@@ -66,12 +67,13 @@ def _sample(
     service: Service, served: ServedModel, submission: Submission[SampleRequest]
 ) -> Response:
     asked, inputs = submission.options, inputs_of(service, submission, served.encoding)
-    check_joint_rows(served, inputs, "A joint sample", MAX_SAMPLE_ROWS)
-    if asked.draws * inputs.rows > MAX_SAMPLE_VALUES:
+    if inputs.rows <= MAX_SAMPLE_ROWS and asked.draws * inputs.rows > MAX_SAMPLE_VALUES:
         raise Invalid(
             f"{asked.draws:,} draws of {inputs.rows:,} rows are over the limit of "
             f"{MAX_SAMPLE_VALUES:,} values. Ask for fewer draws, and again with another seed."
         )
+    check_joint_rows(served, inputs, "A joint sample", MAX_SAMPLE_ROWS)
+    workload.hand_over_if(asked.draws * inputs.rows > workload.MANY_VALUES)
     model = served.for_rows(inputs.x)
     found: Sampled = model.sample(inputs, asked.draws, of=asked.of, seed=asked.seed)
     reply = {"model_id": served.record.id, "samples": found.values, "warnings": found.warnings}

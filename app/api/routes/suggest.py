@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field, WithJsonSchema
 
+from app import workload
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import json_reply
 from app.api.requests.dependencies import ModelDep, ServiceDep, compute
@@ -82,8 +83,11 @@ def _suggest(
     service: Service, served: ServedModel, submission: Submission[SuggestRequest]
 ) -> Response:
     asked, file = _request_and_file(service, submission)
+    candidates = _candidates(service, served.model.encoding, asked, file)
+    size = served.record.description["rows"] + (candidates.rows if candidates else 0)
+    workload.hand_over_if(asked.count * size > workload.MANY_ROWS)
     found = served.model.suggested(
-        _candidates(service, served.model.encoding, asked, file),
+        candidates,
         **asked.model_dump(exclude={*ReadOptions.model_fields, "candidates"}),
     )
     rows = [{name: values[i] for name, values in found.columns.items()} for i in range(asked.count)]

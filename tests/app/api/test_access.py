@@ -15,7 +15,7 @@ from tests.app.harness import ROOT, refusal, wave
 KEYS = {"api_keys": "old-secret, full-secret", "read_keys": "read-secret"}
 FULL = {"Authorization": "Bearer full-secret"}
 READ = {"X-API-Key": "read-secret"}
-READING_POSTS = ("predict", "score", "sample", "suggest")
+READING_POSTS = ("predict", "forecast", "explain", "score", "compare", "sample", "suggest")
 
 
 @pytest.fixture

@@ -12,8 +12,6 @@ import pytest
 import hetgp
 import hetgp_core
 from app.api.batching import Batcher
-from app.service import Service
-from app.settings import Settings
 from app.store.served import ServedModel
 from hetgp.tables import Inputs
 from tests.app.harness import PATIENCE
@@ -36,7 +34,7 @@ def served(crash_file, request):
 
 def ask(served, *requests):
     async def together():
-        batcher = Batcher(Service(Settings()))
+        batcher = Batcher()
         futures = [batcher.predict(served, np.array(x)[:, None], levels) for x, levels in requests]
         return await asyncio.gather(*futures, return_exceptions=True)
 
