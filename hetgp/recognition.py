@@ -73,14 +73,14 @@ def _judge(data: TrainingData, axis: Feature) -> Finding:
     hint = f"To fit a series all the same, set `time` to {name}."
     if len(steps) + 1 < _FEWEST_TIMES or np.isnan(times).mean() > 1 - _MOSTLY_DISTINCT:
         return Finding(None, f"{name} has too few times, or too many gaps, for a series. {hint}")
+    if others and (by := series_keys(data, axis)):
+        return Finding(axis.name, keys_reason(by, axis), by)
     if len(steps) + 1 < _MOSTLY_DISTINCT * len(order):
         time_of = np.append(0, np.cumsum(gaps > 0))
         repeats = np.bincount(time_of)
         means = np.bincount(time_of, _ranks(data.y[order])) / repeats
         if not others and (repeats.min() == repeats.max() or _follows_time(means)):
             return Finding(axis.name, f"The only input is {name}, with repeated measurements.")
-        if by := series_keys(data, axis):
-            return Finding(axis.name, keys_reason(by, axis), by)
         advice = "If a column tells several series apart, name it in `by`. " if others else ""
         advice += "To gather the rows into periods, set `step`. " * (axis.type == "timestamp")
         return Finding(None, f"Many rows share a time in {name}. {advice}{hint}")

@@ -12,6 +12,7 @@ from hetgp.tables.values.cells import Floats, Integers
 _FEWEST_TIMES = 8  # in the middling series
 _DISTINCT = 0.98  # of the rows are alone at their time in their series
 _DENSE = 0.8  # of the times between a series' first row and its last have a row
+_ROUND = 0.1  # of a step: the longest that one round of readings takes
 _MOST_CANDIDATES, _MOST_COMBINED = 8, 3
 
 
@@ -22,7 +23,7 @@ def series_keys(data: TrainingData, axis: Feature) -> tuple[str, ...]:
     """
     times = data.x[:, axis.columns[0]]
     x = data.x[~np.isnan(times)]
-    distinct, step = np.unique(x[:, axis.columns[0]], return_inverse=True)
+    distinct, step = _rounds(x[:, axis.columns[0]])
     if len(distinct) >= _DISTINCT * len(x) or not runs_evenly(distinct):
         return ()
     others = [feature for feature in data.encoding.features if feature is not axis]
@@ -47,6 +48,21 @@ def series_keys(data: TrainingData, axis: Feature) -> tuple[str, ...]:
 def keys_reason(by: tuple[str, ...], axis: Feature) -> str:
     verb = "tells" if len(by) == 1 else "tell"
     return f"{list_names(by)} {verb} apart several series, at even steps of {quote(axis.name)}."
+
+
+def _rounds(times: Floats) -> tuple[Floats, Integers]:
+    """The distinct times, and each row's. Sensors that are polled in turn share their round's."""
+    distinct, step = np.unique(times, return_inverse=True)
+    gaps = np.diff(distinct)
+    if len(gaps) < _FEWEST_TIMES:
+        return distinct, step
+    ordered = np.sort(gaps)
+    usual = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]  # of half of the span
+    starts = np.append(True, gaps > usual / 2)
+    lengths = distinct[np.append(starts[1:], True)] - distinct[starts]
+    if lengths.max() > _ROUND * usual or starts.sum() < _FEWEST_TIMES:
+        return distinct, step
+    return distinct[starts], (np.cumsum(starts) - 1)[step]
 
 
 def _codes(feature: Feature, x: Floats) -> Integers | None:

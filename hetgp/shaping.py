@@ -27,6 +27,10 @@ class Shaped:
 
 def for_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits: Limits) -> Shaped:
     is_wide, reason = _layout(table, asked) == "wide", None
+    if asked.timezone is None and table.source.timezone:
+        asked = asked.model_copy(update={"timezone": table.source.timezone})
+    if asked.layout is None and not is_wide and wide.looks_wide(table):
+        table = table.noting(wide.advice(table))
     if is_wide:
         _refuse_noise(known_noise_sd, "`layout` wide")
         target = asked.target or wide.VALUE

@@ -23,6 +23,7 @@ class Source(Stored):
     delimiter: str | None = None
     sheet: str | None = None
     table: int | None = None  # which of several
+    timezone: str | None = None  # that the file gives its times, as Parquet can
     header_row: int | None = None
     skip_after_header: int | None = None
     units: tuple[str, ...] = ()  # one for each column, or none

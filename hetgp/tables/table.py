@@ -19,6 +19,7 @@ from hetgp.tables.values.joining import read_joined
 from hetgp.tables.values.multipliers import has_multipliers
 from hetgp.tables.values.numerals import decimal_shown
 from hetgp.tables.values.orders import order_in
+from hetgp.tables.values.period_codes import period_code
 from hetgp.tables.values.periods import longer_periods
 from hetgp.tables.values.reading import read_column, without_missing
 from hetgp.tables.values.spelling import Hints, Spelling
@@ -125,7 +126,8 @@ class Table:
         """One column as a given type, with all else about it still to be found."""
         known = Spelling(type="timestamp", epoch="s") if kind == "epoch" else Spelling(type=kind)
         if kind == "timestamp":
-            known = self._time_spelling([position])
+            code = period_code(self.names[position], self.cells[position])
+            known = self._time_spelling([position]).but(epoch=code)
         elif kind == "number":
             known = known.but(
                 multipliers=has_multipliers(self.cells[position], self.names[position])
@@ -289,6 +291,8 @@ class Table:
             return column.with_codes_found(self.row_numbers, only_warn=True)
         if given:
             return self.read_afresh(position, given)
+        if period_code(self.names[position], self.cells[position]):
+            return self.read_afresh(position, "timestamp")
         cells = without_missing(self.cells[position], self.overrides.applied_to(Spelling()))
         column = self.read_afresh(position, guess_type(cells, self.names[position]))
         as_time = self.overrides.applied_to(self._time_spelling([position]))

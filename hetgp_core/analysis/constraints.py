@@ -48,7 +48,7 @@ class Constraints:
 
     @property
     def involved(self) -> Indices:
-        return self.columns[np.abs(self.normals).max(axis=0) > _WORST_MISS]
+        return np.asarray(self.columns[np.abs(self.normals).max(axis=0) > _WORST_MISS])
 
     def nearest(self, x: Array, low: Array, high: Array, is_free: Mask) -> Array:
         """The rows moved onto the equations, along the free columns and within their bounds, by

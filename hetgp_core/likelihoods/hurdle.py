@@ -67,7 +67,8 @@ class Hurdle:
             shares = np.log([1.0 - self.lognormal_share, self.lognormal_share])
             zero = np.maximum(np.log1p(-self.nonzero), _IMPOSSIBLE) + _IMPOSSIBLE * (y < 0)
         positive = np.logaddexp(shares[0] + gamma, shares[1] + lognormal)
-        return np.where(y > 0, positive + np.log(self.nonzero / self.mean / unit), zero)
+        positive += np.log(self.nonzero / self.mean / unit)
+        return np.asarray(np.where(y > 0, positive, zero))
 
     @property
     def _shape(self) -> Array:

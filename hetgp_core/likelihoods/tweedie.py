@@ -124,8 +124,8 @@ class Tweedie(Family):
     def draw(self, z: Array, new: Observations, random: np.random.Generator) -> Array:
         order, mean = 2.0 - self.power, _exp(z) * new.exposures
         if not order:
-            shape = new.sizes / self.dispersion
-            return random.gamma(shape, mean / shape)
+            shapes = new.sizes / self.dispersion
+            return random.gamma(shapes, mean / shapes)
         events, shape = self._events(z, new), order / (1.0 - order)
         return random.gamma(shape * random.poisson(events), mean / (shape * events))
 

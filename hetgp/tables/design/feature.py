@@ -20,7 +20,7 @@ from hetgp.tables.values.cells import (
     to_floats,
 )
 from hetgp.tables.values.column import Column, locate
-from hetgp.tables.values.epochs import DIGITS, to_seconds
+from hetgp.tables.values.epochs import SPELLED, to_seconds
 from hetgp.tables.values.reading import WAY_ON, read_column
 from hetgp.tables.values.spelling import Hints, Spelling, Stored
 from hetgp.tables.values.times import (
@@ -185,7 +185,9 @@ class Feature(Stored):
 
     def _spells_a_time(self, number: float) -> bool:
         form = self.spelling.epoch
-        return form in DIGITS and not np.isnan(to_seconds(np.array([number]), form)[0])
+        if form is None or form not in SPELLED:
+            return False
+        return not np.isnan(to_seconds(np.array([number]), form)[0])
 
     @cached_property
     def _baseline(self) -> int:

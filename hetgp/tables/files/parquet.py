@@ -8,6 +8,7 @@ from hetgp.tables.files.parquet_size import check_unpacked_size
 from hetgp.tables.options import Limits, ReadOptions
 from hetgp.tables.table import Source, Table, build_table
 from hetgp.tables.values.cells import Cells, to_floats
+from hetgp.tables.values.zones import is_zone
 
 _FAULTS = (
     *(ValueError, LookupError, TypeError, AttributeError, OSError),
@@ -36,6 +37,9 @@ def read_parquet(body: bytes, source: Source, options: ReadOptions, limits: Limi
     if left_out := [name for name in schema if name not in names]:
         note = f"Left out the nested or binary columns {list_names(left_out)}."
         source = source.model_copy(update={"notes": (note,)})
+    zones = {kind.time_zone for kind in schema.values() if isinstance(kind, pl.Datetime)} - {None}
+    if len(zones) == 1 and (zone := zones.pop()) not in (None, "UTC") and is_zone(str(zone)):
+        source = source.replace(timezone=zone)
     cells = [column.trimmed() for column in cells]
     return build_table(names, cells, np.arange(1, frame.height + 1), source, options, limits)
 

@@ -22,6 +22,7 @@ _NEGLIGIBLE = 0.01  # of a period
 @dataclass(frozen=True)
 class Periods:
     edges: Floats  # seconds since 1970 UTC; one more than there are periods
+    zone: str
 
     @classmethod
     def covering(cls, first: float, last: float, interval: str, zone: str, most: int) -> Self:
@@ -35,16 +36,21 @@ class Periods:
             )
         if length <= _HOUR:  # the hour that a clock repeats is two periods
             begin += first - _seconds(walls)[0]
-            return cls(begin + length * np.arange((last - begin) // length + 2))
+            return cls(begin + length * np.arange((last - begin) // length + 2), zone)
         end = _with_next(starts[1], interval)[1]
         edges = _seconds(pl.datetime_range(starts[0], end, interval, time_unit="us", eager=True))
-        return cls(to_utc(edges, np.ones(len(edges), np.bool_), zone))
+        return cls(to_utc(edges, np.ones(len(edges), np.bool_), zone), zone)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
 
     def of(self, times: Floats) -> Integers:
         return np.clip(np.searchsorted(self.edges, times, side="right") - 1, 0, len(self) - 1)
+
+    def shown(self, period: int) -> str:
+        """Its start, on the wall clock."""
+        start = _on_the_wall(self.edges[[period]], self.zone)[0]
+        return str(start).removesuffix(" 00:00:00")
 
     def phases(self, times: Floats) -> Floats:
         """How far through its period each time is, from 0 to 1."""

@@ -1,6 +1,6 @@
 """Order lines or other events, gathered into a row for each series and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -9,12 +9,13 @@ from hetgp.tables import names
 from hetgp.tables.design.encoding import Encoding
 from hetgp.tables.design.gathering import Gathering, LastPeriod
 from hetgp.tables.design.training import TrainingData
-from hetgp.tables.errors import TableError, count, quote
+from hetgp.tables.errors import TableError, count, list_rows, quote
 from hetgp.tables.options import DEFAULT_LIMITS, Limits
 from hetgp.tables.shapes.calendar_periods import Periods
 from hetgp.tables.table import Table
 from hetgp.tables.values.cells import Cells, Floats, Integers, Mask
 from hetgp.tables.values.times import to_rfc_3339
+from hetgp_core.forecast.panel.stray_times import are_stray
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ def gather(
     times, zone = data.x[:, axis.columns[0]], axis.spelling.timezone or "UTC"
     if not len(times):
         raise TableError(f"No row has a value of {quote(encoding.target)} to gather.")
+    data = _without_strays(data, times, last)
+    times = data.x[:, axis.columns[0]]
     goes_on = last is not None and _goes_on(last, times.min(), replaces=replaces)
     ends = [times.min(), times.max(), *([last.start] if last else [])]
     periods = Periods.covering(min(ends), max(ends), gathering.interval, zone, limits.max_rows)
@@ -67,7 +70,7 @@ def gather(
     notes = _notes(data, gathering, periods, totals, is_kept, unfinished)
     is_revised = goes_on and last is not None and last.is_fitted and is_kept[:, 0].any()
     if is_revised:
-        notes.append(f"Added rows to the period from {_shown(periods, 0)}, which the model held.")
+        notes.append(f"Added rows to the period from {periods.shown(0)}, which the model held.")
     y = totals.y[is_kept]
     gathered = TrainingData(
         totals.x[is_kept],
@@ -93,6 +96,25 @@ def check_gathered(encoding: Encoding, x: Floats) -> None:
             f"The model's rows are periods of {encoding.gathering.step}. To be scored, each series "
             "needs one row a period, at the period's start. Gather these rows first."
         )
+
+
+def _without_strays(data: TrainingData, times: Floats, last: LastPeriod | None) -> TrainingData:
+    """One line dated 1900 would otherwise bring a century of empty periods."""
+    earlier = [last.first_time, last.last_time] if last else []
+    is_stray = are_stray(np.append(times, earlier))[: len(times)]
+    if not is_stray.any():
+        return data
+    note = (
+        f"Left out {count(int(is_stray.sum()), 'row')} whose time lies far from that of all "
+        f"others ({list_rows(data.row_numbers[is_stray])}). Correct it if it is a slip."
+    )
+    return replace(
+        data,
+        x=data.x[~is_stray],
+        y=data.y[~is_stray],
+        row_numbers=data.row_numbers[~is_stray],
+        warnings=(*data.warnings, note),
+    )
 
 
 def _goes_on(last: LastPeriod, first_time: float, *, replaces: bool) -> bool:
@@ -249,14 +271,10 @@ def _notes(
     for period in np.flatnonzero(unfinished):
         is_last = period == len(periods) - 1
         notes.append(
-            f"Left out the period from {_shown(periods, int(period))}, which looks unfinished."
+            f"Left out the period from {periods.shown(int(period))}, which looks unfinished."
             + (" Its rows will count once an update brings the rest." if is_last else "")
         )
     return notes
-
-
-def _shown(periods: Periods, period: int) -> str:
-    return to_rfc_3339(periods.edges[period]).removesuffix("T00:00:00Z")
 
 
 def _with_span(encoding: Encoding, y: Floats) -> Encoding:

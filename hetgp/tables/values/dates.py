@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from hetgp.tables.errors import CellError, refuse_first
-from hetgp.tables.values.cadence import evenness
+from hetgp.tables.values.cadence import evenness, runs_evenly
 from hetgp.tables.values.calendar import DAY, days_of, first_year, full_year, monday_of
 from hetgp.tables.values.cells import (
     MANY,
@@ -63,6 +63,7 @@ _TIME = (
 _YEAR = "[0-9]{4}|[0-9]{2}"
 _BEFORE_SHORT_YEAR = "(?:[-/ ]| ?['\u2019])"
 _MONTH_AND_TWO_DIGITS = rf"(?i)^(?:{_MONTH})\.?[-/ ]?[0-9]{{2}}$"
+_DIGITS_AND_MONTH = rf"(?i)^[0-9]{{1,2}}-(?:{_MONTH})$"
 _DIGITS_AND_CLOCK = "^[0-9./-]+[T ][0-9]{1,2}:"
 _A_DIGIT = re.compile("[0-9]")
 # Python and Polars both read these patterns, against lower-case text. The first match wins.
@@ -87,6 +88,7 @@ _PATTERNS = tuple(
         rf"(?P<name>{_MONTH})\.?[-/ ]?(?P<year>[0-9]{{4}})",
         rf"(?P<name>{_MONTH})\.?{_BEFORE_SHORT_YEAR}?(?P<year>[0-9]{{2}})",
         rf"(?P<year>[12][0-9]{{3}})[-/ ](?P<name>{_MONTH})\.?",
+        rf"(?P<year>[0-9]{{2}})-(?P<name>{_MONTH})",
         r"(?P<year>[12][0-9]{3})[- ]?m(?P<month>0?[1-9]|1[0-2])",
         r"(?P<year>[12][0-9]{3})[-/ ]?q(?P<quarter>[1-4])",
         r"q(?P<quarter>[1-4])[-/ ](?P<year>[12][0-9]{3})",
@@ -144,12 +146,16 @@ def read_dates(
 
 
 def lack_years(text: pl.Series) -> bool:
-    """Whether these, such as Jan-20, are days of a month. Excel writes January 2020 that way."""
+    """Whether these, such as Jan-20 or 20-Jan, are days. Excel writes January 2020 both ways."""
     first = next(iter(text.drop_nulls().head(1)), "")
-    if not (first[:1].isalpha() and text.str.contains(_MONTH_AND_TWO_DIGITS).all()):
+    pattern = _MONTH_AND_TWO_DIGITS if first[:1].isalpha() else _DIGITS_AND_MONTH
+    if not (re.match(pattern, first) and text.str.contains(pattern).all()):
         return False
     parts = _dissect(text.drop_nulls().unique())
     months = _days(parts, None)
+    # A sheet also makes 10-Dec of the range 10-12, so that form must show itself to be months.
+    if pattern == _DIGITS_AND_MONTH and (np.isnan(months).any() or not runs_evenly(months)):
+        return True
     days = _days(parts.with_columns(day="year", year=pl.lit("2000")), None)
     if np.isnan(days).any() or len(days) < 2:
         return False

@@ -9,10 +9,12 @@ from hetgp.tables.errors import CellError
 from hetgp.tables.values.cadence import most_even, runs_evenly
 from hetgp.tables.values.calendar import DAY, day_of_year, days_of, with_century
 from hetgp.tables.values.cells import Floats
+from hetgp.tables.values.period_codes import CODES, code_seconds
 from hetgp.tables.values.spelling import Digits, Epoch, Hints
 
 PER_SECOND: dict[Epoch, float] = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 DIGITS: tuple[Digits, ...] = get_args(Digits)
+SPELLED = {*DIGITS, *CODES}
 
 _EXCEL_DAY_OF_1970 = 25569
 _RECENT = (6e8, 4.2e9)  # 1989 to 2103
@@ -93,7 +95,7 @@ def choose_epoch(numbers: Floats, known: Epoch | None, hints: Hints) -> Epoch:
     count = _count(numbers, known)
     counted = to_seconds(numbers, count)
     may_count = _is_recent(counted)
-    if known in DIGITS:
+    if known is not None and known in SPELLED:
         fits = not np.isnan(to_seconds(numbers, known)).all()
         if fits or not (may_count or _spelled(numbers, 1)):
             return known
@@ -123,6 +125,8 @@ def to_seconds(numbers: Floats, epoch: Epoch) -> Floats:
     numbers = np.clip(numbers, -1e30, 1e30)
     if epoch in DIGITS:
         return _from_digits(numbers, epoch)
+    if epoch in CODES:
+        return code_seconds(numbers, epoch)
     if epoch == "excel":  # whose clock has milliseconds
         numbers, epoch = np.round((numbers - _EXCEL_DAY_OF_1970) * 86_400_000), "ms"
     whole, rest = np.divmod(numbers, PER_SECOND[epoch])

@@ -24,7 +24,7 @@ _SPLIT_YEAR = re.compile(
     r"(?:FY ?)?([12][0-9]{3})[-/\u2013](?:[12][0-9])?([0-9]{2})", re.IGNORECASE
 )
 _STEMMED = re.compile(r"([^0-9]+?)[ _.]?([12][0-9]{3}.*)")
-_MANGLED = re.compile(r"X?([12][0-9]{3})[._]?(0[1-9]|1[0-2])(?:[._]?([0-3][0-9]))?")
+_MANGLED = re.compile(r"X?([12][0-9]{3})[._ ]?(0[1-9]|1[0-2])(?:[._ ]?([0-3][0-9]))?")
 _YEAR = re.compile(r"1[5-9][0-9]{2}|2[01][0-9]{2}")
 _QUARTER = re.compile(r"(?:q|qtr ?)([1-4])", re.IGNORECASE)
 

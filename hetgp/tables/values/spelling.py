@@ -14,7 +14,10 @@ Digits = Literal[
     "yyyy", "yyyymm", "yyyyddd", "yyyymmdd", "yyyymmddhh", "yyyymmddhhmm", "yyyymmddhhmmss",
     "yymmdd", "yymmddhhmm", "yymmddhhmmss",
 ]  # fmt: skip
-Epoch = Literal["s", "ms", "us", "ns", "excel", Digits]
+PeriodCode = Literal[
+    "yyyymm", "yyyy.mm", "mm.yyyy", "yyyyq", "yyyy.q", "q.yyyy", "yyyyww", "yyyy.ww", "ww.yyyy",
+]  # fmt: skip
+Epoch = Literal["s", "ms", "us", "ns", "excel", Digits, PeriodCode]
 # What a column gives to a time that is spread over several.
 Part = Literal[
     "date", "year", "quarter", "month", "week", "day", "day_of_year",

@@ -10,6 +10,7 @@ from hetgp.tables.values.cells import Cells, Floats, not_null
 from hetgp.tables.values.dates import NOT_A_TIME, from_plain_times, read_dates, to_instants
 from hetgp.tables.values.epochs import PER_SECOND, choose_epoch, to_seconds
 from hetgp.tables.values.numerals import read_numbers
+from hetgp.tables.values.period_codes import CODES, as_numbers
 from hetgp.tables.values.spelling import Hints, Spelling
 
 EARLIEST, LATEST = -62135596800.0, 253402300799.0  # the years 1 to 9999
@@ -46,7 +47,10 @@ def _read_dates_and_counts(
         spelled = cells.text.str.replace(_WITH_MILLISECONDS, "${1}T${2}.${3}")
         cells, bare = Cells(spelled, cells.numbers), bare & spelled.eq_missing(cells.text)
     counted = Cells(cells.text.set(~bare, None), cells.numbers)
-    numbers, _ = read_numbers(counted, Spelling(), hints, learning=False)
+    if known.epoch in CODES:
+        numbers = as_numbers(counted)
+    else:
+        numbers, _ = read_numbers(counted, Spelling(), hints, learning=False)
     is_number = ~np.isnan(numbers)
     seconds = np.full(len(cells), np.nan)
     dates = cells.text.set(bare, None)

@@ -189,3 +189,19 @@ def test_columns_that_tell_series_apart_are_by(rows, by):
 )
 def test_orders_that_merely_have_a_date_stay_a_regression(rows):
     assert encoding(fit_plan(rows)).time is None
+
+
+@pytest.mark.parametrize("slip", ["1900-01-01", "2204-03-10"])
+def test_a_slip_of_the_date_brings_no_empty_periods(slip):
+    plan = fit_plan(ORDERS.to_csv(index=False) + f"{slip} 12:00:00,a,5\n", step="1d")
+    assert rows_of(plan) == by_pandas(ORDERS)
+    assert noted(plan, "row 2502")
+
+
+def test_sensors_that_are_polled_in_turn_are_series():
+    at = pd.date_range("2024-01-01", periods=50, freq="5min").repeat(3)
+    at += pd.to_timedelta(np.random.default_rng(0).integers(20_000, size=150), "ms")
+    rows = pd.DataFrame({"at": at, "sensor": list("abc") * 50, "y": np.arange(150.0)})
+    assert encoding(fit_plan(rows)).by == ("sensor",)
+    shifts = rows.assign(at=pd.date_range("2024-01-01", periods=150, freq="8h"))
+    assert not encoding(fit_plan(shifts)).by

@@ -1,11 +1,13 @@
 """The faults of public exports and of frames, each with its right value."""
 
 import datetime as dt
+import io
 import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from dateutil import tz
 
@@ -306,3 +308,43 @@ def test_an_index_of_dates():
 def test_columns_that_are_labelled_with_numbers():
     plan = fit_plan(pd.DataFrame(np.arange(12.0).reshape(4, 3)), target=1, features=[0])
     assert (plan.x.ravel().tolist(), plan.y.tolist()) == ([0, 3, 6, 9], [1, 4, 7, 10])
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "label"),
+    [
+        ("Month", "MS", lambda t: f"{t:%y-%b}"),
+        ("Period", "MS", lambda t: f"{t:%Y%m}"),
+        ("Date", "MS", lambda t: f"{t:%Y.%m}"),
+        ("Monat", "MS", lambda t: f"{t:%m.%Y}"),
+        ("Quarter", "QS", lambda t: f"{t.year}{t.quarter}"),
+        ("Period", "QS", lambda t: f"{t.year}.{t.quarter}"),
+        ("year_week", "W-MON", lambda t: f"{t:%G%V}"),
+        ("KW", "W-MON", lambda t: f"{t:%V.%G}"),
+    ],
+)
+def test_a_period_in_one_code(name, step, label):
+    times = pd.date_range("2018-01-01", periods=70, freq=step)
+    lines = [f"{name};y\n", *(f"{label(time)};{y},5\n" for y, time in enumerate(times))]
+    plan = fit_plan("".join(lines[:-1]))
+    found = rows_of(plan) | rows_of(update_plan(plan, lines[0] + lines[-1]))
+    assert found == {f"{time:%F}": y + 0.5 for y, time in enumerate(times)}
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pd.date_range("2024-01-10", periods=60).strftime("%d-%b"),
+        ["10-Dec", "5-Sep", "10-Dec", "1-Apr"] * 5,
+        [1.2, 2.2, 3.5, 4.2, 5.2, 6.2],
+    ],
+)
+def test_what_only_looks_like_a_period(read, cells):
+    assert read(column("period", cells)).columns[0].spelling.type != "timestamp"
+
+
+def test_a_parquet_file_keeps_its_zone():
+    times = pl.Series(MONTHS).dt.replace_time_zone("Europe/Berlin")
+    pl.DataFrame({"t": times, "y": range(len(times))}).write_parquet(file := io.BytesIO())
+    assert fit_plan(file.getvalue()).arguments["timezone"] == "Europe/Berlin"
+    assert fit_plan(file.getvalue(), timezone="UTC").arguments["timezone"] == "UTC"

@@ -38,6 +38,7 @@ def expected(times, **series):
         ("Q1 FY23,Q2 FY23,Q3 FY23", QUARTERS),
         ("2021 [YR2021],2022 [YR2022],2023 [YR2023]", YEARS),
         ("2023-01,2023-02,2023-03", MONTHS),
+        ("2023 01,2023 02,2023 03", MONTHS),
         ("202301,202302,202303", MONTHS),
         ("2023M01,2023M02,2023M03", MONTHS),
         ("Jan-23,Feb-23,Mar-23", MONTHS),
@@ -170,3 +171,8 @@ def test_one_more_year_at_update():
 def test_refusals_name_the_cause(text, options, cause):
     with pytest.raises(InputError, match=cause):
         fit_plan(text, **options)
+
+
+def test_a_fit_of_one_period_on_the_others_names_the_layout():
+    assert noted(fit_plan(SHEET, target="Mar-23"), "set `layout` to wide")
+    assert not noted(fit_plan(SHEET, target="Mar-23", layout="long"), "`layout`")
