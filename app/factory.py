@@ -15,6 +15,7 @@ from app.api.http import openapi, problems
 from app.api.http.metrics import Metrics
 from app.api.large.admission import LargeRequests
 from app.api.middleware import Middleware
+from app.api.reply_cache import ReplyCache
 from app.api.routes import (
     backtest,
     compare,
@@ -67,9 +68,8 @@ To try it, run the first example of **POST /fit**, which makes the model `demo`,
 def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
     app = _with_routes(settings)
-    service, metrics = app.state.service, app.state.metrics
-    app.state.large = LargeRequests(service, _with_routes)
-    app.add_middleware(Middleware, service=service, metrics=metrics, large=app.state.large)
+    app.state.large = LargeRequests(app.state.service, _with_routes)
+    app.add_middleware(Middleware, settings, app.state.metrics, app.state.replies, app.state.large)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -101,6 +101,7 @@ def _with_routes(settings: Settings) -> FastAPI:
     app.state.service = Service(settings)
     app.state.metrics = Metrics(app.state.service)
     app.state.batcher = Batcher()
+    app.state.replies = ReplyCache(app.state.service)
     for router in _ROUTERS:
         app.include_router(router)
     problems.install(app)

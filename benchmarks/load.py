@@ -1,12 +1,13 @@
 """The service under load, on loopback, beside an empty FastAPI route in the same run.
 
-    python -m benchmarks.load [--seconds 3] [--requests 100000]
+    python -m benchmarks.load [rates] [memory] [fit] [--seconds 3] [--requests 100000]
 
 The client is one thread on raw keep-alive sockets, so that it takes little of the machine.
 """
 
 import argparse
 import json
+import os
 import re
 import selectors
 import socket
@@ -15,18 +16,21 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from itertools import product
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import httpx
 import numpy as np
+import polars as pl
 import psutil
 from fastapi import FastAPI
 
-MOTORCYCLE = Path(__file__).parents[1] / "examples" / "motorcycle.csv"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+MOTORCYCLE = EXAMPLES / "motorcycle.csv"
+TARGETS = {"motorcycle": "accel", "diamonds": "price", "departures": "departures"}
 CONNECTIONS = (1, 32)
+NO_CACHE = {"HETGP_REPLY_CACHE_MB": "0"}
 
 empty_app = FastAPI()
 
@@ -37,12 +41,13 @@ async def empty():
 
 
 @contextmanager
-def running(command, probe):
-    """A server on a free port, with default settings and its log going to a file."""
+def running(command, probe, **environment):
+    """A server on a free port, with its log going to a file."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "w") as log:
-        process = subprocess.Popen([*command, "--port", str(port)], cwd=folder, stderr=log)
+        command, environment = [*command, "--port", str(port)], os.environ | environment
+        process = subprocess.Popen(command, cwd=folder, stderr=log, env=environment)
         try:
             with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=600) as client:
                 while not answers(client, probe):
@@ -61,8 +66,33 @@ def answers(client, path):
         return False
 
 
-def hetgp_server():
-    return running([str(Path(sys.executable).with_name("hetgp")), "serve"], "/ready")
+def hetgp_server(**environment):
+    command = [str(Path(sys.executable).with_name("hetgp")), "serve"]
+    return running(command, "/ready", **environment)
+
+
+def fit_examples(client, folder=None):
+    """Each under its file's name. `folder` keeps the models for another run."""
+    for name, target in TARGETS.items():
+        kept = folder and folder / f"{name}.hetgp"
+        if kept and kept.exists():
+            path, file = f"/models/import?name={name}", kept
+        else:
+            path, file = f"/fit?target={target}&name={name}&wait=300", EXAMPLES / f"{name}.csv"
+        client.post(path, content=file.read_bytes()).raise_for_status()
+        if kept:
+            kept.write_bytes(client.get(f"/models/{name}/export").raise_for_status().content)
+
+
+def one_row_predictions(name):
+    """Of the example's own rows, or for a series of the week after them."""
+    rows = pl.read_csv(EXAMPLES / f"{name}.csv").drop(TARGETS[name]).to_dicts()
+    if name == "departures":
+        last = datetime.fromisoformat(rows[-1]["time"])
+        rows = [{"time": str(last + timedelta(hours=hours))} for hours in range(1, 169)]
+    if name == "motorcycle":
+        return [raw_request("POST", "/predict", {"model": name, "x": [r["times"]]}) for r in rows]
+    return [raw_request("POST", "/predict", {"model": name, "data": [row]}) for row in rows]
 
 
 def empty_server():
@@ -113,19 +143,26 @@ def for_seconds(limit):
     return lambda seconds, _: seconds >= limit
 
 
-def throughput(client, predictions, seconds):
-    with empty_server() as (peer, _):
-        contenders = ((peer, [raw_request("GET", "/empty")]), (client, predictions))
-        for connections in CONNECTIONS:
-            rounds = [
-                [hammer(*each, connections, for_seconds(seconds / 3))[0] for each in contenders]
-                for _ in range(3)
-            ]
-            theirs, ours = map(statistics.median, zip(*rounds, strict=True))
-            print(
-                f"{connections:2} connections: empty route {theirs:,.0f}/s, "
-                f"one-row /predict {ours:,.0f}/s, ratio {ours / theirs:.2f}"
-            )
+def rates(uncached, folder, seconds):
+    """Each is the median of three rounds, and each round times the empty route too."""
+    forecast = [raw_request("GET", "/models/departures/forecast?horizon=1")]
+    with empty_server() as (peer, _), hetgp_server() as (client, _):
+        fit_examples(client, folder)
+        cases = {f"/predict, {name}": one_row_predictions(name) for name in TARGETS}
+        for name, requests in (cases | {"/forecast": forecast}).items():
+            repeated, empty = requests[:1], [raw_request("GET", "/empty")]
+            contenders = ((peer, empty), (uncached, requests), (client, repeated))
+            for connections in CONNECTIONS:
+                rounds = [
+                    [hammer(*each, connections, for_seconds(seconds / 3))[0] for each in contenders]
+                    for _ in range(3)
+                ]
+                theirs, computed, kept = map(statistics.median, zip(*rounds, strict=True))
+                print(
+                    f"{name:20} {connections:2} connections: the empty route {theirs:6,.0f}/s; "
+                    f"no cache {computed / theirs:.3f} of that, repeated {kept / theirs:.3f}",
+                    flush=True,
+                )
 
 
 def beside_a_fit(client, predictions, seconds):
@@ -148,21 +185,6 @@ def beside_a_fit(client, predictions, seconds):
         )
 
 
-def beside_a_large_prediction(client, predictions):
-    times = np.linspace(3, 57, 100_000).tolist()
-    small = {"/health": [raw_request("GET", "/health")], "one row": predictions}
-    for form, name in product(("json", "csv"), small):
-        body = json.dumps({"model": "crash", "x": times, "format": form})
-        with ThreadPoolExecutor() as pool:
-            large = pool.submit(client.post, "/predict", content=body)
-            _, latencies = hammer(client, small[name], 1, lambda *_, large=large: large.done())
-        took = large.result().raise_for_status().elapsed.total_seconds()
-        print(
-            f"100,000 rows as {form}: {took:.2f} s; {name} meanwhile: median "
-            f"{1000 * np.median(latencies):.2f} ms, slowest {1000 * latencies.max():.0f} ms"
-        )
-
-
 def memory(client, process, predictions, requests):
     sizes = [process.memory_info().rss]
     for _ in range(4):
@@ -173,21 +195,19 @@ def memory(client, process, predictions, requests):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["rates", "memory", "fit"])
     parser.add_argument("--seconds", type=float, default=3, help="for each measurement")
     parser.add_argument("--requests", type=int, default=100_000, help="for the memory check")
-    arguments = parser.parse_args()
-    predictions = [
-        raw_request("POST", "/predict", {"model": "crash", "x": [time]})
-        for time in np.random.default_rng(0).uniform(3, 57, 1000).tolist()
-    ]
-    with hetgp_server() as (client, process):
-        client.post("/fit?target=accel&name=crash&wait=300", content=MOTORCYCLE.read_bytes())
-        model = client.get("/models/crash").raise_for_status().json()
-        print(f"motorcycle data at defaults: noise {model['noise']}, signal {model['signal']}")
-        throughput(client, predictions, arguments.seconds)
-        memory(client, process, predictions, arguments.requests)
-        beside_a_large_prediction(client, predictions)
-        beside_a_fit(client, predictions, arguments.seconds)
+    parser.add_argument("--models", type=Path, help="a folder that keeps the fitted examples")
+    asked, predictions = parser.parse_args(), one_row_predictions("motorcycle")
+    with hetgp_server(**NO_CACHE) as (client, process), tempfile.TemporaryDirectory() as scratch:
+        fit_examples(client, folder := asked.models or Path(scratch))
+        if "rates" in asked.parts:
+            rates(client, folder, asked.seconds)
+        if "memory" in asked.parts:
+            memory(client, process, predictions, asked.requests)
+        if "fit" in asked.parts:
+            beside_a_fit(client, predictions, asked.seconds)
 
 
 if __name__ == "__main__":

@@ -18,8 +18,7 @@ from app.api.reply_cache import ReplyCache
 from app.api.requests.bodies import Body
 from app.api.routes.predict import predict
 from app.errors import TooLarge
-from app.service import Service
-from app.settings import MEGABYTE
+from app.settings import MEGABYTE, Settings
 
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 _PREDICT = "/predict"
@@ -30,12 +29,17 @@ class Middleware:
     """Plain ASGI: Starlette's BaseHTTPMiddleware would cost more than a small prediction."""
 
     def __init__(
-        self, app: ASGIApp, service: Service, metrics: Metrics, large: LargeRequests
+        self,
+        app: ASGIApp,
+        settings: Settings,
+        metrics: Metrics,
+        replies: ReplyCache,
+        large: LargeRequests,
     ) -> None:
         self._app = app
-        self._settings = service.settings
-        self._access = Access(service.settings)
-        self._replies = ReplyCache(service)
+        self._settings = settings
+        self._access = Access(settings)
+        self._replies = replies
         self._large = large
         self._metrics = metrics
 

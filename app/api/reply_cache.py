@@ -1,8 +1,9 @@
-"""Replies to feeds and forecasts, which dashboards repeat. A stored model never changes."""
+"""Feeds, forecasts and small predictions, which dashboards repeat. A stored model never changes."""
 
 import re
 import time
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from urllib.parse import unquote_to_bytes
 
 from cachetools import LRUCache
@@ -27,10 +28,10 @@ _Key = tuple[str, str, bytes, int]  # a model's id, the route, the query and the
 
 @dataclass(frozen=True)
 class _Reply:
-    tag: str
-    headers: _Headers
     body: bytes
     nbytes: int
+    tag: str = ""
+    headers: _Headers = field(default_factory=list)
 
 
 class ReplyCache:
@@ -39,7 +40,7 @@ class ReplyCache:
     def __init__(self, service: Service) -> None:
         self._service = service
         most = int(service.settings.reply_cache_mb * MEGABYTE)
-        self._replies = LRUCache[_Key, _Reply](most, lambda reply: reply.nbytes)
+        self._replies = LRUCache[Hashable, _Reply](most, lambda reply: reply.nbytes)
 
     async def answer(self, app: ASGIApp, scope: Scope, receive: Receive, send: Send) -> None:
         """From the cache, or else from `app`."""
@@ -60,6 +61,13 @@ class ReplyCache:
         await send({"type": "http.response.start", "status": status, "headers": headers})
         return await send({"type": "http.response.body", "body": body})
 
+    def prediction(self, key: Hashable) -> bytes | None:
+        reply = self._replies.get(key)
+        return reply.body if reply else None
+
+    def keep_prediction(self, key: Hashable, body: bytes, key_bytes: int) -> None:
+        self._put(key, _Reply(body, _OVERHEAD_BYTES + key_bytes + len(body)))
+
     def _keeping(self, key: _Key, send: Send) -> Send:
         """Keeps a reply that comes in one piece, unless the name has moved to another version."""
         start: Message | None = None
@@ -76,7 +84,9 @@ class ReplyCache:
     def _keep(self, key: _Key, headers: _Headers, body: bytes) -> None:
         named = dict(headers)
         nbytes = _OVERHEAD_BYTES + len(key[2]) + len(body) + sum(map(len, named.values()))
-        is_small = nbytes <= _LARGEST_SHARE * self._replies.maxsize
-        if is_small and named.get(b"x-model-id") == key[0].encode():
-            tag = named.get(b"etag", b"").decode()
-            self._replies[key] = _Reply(tag, headers, body, nbytes)
+        if named.get(b"x-model-id") == key[0].encode():
+            self._put(key, _Reply(body, nbytes, named.get(b"etag", b"").decode(), headers))
+
+    def _put(self, key: Hashable, reply: _Reply) -> None:
+        if reply.nbytes <= _LARGEST_SHARE * self._replies.maxsize:
+            self._replies[key] = reply

@@ -9,6 +9,7 @@ from app import workload
 from app.api import batching
 from app.api.http.openapi import submission_docs
 from app.api.http.replies import flat_reply, json_reply
+from app.api.reply_cache import ReplyCache
 from app.api.requests import examples
 from app.api.requests.dependencies import REFERENCE, compute, find_model, service_of
 from app.api.requests.schemas import Keep, Kept, Level, Numbers, RowFormat
@@ -22,6 +23,7 @@ from app.api.requests.submissions import (
 from app.errors import Invalid, TooLarge
 from app.service import Service
 from app.store.cache import ServedModel
+from hetgp.answers.flat import Floats
 from hetgp.answers.predictions import Predicted
 from hetgp.tables import Inputs
 
@@ -109,9 +111,19 @@ async def predict(request: Request) -> Response:
         return await compute(service, _read_and_answer, service, submission, served)
     inputs = _inputs(service, submission, served)
     if _is_plain(submission.options, inputs):
-        batcher: batching.Batcher = request.app.state.batcher
-        return json_reply(await batcher.predict(served, inputs.x, submission.options.levels))
+        return await _plain(request, served, inputs.x, submission.options.levels)
     return await compute(service, _answer, submission.options, served, inputs)
+
+
+async def _plain(request: Request, served: ServedModel, x: Floats, levels: list[float]) -> Response:
+    replies: ReplyCache = request.app.state.replies
+    batcher: batching.Batcher = request.app.state.batcher
+    key = (served.record.id, x.tobytes(), tuple(levels))
+    if body := replies.prediction(key):
+        return Response(body, media_type="application/json")
+    response = json_reply(await batcher.predict(served, x, levels))
+    replies.keep_prediction(key, bytes(response.body), x.nbytes)
+    return response
 
 
 def _inputs(

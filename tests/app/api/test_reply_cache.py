@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from app.api import batching
 from app.api.routes import feed
 from tests.app.harness import metrics, refusal
 
@@ -46,6 +47,22 @@ def test_a_reply_follows_the_name_and_needs_its_key(site, crash_file):
     refusal(client.get(FEED, headers={"X-API-Key": "wrong"}), 401)
     client.delete("/models/m?all_versions=true")
     refusal(client.get(FEED), 404)
+
+
+def test_a_small_prediction_is_kept_by_its_version_rows_and_levels(site, crash_file, monkeypatch):
+    client, calls, replies = site.api(), [], batching._replies
+    monkeypatch.setattr(batching, "_replies", lambda *given: calls.append(1) or replies(*given))
+
+    def ask(**body):
+        return client.post("/predict", json={"model": "m", "x": [20]} | body).raise_for_status()
+
+    for _ in range(2):
+        model_id = publish(client, crash_file)
+        first, *others = ask(), ask(x=[21]), ask(levels=[0.5])
+        assert len({reply.content for reply in (first, *others)}) == 3
+        assert (ask().content, own(ask())) == (first.content, own(first))
+        assert first.json()["model_id"] == model_id
+    assert len(calls) == 6
 
 
 @pytest.mark.slow
