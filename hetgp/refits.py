@@ -39,7 +39,7 @@ def plan_refit(
     if encoding.time and (encoding.gathering or encoding.layout == "wide"):
         keys = {"time": encoding.time, "by": list(encoding.by) or None}
         given = given if given.get("time") == "none" else keys | given
-    roles = {role: column.name for role, column in encoding.sizes.items()}
+    roles: dict[str, str] = {role: column.name for role, column in encoding.sizes.items()}
     roles |= {"groups": encoding.groups} if encoding.groups else {}
     roles |= {"positive": encoding.classes[1]} if encoding.classes else {}
     asked = checked(FitOptions, {**roles, **given, "target": encoding.target})
