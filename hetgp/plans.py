@@ -112,7 +112,7 @@ def plan_fit(table: Table, asked: FitOptions, known_noise_sd: KnownNoise, limits
         arguments |= additions | series.arguments(data, asked) | {"method": "series"}
         arguments |= {} if data.planned is None else {"planned": data.planned}
         sharding.check_series(data.x, arguments["by"], limits.max_series)
-        metadata["table_warnings"] += series.warnings(asked)
+        metadata["table_warnings"] += series.warnings(asked, arguments["holidays"], data)
     elif any(map(_adds_to_the_paper, (additions | of_a_table).items())):
         arguments |= options | additions | of_a_table | {"method": "table"}
     else:
@@ -147,6 +147,11 @@ def _training_data(
     finding = series.decide(data, asked)
     if finding.time and (finding.by or not rules.time):
         data = chosen.as_series(finding.time, finding.by).training_data(limits)
+    elif (time := finding.if_planned) and len(data.y) < table.rows:
+        as_series = chosen.as_series(time, ()).training_data(limits)
+        if as_series.planned is not None:
+            reason = f"The rows come at even steps of {quote(time)}, and end in a plan."
+            data, finding = as_series, Finding(time, reason)
     if shaped.is_wide:
         data = dataclasses.replace(data, encoding=data.encoding.replace(layout="wide"))
     if shaped.gathering:

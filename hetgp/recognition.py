@@ -30,6 +30,7 @@ class Finding:
     time: str | None  # the axis, if the rows form a series
     reason: str
     by: tuple[str, ...] = ()  # the inputs that were found to tell several series apart
+    if_planned: str | None = None  # an even axis, along which a plan would make the rows a series
 
 
 def find_time(data: TrainingData) -> Finding:
@@ -96,7 +97,8 @@ def _judge(data: TrainingData, axis: Feature) -> Finding:
     if any(_follows_time(signal) and _autocorrelation(signal)[0] > _STRONG for signal in signals):
         return Finding(axis.name, f"Each row's target follows on from the row before it in {name}.")
     pace = "" if is_even else "come at uneven times, and "
-    return Finding(None, f"The rows {pace}do not follow on from each other in {name}. {hint}")
+    reason = f"The rows {pace}do not follow on from each other in {name}. {hint}"
+    return Finding(None, reason, if_planned=axis.name if is_even else None)
 
 
 def _follows_time(values: Floats) -> bool:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hetgp import calendars, spans
 from hetgp.options import FitOptions
@@ -11,6 +12,11 @@ from hetgp.series_keys import keys_reason, series_keys
 from hetgp.tables import TableError, TrainingData
 from hetgp.tables.errors import quote
 from hetgp_core import InputError
+from hetgp_core.forecast.panel.stray_times import are_stray
+
+_OWN_KERNELS = (
+    "A series has kernels of its own: noise, signal, kernel and hyperparameters were not used."
+)
 
 
 def is_asked_for(asked: FitOptions) -> bool:
@@ -82,12 +88,14 @@ def arguments(data: TrainingData, asked: FitOptions) -> dict[str, Any]:
     }
 
 
-def warnings(asked: FitOptions) -> list[str]:
-    if not asked.names_the_papers_model:
-        return []
-    return [
-        "A series has kernels of its own: noise, signal, kernel and hyperparameters were not used."
-    ]
+def warnings(
+    asked: FitOptions, holidays: NDArray[np.int64] | None, data: TrainingData
+) -> list[str]:
+    said = [_OWN_KERNELS] if asked.names_the_papers_model else []
+    if asked.holidays and holidays is not None:
+        times = data.x[:, data.encoding.feature(data.encoding.keys[0]).columns[0]]
+        said += calendars.gap_warnings(asked.holidays, holidays, times[~are_stray(times)].max())
+    return said
 
 
 def _beyond_a_series(data: TrainingData, asked: FitOptions) -> str | None:

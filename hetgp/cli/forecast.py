@@ -42,7 +42,8 @@ def forecast(
 ) -> None:
     """Forecast the steps after the last observation, or their totals, and print CSV."""
     from hetgp.answers import flat, forecasts
-    from hetgp.forecasting.options import ForecastOptions, read_plan
+    from hetgp.forecasting.options import ForecastOptions
+    from hetgp.forecasting.plan import read_plan
     from hetgp.model import load
     from hetgp.tables import ReadOptions
 

@@ -12,11 +12,12 @@ from hetgp.answers import flat, forecasts, sweep
 from hetgp.answers.flat import Column, Floats
 from hetgp.forecasting import totals
 from hetgp.forecasting.options import ForecastOptions
+from hetgp.forecasting.plan import unknown_series, unknown_times
 from hetgp.forecasting.totals import Totals
 from hetgp.forecasting.window import Window
 from hetgp.sharding.descriptions import said_once
 from hetgp.tables import Encoding, Feature, Inputs
-from hetgp.tables.errors import count, list_names, list_rows, quote
+from hetgp.tables.errors import list_names, quote
 from hetgp.tables.names import match
 from hetgp.threads import one_thread
 from hetgp_core import InputError, Model, Prediction
@@ -59,6 +60,7 @@ class Forecast:
         planned = np.empty(0) if plan is None else plan.x[:, self._time]
         self._window = window = Window.of(schedule, self._axis, asked, planned, most_steps)
         keys = np.array(schedule.keys) if keys is None or not len(keys) else keys
+        self._keys = keys
         self.work = window.steps * len(keys)  # about how many rows there are before any summing
         check_size(self.work, len(keys), most_rows)
         groups = len(np.unique(keys[:, [self._by.index(f) for f in self._kept]], axis=0))
@@ -104,7 +106,16 @@ class Forecast:
     def warnings(self) -> list[str]:
         """Of the rows read so far."""
         rows = self._predicted if self._is_read else None
-        return [*self._of_the_plan(), *said_once(_counted_once(self._said, rows))]
+        said = said_once(_counted_once(self._said, rows))
+        if (plan := self._plan) is None:
+            return said
+        stretch = self._latest, self._window.end
+        return [
+            *plan.warnings,
+            *unknown_series(plan, self._by, self._keys, self.held),
+            *unknown_times(plan, self._axis, self._due, *stretch),
+            *said,
+        ]
 
     def _work(self, core: SeriesModel, schedule: Schedule, sums: Totals) -> Columns | None:
         """The rows of these series, or None if they went into `sums`."""
@@ -168,23 +179,6 @@ class Forecast:
 
     def _beside(self, x: Floats, keys: list[Feature], outputs: Columns) -> Columns:
         return flat.beside(sweep.Sweep(self._axis, x, tuple(keys)).inputs(), outputs)
-
-    def _of_the_plan(self) -> list[str]:
-        if (plan := self._plan) is None:
-            return []
-        times = plan.x[:, self._time]
-        # A plan may well begin before the forecast, or go on after it.
-        within = (times > self._latest) & (times < self._window.end)
-        is_used = np.isin(times, self._due)
-        unused = (within if is_used.any() else np.ones_like(within)) & ~is_used
-        if not unused.any():
-            return list(plan.warnings)
-        rows = plan.row_numbers[plan.complete][unused]
-        return [
-            *plan.warnings,
-            f"The forecast has no step at the time of {count(len(rows), 'row')} of the plan "
-            f"({list_rows(rows)}). Such rows were not used.",
-        ]
 
 
 def _schedule(core: SeriesModel, held: dict[int, float]) -> Schedule:

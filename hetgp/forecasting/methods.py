@@ -10,7 +10,8 @@ from hetgp import frames
 from hetgp.answers import flat, forecasts, sweep
 from hetgp.answers.sweep import Sweep, SweepQuery
 from hetgp.forecasting.forecast import Forecast
-from hetgp.forecasting.options import ForecastOptions, read_plan
+from hetgp.forecasting.options import ForecastOptions
+from hetgp.forecasting.plan import read_plan
 from hetgp.frames import Library, Rows
 from hetgp.limits import LimitSettings
 from hetgp.tables import Encoding, Inputs, ReadOptions

@@ -1,15 +1,10 @@
-"""The options of a forecast, and a plan's table as encoded rows."""
+"""The options of a forecast."""
 
 import datetime as dt
 from numbers import Integral
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
-
-from hetgp import tables
-from hetgp.tables import Encoding, Inputs, Table
-from hetgp.tables.errors import list_names
 
 Probability = Annotated[float, Field(gt=0, lt=1)]
 
@@ -45,15 +40,3 @@ class ForecastOptions(BaseModel):
     @classmethod
     def _as_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | float) else value
-
-
-def read_plan(encoding: Encoding, table: Table) -> Inputs:
-    """A row that lacks a `by` column is for all its values."""
-    regressors = [f for f in encoding.features if f.name not in encoding.keys]
-    plan = tables.encode(encoding.replace(by=(), on_missing="use"), table)
-    if not np.isnan(plan.x[:, [column for f in regressors for column in f.columns]]).all():
-        return plan
-    names = list_names([feature.name for feature in regressors])
-    cause = f"it has no value of {names}" if regressors else "the model has no regressors"
-    notes = (*plan.warnings, f"The plan changes nothing: {cause}.")
-    return Inputs(plan.x, plan.complete, plan.row_numbers, warnings=notes)

@@ -12,7 +12,7 @@ from hetgp_core.forecast import SeriesModel
 MOST_TOTALS = 100_000  # that are held at once, each with its draws
 
 _FEWEST_DRAWS, _MOST_DRAWS = 500, 4000
-_DRAWN_VALUES, _HELD_VALUES = 400_000_000, 25_000_000  # with more, the draws become fewer
+_DRAWN_VALUES, _HELD_VALUES = 50_000_000, 25_000_000  # with more, the draws become fewer
 _BLOCK = 1000  # totals
 
 
@@ -47,11 +47,7 @@ class Totals:
 
     def add_forecast(self, cells: Floats, core: SeriesModel, x: Floats, mean: Floats) -> None:
         totals, group = self._grouped(cells)
-        drawn = np.zeros((self._draws, len(totals)))
-        for key, rows in core._panel.roles.groups(x).items():
-            seed = hash(key) % 2**32
-            own = core.sample(x[rows], self._draws, of="observation", seed=seed)
-            np.add.at(drawn.T, group[rows], own.T)
+        drawn = core.sample_totals(x, group, self._draws)
         means, bases = np.bincount(group, mean), np.round(drawn[0])
         offsets = np.clip(drawn - bases, -1e30, 1e30).T
         for total, expected, base, own in zip(totals, means, bases, offsets, strict=True):

@@ -45,6 +45,15 @@ class Relevance(BaseModel):
     noise_share: float | None = Field(description="Of the effects on the noise, if that varies.")
 
 
+class SeriesErrors(BaseModel):
+    key: dict[str, str | bool | None] = Field(description="Its value in each `by` column.")
+    error: float = Field(description="The mean absolute error of its backtests.")
+    relative_error: float | None = Field(
+        description="The same over its mean size, if that is not 0."
+    )
+    bias: float = Field(description="The mean of the forecast less the actual value.")
+
+
 class Diagnostics(BaseModel):
     model_id: str
     status: str = Field(
@@ -73,6 +82,9 @@ class Diagnostics(BaseModel):
     )
     backtest: list[dict[str, float | None]] | None = Field(
         default=None, description="Of a series, by horizon: its errors beside seasonal naive's."
+    )
+    series: list[SeriesErrors] | None = Field(
+        default=None, description="Of a model with `by`: the largest relative error first."
     )
 
 

@@ -22,7 +22,8 @@ from app.service import VERSION, Service
 from app.store.cache import ServedModel
 from hetgp.answers import flat, forecasts
 from hetgp.forecasting.forecast import Forecast
-from hetgp.forecasting.options import ForecastOptions, read_plan
+from hetgp.forecasting.options import ForecastOptions
+from hetgp.forecasting.plan import read_plan
 from hetgp.tables import Inputs
 from hetgp_core.forecast.panel.future import STOPPED
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hetgp_core.forecast import legacy
 from hetgp_core.forecast.components.trend import MATERN_NAMES
+from hetgp_core.forecast.panel.future import stopped_warnings
 from hetgp_core.forecast.panel.panel import Panel
 from hetgp_core.forecast.panel.shared import ALL, Key
 from hetgp_core.forecast.panel.stray_times import stray_note
@@ -131,6 +132,7 @@ def _warnings(panel: Panel) -> list[str]:
             text = f"had fewer than {_SHORT_ROWS} rows. Take the forecast and its band as a guide."
             told.setdefault(text, []).append(key)
     warnings = [f"{panel.roles.name(keys)} {text}" for text, keys in told.items()]
+    warnings += stopped_warnings(panel, panel.keys)
     if panel.set_aside is not None:
         warnings.append(stray_note(panel.set_aside, panel.rows.input_names[panel.roles.time]))
     warnings += panel.notes

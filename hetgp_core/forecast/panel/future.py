@@ -55,7 +55,8 @@ class Schedule:
         has `count` steps before it.
         """
         if count:
-            return min(self._after_latest(*own, count + 1, None)[count] for own in self._usual())
+            ends = (self._after_latest(*own, count + 1, None)[count] for own in self._usual())
+            return float(min(ends))
         last = max(self._after_latest(*own, None, span)[-1] for own in self._usual())
         return float(np.nextafter(max(last, self.panel.latest + (span or 0.0)), np.inf))
 
@@ -113,7 +114,7 @@ class Schedule:
     @property
     def follows_own_rows(self) -> bool:
         """A model stored by a release forecasts each series from that series' last row."""
-        return self.panel.settings.step is None
+        return _is_of_a_release(self.panel)
 
     def warnings(self) -> list[str]:
         return stopped_warnings(self.panel, self.keys)
@@ -225,9 +226,12 @@ def has_stopped(panel: Panel, key: Key) -> bool:
 
 
 def stopped_warnings(panel: Panel, keys: Sequence[Key]) -> list[str]:
-    if not (stopped := [key for key in keys if has_stopped(panel, key)]):
-        return []
-    return [f"{panel.roles.name(stopped)} {STOPPED}"]
+    stopped = [] if _is_of_a_release(panel) else [key for key in keys if has_stopped(panel, key)]
+    return [f"{panel.roles.name(stopped)} {STOPPED}"] if stopped else []
+
+
+def _is_of_a_release(panel: Panel) -> bool:
+    return panel.settings.step is None
 
 
 def _are_close(step: float, other: float) -> bool:

@@ -70,6 +70,13 @@ def test_each_option_has_its_own_etag_and_bad_ones_are_named(client, shops):
     )
 
 
+def test_the_checks_and_explanations_are_the_librarys(client, shops):
+    assert client.get("/models/shops/diagnostics").json()["series"] == shops.diagnostics()["series"]
+    rows = PLAN.assign(shop="b")
+    reply = client.post("/models/shops/explain?format=records", content=rows.to_csv(index=False))
+    pd.testing.assert_frame_equal(pd.DataFrame(reply.json()), shops.explain(rows))
+
+
 def test_the_feed_names_its_series(client, shops):
     (row,) = client.get("/models/shops/predict?points=1&at.shop=b").json()
     assert list(row.items())[-2:] == [("region", "east"), ("shop", "b")]
@@ -85,6 +92,7 @@ def test_a_catalogue_is_streamed_and_summed_by_shard(site):
     wanted = pd.DataFrame(wanted)
     reply = client.get(path, params={"horizon": 3})
     assert "content-length" not in reply.headers
+    assert "'item 330' stopped reporting" in reply.headers["x-warnings"]
     assert_alike(reply.json(), wanted)
     text = client.get(path, params={"horizon": 3, "format": "csv"}).text
     assert_alike(pd.read_csv(io.StringIO(text)), wanted)
@@ -94,3 +102,8 @@ def test_a_catalogue_is_streamed_and_summed_by_shard(site):
     assert "6,620 rows of 331 series" in refusal(client.get(path, params={"horizon": 20}), 422)
     one = client.get(path, params={"horizon": 400, "at.item": "item 300"}).json()
     assert len(one) == 400
+    listed = client.get("/models/items/diagnostics").json()["series"]
+    assert [one["key"] for one in listed] == [one["key"] for one in local.diagnostics()["series"]]
+    rows = panels.sales([7, 300], [4]).drop("units")
+    reply = client.post("/models/items/explain?format=records", content=rows.write_csv())
+    assert reply.json() == [pytest.approx(row) for row in local.explain(rows).to_dicts()]

@@ -1,5 +1,7 @@
 """Daily sales of four shops in two regions, with a promotion that adds 60."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -21,3 +23,9 @@ def sales(end="2024-03-10", days=90):
 def plan(flags, start="2024-03-11", **keys):
     days = pd.date_range(start, periods=len(flags))
     return pd.DataFrame({"day": days, **keys, "promotion": flags})
+
+
+def said(call, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return call(*arguments, **options), [str(warning.message) for warning in caught]

@@ -1,7 +1,5 @@
 """A forecast's rows: their dates, their quantiles and a plan."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -9,17 +7,11 @@ import pytest
 
 import hetgp
 from hetgp.forecasting import forecast
-from tests.library.forecasting.shops import LEVELS, OPTIONS, plan, sales
+from tests.library.forecasting.shops import LEVELS, OPTIONS, plan, said, sales
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 FIRST = {"region": "east", "shop": "a"}
-
-
-def said(call, *arguments, **options):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return call(*arguments, **options), [str(warning.message) for warning in caught]
 
 
 def dates_by_series(rows):
@@ -62,6 +54,16 @@ def test_what_a_plan_leaves_open_or_misplaces_is_said(shops):
         shops.forecast(future=plan([1, "soon"]))
     with pytest.raises(hetgp.InputError, match="lacks the model's input 'day'"):
         shops.forecast(future={"promotion": [1]})
+
+
+@pytest.mark.parametrize("keys", [{"shop": "z"}, {"region": "west", "shop": "b"}])
+def test_a_plan_for_a_series_that_the_model_lacks_is_named(shops, keys):
+    rows = pd.concat([plan([1], **keys), plan([1], region="east")], ignore_index=True)
+    _, notes = said(shops.forecast, future=rows, at={"promotion": 0})
+    assert notes == [
+        "The model does not have the series of 1 row of the plan (row 0). Such rows were not used."
+    ]
+    assert said(shops.forecast, future=rows, at=FIRST)[1] == []
 
 
 def test_batches_change_neither_rows_nor_warnings(shops, monkeypatch):
