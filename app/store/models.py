@@ -128,6 +128,11 @@ def live_id(connection: sa.Connection, lineage: str) -> str | None:
     return model_id
 
 
+def last_live(connection: sa.Connection, lineage: str, count: int) -> list[str]:
+    """The ids of the live version and of those before it, in the order of falling back."""
+    return list(connection.scalars(_live(sa.select(models.c.id), lineage).limit(count)))
+
+
 def ids_of(connection: sa.Connection, lineage: str) -> list[str]:
     """Newest first."""
     query = sa.select(models.c.id).where(models.c.lineage == lineage)

@@ -11,12 +11,15 @@ _JOBS_AT_ONCE = 500  # so that no transaction holds SQLite's write lock for long
 
 
 def prune_versions(connection: sa.Connection, lineage: str, keep: int | None) -> None:
-    """Keep a name's newest versions and its live one. Models with no name all stay."""
+    """Keep a name's newest versions, and as many that were live last. Those with no name all stay.
+
+    So versions that were held back never push out the one to go back to.
+    """
     if keep is None or name_of(lineage) is None:
         return
     models.lock_lineage(connection, lineage)
     old = set(models.ids_of(connection, lineage)[keep:])
-    delete_unneeded(connection, old - {models.live_id(connection, lineage)})
+    delete_unneeded(connection, old.difference(models.last_live(connection, lineage, keep)))
 
 
 def delete_unneeded(connection: sa.Connection, model_ids: Collection[str]) -> set[str]:

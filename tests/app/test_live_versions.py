@@ -90,6 +90,15 @@ def test_retention_spares_the_live_version_and_bad_requests_change_nothing(site,
     assert live_versions(client) == [1]
 
 
+def test_versions_that_were_held_back_do_not_push_out_the_one_to_go_back_to(site, file):
+    client = site.api(keep_versions=2)
+    for live in ("true", "true", "false", "false", "true"):
+        publish(client, file, live=live)
+    assert [model["version"] for model in client.get("/models").json()["items"]] == [5, 4, 2]
+    client.delete("/models/m").raise_for_status()
+    assert live_versions(client) == [2]
+
+
 @pytest.mark.slow
 def test_changes_at_once_leave_exactly_one_live_version(site, file):
     clients = [site.api() for _ in range(2)]

@@ -95,6 +95,18 @@ def test_an_outage_of_collection_is_a_gap_that_is_neither_judged_nor_learned(
         assert np.abs(rates / np.where(rates < 300, 100, 900) - 1).max() < 0.02
 
 
+@pytest.mark.parametrize(("metric", "expected"), [("long", [1, 2]), ("short", [1])])
+def test_an_outage_is_a_gap_at_the_default_step_too(driver, metric, expected):
+    driver.start(rate_of(metric), level=OPTIONS["level"])
+    flags = driver.run_until(T0 + 30 * MINUTE)
+    assert {flag for each in flags for flag in each.values()} == {0}
+    state = driver.state()
+    steps = state.steps[: state.schedule.past] - T0 // (5 * MINUTE)
+    assert [steps[np.isnan(own) & (steps > -9)].tolist() for own in state.observed] == [
+        expected
+    ] * 2
+
+
 @pytest.mark.parametrize(
     "query",
     [
