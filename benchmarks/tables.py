@@ -94,11 +94,9 @@ def measure(form, path, warm_up):
     before = peak_megabytes()
     body = Path(path).read_bytes()
     results = []
-    runs = [timed(lambda: results.append(len(as_design(body).y)))]
+    seconds, stall = timed(lambda: results.append(len(as_design(body).y)))
     memory = peak_megabytes() - before
-    runs += [timed(lambda: as_design(body)) for _ in range(REPEATS - 1)]
     peer = PEERS[form] and timed(lambda: PEERS[form](io.BytesIO(body)))[0]
-    seconds, stall = min(runs)
     print(
         json.dumps({"rows": results[0], "s": seconds, "mb": memory, "stall": stall, "peer": peer})
     )
@@ -108,8 +106,10 @@ def in_fresh_process(form, rows, folder):
     paths = [Path(folder, "table"), Path(folder, "warm-up")]
     for path, size in zip(paths, (rows, WARM_UP_ROWS), strict=True):
         path.write_bytes(write(form, size))
-    output = subprocess.check_output([sys.executable, __file__, "--measure", form, *paths])
-    result = json.loads(output)
+    # A second read in one process would find a small table's memory mapped, but not a large one's.
+    command = [sys.executable, __file__, "--measure", form, *paths]
+    runs = [json.loads(subprocess.check_output(command)) for _ in range(REPEATS)]
+    result = min(runs, key=lambda run: run["s"])
     assert result["rows"] == rows
     return result
 

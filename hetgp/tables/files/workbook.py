@@ -106,9 +106,9 @@ def _read_sheet(workbook: CalamineWorkbook, name: str, skip: int, limits: Limits
     limits.check_shape(sheet.height - skip, sheet.width, spare_rows=SPARE_ROWS)
     rows = islice(sheet.iter_rows(), skip, None)  # they start at the sheet's first row
     batches: list[list[Cells]] = []
-    while batch := list(islice(rows, _BATCH_ROWS)):
-        columns = zip(*batch, strict=True)
-        batches.append([Cells.of_values([None if c == "" else c for c in v]) for v in columns])
+    # Cells end to end: a list kept for each row would set off full garbage collections.
+    while batch := [None if c == "" else c for row in islice(rows, _BATCH_ROWS) for c in row]:
+        batches.append([Cells.of_values(batch[i :: sheet.width]) for i in range(sheet.width)])
     cells = [
         Cells(pl.concat([p.text for p in parts]), np.concatenate([p.numbers for p in parts]))
         for parts in zip(*batches, strict=True)
