@@ -19,6 +19,7 @@ import sys
 import time
 import warnings
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import hetgp
-from hetgp.tables import Limits
+from hetgp.tables import Limits, TableError
 from hetgp.validating.promotion import judge
 
 SERIES_ROWS, PANEL_SERIES, TABLE_ROWS, TABLE_INPUTS = 300, 4, 150, 8
@@ -111,7 +112,11 @@ def table_cases(task):
         "an input 12 times too large": scaled(grown, grown[numbers].nunique().idxmax()),
     }
     for kind, these in cases.items():
-        yield kind, live, fit(these, target, **({} if kind in SOUND else inputs))
+        if kind in SOUND:
+            yield kind, live, fit(these, target)
+        else:
+            with suppress(TableError):  # a fault that the fit refuses makes no version
+                yield kind, live, fit(these, target, **inputs)
 
 
 def tasks(folder):
