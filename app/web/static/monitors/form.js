@@ -60,7 +60,7 @@ export function monitorForm({ old, onSaved, onCancel }) {
   );
   const title = old ? "Edit the monitor" : "New monitor";
   return h(
-    "form.card.stack",
+    "form.card.stack.writes",
     { onsubmit, "aria-label": title },
     h("h2", {}, title),
     controls,

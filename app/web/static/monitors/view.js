@@ -94,9 +94,9 @@ function heading(monitor, zone, edit, remove) {
     h(
       "div.row",
       {},
-      withId("edit", button("Edit", edit)),
+      withId("edit", button("Edit", edit, "writes")),
       monitor.model_id && h("a.button", model, "Open its model"),
-      withId("delete", button("Delete", remove, "danger")),
+      withId("delete", button("Delete", remove, "danger.writes")),
     ),
   ];
 }
