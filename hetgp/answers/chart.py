@@ -35,7 +35,7 @@ def chart(
         "noise": {"sd": prediction.noise_sd, "ends": prediction.noise_sd_interval(asked.level)},
         "signal": {"sd": prediction.signal_sd, "ends": prediction.signal_sd_interval(asked.level)},
         "far": support.is_far(core, encoding, line.x) if has_others else None,
-        "rows": _rows(core, encoding, line, has_others),
+        "rows": _rows(core, encoding, line, prediction if has_others else None),
         "warnings": prediction.warnings,
     }
 
@@ -87,7 +87,10 @@ def _with_common_levels(core: Model, line: sweep.Sweep) -> sweep.Sweep:
     return replace(line, x=line.x[np.sort(np.argsort(-counts, kind="stable")[:_MOST_CATEGORIES])])
 
 
-def _rows(core: Model, encoding: Encoding, line: sweep.Sweep, has_others: bool) -> dict[str, Any]:
+def _rows(
+    core: Model, encoding: Encoding, line: sweep.Sweep, curve: Prediction | None
+) -> dict[str, Any]:
+    """`curve` is the prediction along `line`, if the rows may be adjusted to it."""
     shown = sweep.of_its_series(core, encoding, line)
     if line.axis.is_continuous:
         column = line.axis.columns[0]
@@ -97,24 +100,37 @@ def _rows(core: Model, encoding: Encoding, line: sweep.Sweep, has_others: bool) 
         shown &= (first <= values) & (values <= last)
     elif line.axis.coded:
         shown &= np.isin(core.x[:, line.axis.columns[0]], line.x[:, line.axis.columns[0]])
-    can_be_moved = has_others and core.describe().get("likelihood") != "binary"
-    drawn = drawn_rows(in_view := np.flatnonzero(shown))
+    drawn, adjusted = drawn_rows(in_view := np.flatnonzero(shown)), None
+    if curve is not None and len(drawn) and core.describe().get("likelihood") != "binary":
+        adjusted = _adjusted(core, drawn, line, curve)
     return {
         "total": len(in_view),
         "numbers": core.row_numbers[drawn],
         "x": line.axis.decode(core.x[drawn]),
         "y": core.observations[drawn].as_rates().y,
-        "adjusted": _adjusted(core, drawn, line) if can_be_moved and len(drawn) else None,
+        "adjusted": adjusted,
     }
 
 
-def _adjusted(core: Model, rows: NDArray[np.intp], line: sweep.Sweep) -> Floats:
+def _adjusted(core: Model, rows: NDArray[np.intp], line: sweep.Sweep, curve: Prediction) -> Floats:
     """Each row moved to the held values, as many noise sds from the median as it was before."""
-    x, axis = core.x[rows], list(line.axis.columns)
-    moved = np.tile(line.x[0], (len(rows), 1))
-    moved[:, axis] = x[:, axis]
-    own = core.observations[rows]
+    x, axis, own = core.x[rows], list(line.axis.columns), core.observations[rows]
     before = core.predict(x, own.known_noise_sd, exposure=own.exposure, weights=own.weight)
-    after = core.predict(moved, own.known_noise_sd)
+    others = np.delete(line.x, axis, axis=1)
+    if (others == others[0]).all():
+        moved = np.tile(line.x[0], (len(rows), 1))
+        moved[:, axis] = x[:, axis]
+        after = core.predict(moved, own.known_noise_sd)
+        median, noise_sd = after.median, after.noise_sd
+    else:  # some are unknown, which makes a prediction dear, or they follow the axis
+        median, noise_sd = (_at_rows(line, x, each) for each in (curve.median, curve.noise_sd))
     with np.errstate(all="ignore"):  # what is not finite is not drawn
-        return after.median + (core.y[rows] - before.median) * (after.noise_sd / before.noise_sd)
+        return median + (core.y[rows] - before.median) * (noise_sd / before.noise_sd)
+
+
+def _at_rows(line: sweep.Sweep, x: Floats, values: Floats) -> Floats:
+    """The line's `values`, read off where the rows lie on its axis."""
+    axis = list(line.axis.columns)
+    if line.axis.is_continuous:
+        return np.asarray(np.interp(x[:, axis[0]], line.x[:, axis[0]], values))
+    return np.asarray(values[(x[:, None, axis] == line.x[:, axis]).all(axis=2).argmax(axis=1)])

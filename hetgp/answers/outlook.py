@@ -13,29 +13,48 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetgp import spans
-from hetgp.answers import chart, forecasts, sweep
+from hetgp.answers import chart, forecasts, search, sweep
 from hetgp.answers.flat import Floats
 from hetgp.tables import Encoding, Feature
 from hetgp_core import InputError, Model
 from hetgp_core.forecast import SeriesModel
 
 RARE = 0.001  # a row is an anomaly if its p-value is below this
+MOST_STEPS = 20_000  # of a chart
 
 _WHOLE_ROWS, _BUCKETS = 3000, 1000  # the latest rows are all drawn, and older ones as an outline
-_MOST_STEPS, _USUAL_STEPS, _LONGEST_SEASON = 20_000, 24, 400
-_PART_POINTS, _MOST_ANOMALIES, _MOST_LISTED = 1200, 200, 100
+_USUAL_STEPS, _LONGEST_SEASON = 24, 400
+_PART_POINTS, _MOST_LISTED = 1200, 100
 _REGRESSOR_STOPS = 12
 
 
-def find_series(core: Model, encoding: Encoding, search: str) -> dict[str, Any]:
-    """The series whose values of `by` hold every word of `search`."""
+def find_series(core: Model, encoding: Encoding, sought: str) -> dict[str, Any]:
+    """The series whose values of `by` hold every word of `sought`, the best match first."""
     if not (by := [encoding.feature(name) for name in encoding.by]):
         return {"total": 0, "items": []}
     firsts = np.unique(core.x[:, [f.columns[0] for f in by]], axis=0, return_index=True)[1]
     keys = zip(*(feature.decode(core.x[firsts]) for feature in by), strict=True)
-    words = search.casefold().split()
-    matches = [key for key in keys if all(w in " ".join(map(str, key)).casefold() for w in words)]
+    matches = search.ranked((tuple(map(str, key)) for key in keys), sought)
     return {"total": len(matches), "items": matches[:_MOST_LISTED]}
+
+
+def anomalies(core: Model, encoding: Encoding) -> dict[str, Any]:
+    """The rows that their neighbours in time make very unlikely, in the order of time."""
+    core, axis = forecasts.as_series(core, encoding), encoding.feature(encoding.keys[0])
+    prediction, times = core.leave_one_out(), core.x[:, axis.columns[0]]
+    chances = prediction.p_value(core.y)
+    rare = np.flatnonzero(chances < RARE)
+    rare = rare[np.argsort(times[rare], kind="stable")]
+    return {
+        "total": len(rare),
+        "rows": len(times),
+        "below": RARE,
+        "x": times[rare],
+        "keys": {name: encoding.feature(name).decode(core.x[rare]) for name in encoding.keys},
+        "y": core.y[rare],
+        "expected": prediction.mean[rare],
+        "p_value": chances[rare],
+    }
 
 
 @dataclass(frozen=True)
@@ -65,23 +84,27 @@ class Outlook:
 
     @property
     def times(self) -> Floats:
-        return np.asarray(self.core.x[self.rows, self._column])
+        return np.asarray(self.core.x[self.rows, self.column])
 
     @property
-    def _column(self) -> int:
+    def column(self) -> int:
         return self.encoding.feature(self.encoding.keys[0]).columns[0]
 
-    def forecast(self, horizon: str | None, level: float) -> dict[str, Any]:
-        horizon = horizon or self._usual_horizon()
-        x = forecasts.plan(self.core, self.encoding, horizon, self.at, _MOST_STEPS).x
+    @property
+    def series(self) -> dict[str, str]:
+        return {name: self.at[name] for name in self.encoding.by}
+
+    def future(self, horizon: int | str) -> Floats:
+        return forecasts.plan(self.core, self.encoding, horizon, self.at, MOST_STEPS).x
+
+    def forecast(self, x: Floats, level: float) -> dict[str, Any]:
         prediction, y = self.core.predict(x), self.core.y[self.rows]
         drawn = outline(y)
         return {
-            "series": {name: self.at[name] for name in self.encoding.by},
-            "horizon": horizon,
+            "series": self.series,
             "step": self.core.describe()["step"],
             "history": {"x": self.times[drawn], "y": y[drawn]},
-            "x": x[:, self._column],
+            "x": x[:, self.column],
             "mean": prediction.mean,
             "bands": chart.nested_bands(prediction, level),
             "warnings": prediction.warnings,
@@ -111,29 +134,11 @@ class Outlook:
         }
 
     def anomalies(self) -> dict[str, Any]:
-        """The rows that their neighbours in time make least likely, the rarest first."""
         by = [self.encoding.feature(name).columns[0] for name in self.encoding.by]
-        own = (
-            self.core.only({c: float(self.core.x[self.rows[0], c]) for c in by})
-            if by
-            else self.core
-        )
-        prediction, y = own.leave_one_out(), own.y
-        expected, chances = prediction.mean, prediction.p_value(y)
-        rare = np.flatnonzero(chances < RARE)
-        misses = np.abs(y - expected)[rare]
-        listed = rare[np.lexsort((-misses, chances[rare]))[:_MOST_ANOMALIES]]
-        return {
-            "total": len(rare),
-            "rows": len(self.rows),
-            "below": RARE,
-            "x": own.x[listed, self._column],
-            "y": y[listed],
-            "expected": expected[listed],
-            "p_value": chances[listed],
-        }
+        codes = {column: float(self.core.x[self.rows[0], column]) for column in by}
+        return anomalies(self.core.only(codes) if by else self.core, self.encoding)
 
-    def _usual_horizon(self) -> str:
+    def usual_horizon(self) -> str:
         """A few steps, in whole cycles of the longest season that is short beside the history."""
         described, count = self.core.describe(), len(np.unique(self.times))
         step, least = described["step"], max(min(_USUAL_STEPS, count // 4), 1)

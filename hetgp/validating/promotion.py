@@ -46,13 +46,13 @@ def _of_tables(versions: Versions) -> Decision:
     """
     losses = held_out.of_rows(versions)
     if 2 * len(versions.added) <= len(versions.new) and _is_worse(losses.on_shared):
-        return _decision(losses.on_shared, "held-out rows that both hold")
-    decision = _decision(losses.on_all, "held-out rows")
+        return decided(losses.on_shared, "held-out rows that both hold")
+    decision = decided(losses.on_all, "held-out rows")
     before, after = losses.live_skill, losses.new_skill
     if decision.goes_live and before > max(2 * after, _LEAST_SKILL) and _is_worse(losses.on_live):
         return Decision(
             False,
-            f"{_decision(losses.on_live, 'held-out rows of the live version').reason} On its own "
+            f"{decided(losses.on_live, 'held-out rows of the live version').reason} On its own "
             f"rows it is {max(after, 0):.0%} better than a guess, and the live one {before:.0%}.",
         )
     return decision
@@ -60,7 +60,7 @@ def _of_tables(versions: Versions) -> Decision:
 
 def _of_series(versions: Versions, progress: Report | None) -> Decision:
     """Forecasts decide. Where refits of both would be the same, the models themselves do."""
-    left_out = _decision(held_out.of_shared_rows(versions), "rows, each left out in turn")
+    left_out = decided(held_out.of_shared_rows(versions), "rows, each left out in turn")
     if not left_out.goes_live or held_out.is_routine(versions):
         return left_out
     by_cutoff = held_out.of_forecasts(versions, progress)
@@ -75,14 +75,14 @@ def _of_series(versions: Versions, progress: Report | None) -> Decision:
             f"The new version is clearly worse: refitted at {len(by_cutoff)} cutoffs, it forecast "
             f"worse than the live one every time, with {forecasts.change:.0%} more loss in all.",
         )
-    return _decision(forecasts, "rows forecast by refits of both")
+    return decided(forecasts, "rows forecast by refits of both")
 
 
 def _is_worse(losses: PairedLosses) -> bool:
     return losses.change - losses.half_width > _MARGIN
 
 
-def _decision(losses: PairedLosses, rows: str) -> Decision:
+def decided(losses: PairedLosses, rows: str) -> Decision:
     if len(losses) < 2:
         return Decision(
             True, "The new version is not clearly worse: no rows could compare the two."

@@ -20,6 +20,7 @@ _PUBLIC = re.compile(r"/|/docs|/openapi\.json|/favicon\.ico|/embed|/(static|docs
 # These take a body but change nothing.
 _READING_POSTS = re.compile(
     r"/predict|/compare|/models/[^/]+/(score|sample|suggest|explain|forecast)"
+    r"|/page/(answer|why|what-if|forecast|values|predict)/[^/]+"
 )
 # How containers name their host. Nobody can register a name in .internal.
 _CONTAINER_HOSTS = ("host.docker.internal", "host.containers.internal")

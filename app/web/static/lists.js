@@ -1,8 +1,7 @@
-// The lists of models and of jobs.
+// The list of jobs, and what lists share.
 
 import { call, callJson, modelPath } from "./lib/api.js";
-import { button, failure, fill, h, numeric, table } from "./lib/dom.js";
-import { chooser } from "./lib/files.js";
+import { button, failure, fill, h, numeric, table, withCode } from "./lib/dom.js";
 import * as format from "./lib/format.js";
 import { keepFresh } from "./lib/refresh.js";
 
@@ -10,59 +9,6 @@ const PAGE = 25;
 const TONES = { succeeded: ".good", failed: ".bad", running: ".busy", queued: ".busy" };
 
 export const isActive = (job) => job.status === "queued" || job.status === "running";
-
-export function modelsTable(models) {
-  const rows = models.map((model) => [
-    h("a", { href: `#/${modelPath(model.id)}` }, format.modelName(model)),
-    model.version,
-    model.kind,
-    model.target,
-    model.features.length > 2 ? `${model.features.length} inputs` : model.features.join(", "),
-    format.count(model.rows),
-    format.moment(model.created_at),
-  ]);
-  const columns = [
-    "Model",
-    numeric("Version"),
-    "Kind",
-    "Target",
-    "Inputs",
-    numeric("Rows"),
-    "Created",
-  ];
-  return h("div.card.flush", {}, table("Models", columns, rows));
-}
-
-export async function modelsView({ root, signal, query, setTitle }) {
-  setTitle("Models");
-  const page = await callJson("models", { query: paging(query), signal });
-  const notices = h("div.stack");
-  async function importModel(file) {
-    try {
-      const name = file.name
-        .replace(/(-\d+)?\.[^.]*$/, "")
-        .replace(/[@\\]/g, "-")
-        .slice(0, 100);
-      const model = await callJson("models/import", {
-        method: "POST",
-        body: file,
-        query: name ? { name } : {},
-      });
-      location.hash = `#/${modelPath(model.id)}`;
-    } catch (error) {
-      fill(notices, failure("The model could not be imported", error));
-    }
-  }
-  fill(
-    root,
-    h("div.row.apart", {}, h("h1", {}, "Models"), chooser("Import a model file", importModel)),
-    notices,
-    page.total
-      ? modelsTable(page.items)
-      : empty("No models yet", "Fit one to a table, and it will be listed here."),
-    pager("models", page),
-  );
-}
 
 export async function jobsView({ root, signal, query, setTitle }) {
   setTitle("Jobs");
@@ -112,9 +58,9 @@ function jobsTable(jobs, cancel) {
 function outcome(job, cancel) {
   if (job.model_id)
     return h("a", { id: job.id, href: `#/${modelPath(job.model_id)}` }, "Open the model");
-  if (!isActive(job)) return h("span.prose.soft", {}, job.error ?? "–");
+  if (!isActive(job)) return h("span.prose.soft", {}, withCode(job.error ?? "–"));
   const stop = Object.assign(
-    button("Cancel", () => cancel(job), "small"),
+    button("Cancel", () => cancel(job), "small.writes"),
     { id: job.id },
   );
   const bar = h("progress", {
@@ -126,10 +72,14 @@ function outcome(job, cancel) {
 
 export const paging = (query) => ({ limit: PAGE, offset: query.get("offset") ?? 0 });
 
-export function pager(section, { total, offset, items }) {
+export function pager(section, { total, offset, items }, more = {}) {
   if (total <= PAGE && !offset) return null;
   const link = (text, to) =>
-    h("a.button", { href: `#/${section}?offset=${Math.max(to, 0)}` }, text);
+    h(
+      "a.button",
+      { href: `#/${section}?${new URLSearchParams({ ...more, offset: Math.max(to, 0) })}` },
+      text,
+    );
   return h(
     "nav.row",
     { "aria-label": "Pages" },
@@ -140,7 +90,7 @@ export function pager(section, { total, offset, items }) {
   );
 }
 
-function empty(title, text) {
+export function empty(title, text) {
   const start = h("a.button.primary", { href: "#/" }, "Fit a model");
   return h("div.card.empty", {}, h("h2", {}, title), h("p.soft", {}, text), start);
 }

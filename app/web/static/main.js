@@ -2,9 +2,12 @@
 
 import { redrawAll } from "./charts/plot.js";
 import { fitView } from "./fit/view.js";
-import { jobsView, modelsView } from "./lists.js";
 import { button, failure, fill, h, loading } from "./lib/dom.js";
 import { setUpKeys } from "./lib/key.js";
+import { revealOption } from "./lib/reveal.js";
+import { speakOf } from "./lib/wording.js";
+import { jobsView } from "./lists.js";
+import { modelsView } from "./model/list.js";
 import { modelView } from "./model/view.js";
 import { monitorsView } from "./monitors/list.js";
 import { monitorView } from "./monitors/view.js";
@@ -30,17 +33,21 @@ async function route() {
   for (const link of document.querySelectorAll("nav [data-section]")) {
     link.ariaCurrent = link.dataset.section === section ? "page" : null;
   }
+  speakOf(section);
   const root = h("div.stack", {}, loading("Loading"));
   const setTitle = (title) => (document.title = `${title} · hetgp`);
   fill(main, root);
   try {
     const query = new URLSearchParams(search);
-    await viewFor(section, item)({ root, signal, query, setTitle, item: decodeURIComponent(item) });
+    const place = { root, signal, query, setTitle, item: decodeURIComponent(item), reload: route };
+    await viewFor(section, item)(place);
   } catch (error) {
     if (signal.aborted) return;
     const title = { 401: "This service needs a key", 404: "Not found" }[error.status];
     const retry = button(error.status === 401 ? "Enter a key" : "Try again", route, "small");
-    fill(root, failure(title ?? "This page cannot be shown", error, retry));
+    const list =
+      item && error.status === 404 && h("a", { href: `#/${section}` }, `See the ${section}`);
+    fill(root, failure(title ?? "This page cannot be shown", error, list || retry));
   }
 }
 
@@ -65,6 +72,7 @@ function switchTheme() {
 
 setUpKeys(route);
 document.getElementById("theme").addEventListener("click", switchTheme);
+addEventListener("option", (event) => revealOption(event.detail, event.target));
 addEventListener("hashchange", navigated);
 // A file dropped beside its target would replace the page.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());

@@ -38,6 +38,7 @@ class Encoding(Stored):
     # Rows that the user had skipped below the names, by column. New files lose the same rows only.
     skipped: tuple[dict[str, str], ...] = ()
     table: int | None = None  # which of several in the file
+    delimiter: str | None = None  # of a text file, so that results can be saved in its manner
     layout: TableLayout = "long"
     gathering: Gathering | None = None
     classes: tuple[str, str] | None = None  # of a target with two values: those for 0 and for 1

@@ -100,6 +100,7 @@ class Chosen:
             time=rules.time,
             by=rules.by,
             table=table.source.table,
+            delimiter=table.source.delimiter if len(table.names) > 1 else None,
             classes=self.classes,
             sizes={r: SizeColumn(name=c.name, spelling=c.spelling) for r, c in self.sizes.items()},
             groups=rules.groups,

@@ -7,6 +7,20 @@ def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True).locator("visible=true").first
+
+
+def enter(field, text):
+    field.fill(text)
+    field.press("Tab")
+
+
+def version_shown(page, number):
+    chosen = page.get_by_label("Version", exact=True).locator(":checked")
+    expect(chosen).to_contain_text(f"Version {number}")
+
+
 def open_tab(page, name):
     page.get_by_role("tab", name=name).click()
 
@@ -21,13 +35,16 @@ def choose_file(page, button, name, content):
 def main_chart(page):
     chart = page.locator(".plot.tall:visible")
     expect(chart.locator(".scatterlayer .trace").first).to_be_attached()
-    expect(page.locator(".stale")).to_have_count(0)
+    expect(page.locator(".stale:visible")).to_have_count(0)
     return chart
 
 
 def drawn(page):
     """The dots and the mean of the main chart, as plotly.js has them."""
-    *_, dots, mean = main_chart(page).evaluate("plot => plot.data.map(({x, y}) => ({x, y}))")
+    but_anomalies = (
+        "plot => plot.data.filter(t => t.cliponaxis !== false).map(({x, y}) => ({x, y}))"
+    )
+    *_, dots, mean = main_chart(page).evaluate(but_anomalies)
     return dots, mean
 
 
@@ -40,7 +57,8 @@ def copied(page, name):
 
 def answer(page):
     """The prediction in the form's card."""
-    shown = page.get_by_role("region", name="Prediction", exact=True).locator("strong").inner_text()
+    expect(page.locator(".answer.stale:visible")).to_have_count(0)
+    shown = region(page, "Prediction").locator("strong").inner_text().strip("$%")
     return float(shown.split()[0].replace(",", "").replace("\N{MINUS SIGN}", "-"))
 
 

@@ -18,17 +18,15 @@ from tests.app.web.browsing import (
     main_chart,
     open_tab,
     press,
+    region,
+    version_shown,
 )
 
 pytestmark = pytest.mark.slow
 
 
-def region(page, name):
-    return page.get_by_role("region", name=name, exact=True).first
-
-
 def refitted(page, client, name, version):
-    expect(page.get_by_label("Version").locator(":checked")).to_contain_text(f"Version {version}")
+    version_shown(page, version)
     return client.get(f"/models/{name}").json()
 
 
@@ -50,6 +48,7 @@ def test_a_work_table_answers_warns_and_is_overruled(page, server, client):
     expect(page.locator(".ranking li")).to_contain_text(["size", "grade"])
     form = region(page, "Predict")
     form.get_by_label("size").fill("8.5")
+    form.get_by_label("weight").fill("9")
     form.get_by_label("grade").select_option("b")
     expect(form).to_contain_text("no row like this one")
     form.get_by_label("weight").fill("17")
@@ -57,7 +56,7 @@ def test_a_work_table_answers_warns_and_is_overruled(page, server, client):
     expect(form).not_to_contain_text("no row like this one")
     expect(region(page, "Prediction")).to_contain_text(re.compile(r"\$10\d,\d{3} to \$10\d,\d{3}"))
 
-    page.goto(f"{server.url}/#/models/stones?along=size")
+    page.goto(f"{server.url}/#/models/stones?along=size&at.weight=10")
     expect(region(page, "Charts")).to_contain_text("No rows like this")
     assert len(main_chart(page).evaluate("plot => plot.layout.shapes")) == 2
 
@@ -151,6 +150,6 @@ def test_the_models_of_the_release_show_in_every_tab(page, server, client):
         expect(region(page, "Prediction")).to_contain_text("95% of outcomes")
         for tab in page.get_by_role("tab").all():
             tab.click()
-            expect(page.locator(".loading, .stale, .plot:empty:visible")).to_have_count(0)
+            expect(page.locator(":is(.loading, .stale, .plot:empty):visible")).to_have_count(0)
             expect(page.get_by_role("alert")).to_have_count(0)
         assert not re.search("undefined|NaN", page.locator("main").text_content())

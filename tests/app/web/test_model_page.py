@@ -21,6 +21,7 @@ from tests.app.web.browsing import (
     main_chart,
     open_tab,
     press,
+    region,
 )
 
 
@@ -111,7 +112,7 @@ def test_a_dropped_file_is_corrected_and_explored_by_input(page, server, client)
     charts = page.get_by_role("region", name="Charts")
     charts.get_by_label("Axis").select_option("load")
     expect(charts).to_contain_text("wear along load")
-    charts.get_by_label("line").select_option("2")
+    region(page, "Predict").get_by_label("line").select_option("2")
     expect(page).to_have_url(re.compile("at.line=2"))
     page.reload()
     dots, mean = drawn(page)
@@ -192,7 +193,7 @@ def test_zoom_theme_keyboard_and_a_phone(page, server, crash):
     page.keyboard.press("Enter")
 
     page.get_by_role("tab", name="Overview").press("ArrowRight")
-    expect(page).to_have_url(re.compile("tab=checks"))
+    expect(page).to_have_url(re.compile("tab=rows"))
     page.keyboard.press("ArrowLeft")
     page.keyboard.press("Tab")
     page.keyboard.type("31.5\n")

@@ -41,7 +41,7 @@ def test_a_series_is_found_by_its_words_and_completed(shops):
 def test_the_forecast_parts_and_anomalies_are_of_that_series(shops):
     at = {"shop": "south", "item": "coffee"}
     series = Outlook.of(shops.core, shops.encoding, at)
-    drawn = series.forecast("6h", 0.9)
+    drawn = series.forecast(series.future("6h"), 0.9)
     assert drawn["mean"] == pytest.approx(np.asarray(shops.forecast("6h", at=at)["mean"]))
     assert drawn["history"]["x"].tolist() == (START.astype(int) + 3600 * HOURS).tolist()
 
@@ -49,7 +49,8 @@ def test_the_forecast_parts_and_anomalies_are_of_that_series(shops):
     season = next(each for each in parts["seasons"] if each["period"] == 86_400)
     assert parts["trend"]["y"] == pytest.approx(200, abs=1)
     assert season["y"] == pytest.approx(daily(np.arange(24)), abs=1)
-    rarest = {name: series.anomalies()[name][0] for name in ("x", "expected")}
+    listed = series.anomalies()
+    rarest = {name: listed[name][listed["p_value"].argmin()] for name in ("x", "expected")}
     assert rarest["x"] == START.astype(int) + 3600 * 100
     assert rarest["expected"] == pytest.approx(200 + daily(100), abs=1.5)
 

@@ -30,7 +30,8 @@ export function forecastFigure(model, axis) {
     const clock = time.clockOf(axis, forecast.step);
     const items = [
       withRows && ["observed", "History"],
-      ["mean", "Forecast"],
+      ["mean", forecast.without ? "With the plan" : "Forecast"],
+      forecast.without && ["without", "Without it"],
       ...bandItems(forecast.bands),
       anomalies?.total > 0 && ["anomaly", "Anomaly"],
     ];
@@ -81,13 +82,16 @@ function firstShown({ x }, past, isWhole) {
 
 const timeAxis = (clock) => ({ type: clock.isTime ? "date" : "linear", title: label(clock.title) });
 
-function forecastTraces(model, { x, mean, bands }, past, clock, colours) {
+function forecastTraces(model, { x, mean, without, bands }, past, clock, colours) {
   const [unit, places, [lower, upper]] = [model.target_unit, x.map(clock.place), bands[0].ends];
   const ahead = x.map((at, i) =>
     [
       clock.say(at),
       `forecast: ${format.amount(mean[i], unit, upper[i] - lower[i])}`,
       `${format.level(bands[0].level)}: ${format.range(lower[i], upper[i], unit)}`,
+      ...(without
+        ? [`without the plan: ${format.amount(without[i], unit, upper[i] - lower[i])}`]
+        : []),
     ]
       .map((text) => label(text))
       .join("<br>"),
@@ -112,6 +116,7 @@ function forecastTraces(model, { x, mean, bands }, past, clock, colours) {
       faded(colours.ink, 0.75),
       1.1,
     ),
+    ...(without ? [line(places, without, null, colours.noise, 1.5)] : []),
     line(places, mean, ahead, colours.accent, 1.8),
   ];
 }

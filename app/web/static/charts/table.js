@@ -47,6 +47,28 @@ export function heldOutChart(model, { actual, predicted, outside, numbers }, col
   };
 }
 
+/** Of a yes or no: how often it came true, among rows that were given a like chance. */
+export function chancesChart(model, { bins }, colours) {
+  const [x, y] = ["predicted", "actual"].map((name) => bins.map((bin) => bin[name]));
+  const text = bins.map(
+    ({ rows }, i) =>
+      `${format.plural(rows, "row")}<br>predicted: ${format.percent(x[i])}<br>actual: ${format.percent(y[i])}`,
+  );
+  const ends = [0, Math.max(...x, ...y)];
+  const axis = (title) => ({ title: label(title, 40), range: padded(ends), tickformat: ".1~%" });
+  return {
+    traces: [
+      line(ends, ends, null, colours.edge, 1.2),
+      {
+        ...line(x, y, text, colours.accent),
+        mode: "markers",
+        marker: { size: 9, color: colours.accent },
+      },
+    ],
+    layout: { xaxis: axis("predicted chance"), yaxis: axis(`share that was ${model.positive}`) },
+  };
+}
+
 function logTicks([low, high]) {
   const [first, last] = [low, high].map((end) => Math.floor(Math.log10(end)));
   const tickvals = Array.from({ length: last - first + 1 }, (_, i) => 10 ** (first + i)).flatMap(
@@ -58,12 +80,13 @@ function logTicks([low, high]) {
 /** Takes an entry of page/effects, and its input. The axis spans at least `reach` each way. */
 export function effectChart(model, input, { x, effect }, reach, colours) {
   const text = (i) =>
-    `${label(input.name)}: ${label(valueText(input, x[i]))}<br>${label(format.signed(effect[i], model.target_unit))}`;
+    `${label(input.name)}: ${label(valueText(input, x[i]))}<br>${label(format.shift(model, effect[i]))}`;
   const amounts = {
     range: padded([...effect, -reach, reach]),
     zeroline: true,
     zerolinecolor: colours.edge,
     separatethousands: true,
+    ...(model.likelihood === "binary" && { tickformat: ".1~%" }),
     nticks: 6,
     tickangle: 0,
   };

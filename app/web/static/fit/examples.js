@@ -16,6 +16,8 @@ export const EXAMPLES = [
     text: "Prices of 1,500 diamonds in US dollars, by size and quality.",
     credit: "ggplot2, MIT licence, © ggplot2 core developer team",
     choices: { target: "price" },
+    // The file has bare numbers, for the sake of those who read it with pandas.
+    withUnits: (text) => text.replace(/^((?:[^,\n]*,){6})(?=\d)/gm, "$1$$"),
   },
   {
     file: "departures.csv",

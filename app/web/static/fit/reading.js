@@ -1,10 +1,22 @@
 // How a table was read, and the options that correct a wrong guess.
 
-import { chips, field, h, select, table, warnings } from "../lib/dom.js";
+import {
+  button,
+  chips,
+  failure,
+  forOption,
+  h,
+  optionField,
+  select,
+  table,
+  warnings,
+} from "../lib/dom.js";
+import { chooser } from "../lib/files.js";
 import * as format from "../lib/format.js";
+import { DATE_ORDERS, namedOptions } from "../lib/wording.js";
 
 const MAX_PREVIEW_COLUMNS = 200;
-const TYPES = ["number", "timestamp", "category", "boolean", "text"];
+const TYPES = ["number", "timestamp", "category", "boolean", "text", "epoch"];
 const DELIMITERS = {
   ",": "comma",
   ";": "semicolon",
@@ -14,20 +26,19 @@ const DELIMITERS = {
 };
 const OF_CELLS = ["decimal", "date_order", "missing_values", "on_bad_cell"];
 const DECIMALS = { ".": "point", ",": "comma" };
-const DATE_ORDERS = { dmy: "day, month, year", mdy: "month, day, year", ymd: "year, month, day" };
+const LAYOUTS = { wide: "A column for each period" };
 
 export function readingCard(dataset, options, reread) {
   const { guessed } = dataset;
   const hasProblem = dataset.columns.some((column) => column.problem);
-  const isSet = Object.keys(options).some((name) => name !== "types");
+  const isSet = Object.keys(options).some((name) => !["types", "layout"].includes(name));
   return h(
     "section.card.stack",
     { "aria-label": "How it was read" },
     h("div.row.apart", {}, h("h2", {}, "How it was read"), chips(facts(dataset))),
     warnings(dataset.warnings),
-    preview(dataset, (name, type) =>
-      reread({ ...options, types: { ...options.types, [name]: type } }),
-    ),
+    forOption("types", preview(dataset, options, reread)),
+    h("div.fields.wide", {}, readingFields(options, guessed, reread).layout),
     readingOptions(options, guessed, reread, hasProblem || isSet),
   );
 }
@@ -38,6 +49,7 @@ function facts({ rows, columns, guessed }) {
     format.plural(columns.length, "column"),
     guessed.format,
     guessed.sheet && `sheet ${guessed.sheet}`,
+    guessed.table && `table ${guessed.table}`,
     guessed.encoding,
     guessed.delimiter && `${DELIMITERS[guessed.delimiter] ?? guessed.delimiter}-separated`,
     guessed.decimal && `decimal ${DECIMALS[guessed.decimal]}`,
@@ -55,13 +67,15 @@ const previewed = (value, type) =>
     ? value.replace("T", " ").replace(/(:00)?Z$/, "")
     : format.cell(value);
 
-function preview(dataset, setType) {
+function preview(dataset, options, reread) {
+  const setType = (name, type) => reread({ ...options, types: { ...options.types, [name]: type } });
   const columns = dataset.columns.slice(0, MAX_PREVIEW_COLUMNS);
   const headings = columns.map(({ name, type, unit, missing, problem }, i) => [
     format.withUnit(name, unit),
     select(TYPES.includes(type) ? TYPES : [type, ...TYPES], type, {
       id: `read-type-${i}`,
       "aria-label": `Type of ${name}`,
+      disabled: options.layout === "wide", // these columns are not the file's own
       onchange: (event) => setType(name, event.target.value),
     }),
     problem && h("span.badge.bad", { title: problem }, "needs attention"),
@@ -80,46 +94,76 @@ function preview(dataset, setType) {
 }
 
 export function readingOptions(options, guessed, reread, open) {
+  const { layout, ...others } = readingFields(options, guessed, reread);
+  const isUnread = !guessed.format;
+  const fields = h("div.fields", {}, isUnread && layout, Object.values(others));
+  return h("details", { open }, h("summary", {}, "Read it another way"), fields);
+}
+
+/**
+ * Why a file was refused, with the controls that the message names. An `upload` is {file, options},
+ * and `retry` gets the next one to try.
+ */
+export function fileFailure(title, error, { file, options = {} }, retry, withFields = true) {
+  const fields = readingFields(options, {}, (changed) => retry({ file, options: changed }));
+  const named = new Set([...namedOptions(error.message), ...Object.keys(options)]);
+  const offered = Object.keys(fields).filter((name) => withFields && named.has(name));
+  const isTheFile = [400, 413, 422].includes(error.status);
+  return failure(
+    title,
+    error,
+    offered.length > 0 &&
+      h(
+        "div.fields",
+        {},
+        offered.map((name) => fields[name]),
+      ),
+    isTheFile
+      ? chooser("Choose the file again", (mended) => retry({ file: mended, options }), "small")
+      : button("Try again", () => retry({ file, options }), "small"),
+  );
+}
+
+function readingFields(options, guessed, reread) {
   const attributes = (name) => ({
     id: `read-${name}`,
-    onchange(event) {
-      const changed = { ...options, [name]: event.target.value };
-      if (!event.target.value) delete changed[name];
+    onchange({ target: { value } }) {
+      const changed = {
+        ...options,
+        [name]: name === "missing_values" && value === "none" ? [] : value,
+      };
+      if (!value) delete changed[name];
       // Other options can change the columns' names, which the types go by.
       if (!OF_CELLS.includes(name)) delete changed.types;
       reread(changed);
     },
   });
-  const choice = (name, labels, usual = "Guess") =>
-    select([["", usual], ...Object.entries(labels)], options[name] ?? "", attributes(name));
-  const text = (name, more) =>
+  const choice =
+    (labels, usual = "Guess") =>
+    (name) =>
+      select([["", usual], ...Object.entries(labels)], options[name] ?? "", attributes(name));
+  const text = (more) => (name) =>
     h("input", {
-      value: options[name],
+      value: Array.isArray(options[name]) ? "none" : options[name],
       placeholder: guessed[name] ?? "Guess",
       ...attributes(name),
       ...more,
     });
-  const delimiters = Object.fromEntries(Object.values(DELIMITERS).map((name) => [name, name]));
-  return h(
-    "details",
-    { open },
-    h("summary", {}, "Read it another way"),
-    h(
-      "div.fields",
-      {},
-      field("Delimiter", choice("delimiter", delimiters)),
-      field("Decimal mark", choice("decimal", DECIMALS)),
-      field("Date order", choice("date_order", DATE_ORDERS)),
-      field("Header", choice("header", { true: "the first row", false: "none" })),
-      field("Rows to skip", text("skip_rows", { type: "number", min: 0 })),
-      field("Rows to skip below the names", text("skip_after_header", { type: "number", min: 0 })),
-      field("Also means missing", text("missing_values", { placeholder: "Such as -999, ERR" })),
-      field(
-        "A cell of the wrong type",
-        choice("on_bad_cell", { missing: "Take it as missing" }, "Stop and say so"),
-      ),
-      field("Encoding", text("encoding")),
-      field("Sheet", text("sheet")),
-    ),
+  const controls = {
+    layout: choice(LAYOUTS, "A row for each observation"),
+    delimiter: choice(Object.fromEntries(Object.values(DELIMITERS).map((name) => [name, name]))),
+    decimal: choice(DECIMALS),
+    date_order: choice(DATE_ORDERS),
+    header: choice({ true: "the first row", false: "none" }),
+    skip_rows: text({ type: "number", min: 0 }),
+    skip_after_header: text({ type: "number", min: 0 }),
+    missing_values: text({ placeholder: "-999, ERR; or none" }),
+    on_bad_cell: choice({ missing: "Take it as missing" }, "Stop and say so"),
+    encoding: text(),
+    sheet: text(),
+    table: text({ type: "number", min: 1 }),
+  };
+  return Object.fromEntries(
+    Object.entries(controls).map(([name, make]) => [name, optionField(name, make(name))]),
   );
 }

@@ -1,9 +1,9 @@
 // Calls to the service. Addresses are relative, so the page also works below a path prefix.
 
 export class Refusal extends Error {
-  constructor(message, status) {
+  constructor(message, status, column) {
     super(message);
-    this.status = status;
+    Object.assign(this, { status, column });
   }
 }
 
@@ -25,19 +25,31 @@ export async function call(path, { query, json, ...options } = {}) {
     const key = credentials.key();
     const headers = new Headers(options.headers);
     if (json) headers.set("Content-Type", "application/json");
-    if (key) headers.set("X-API-Key", String.fromCharCode(...new TextEncoder().encode(key)));
+    if (key) headers.set("X-API-Key", asHeader(key));
     const reply = await send(address(path, query), { ...options, headers });
     if (reply.ok) return reply;
     const problem = await reply.json().catch(() => ({}));
     const mayRetry =
       reply.status === 401 && (key !== credentials.key() || (await credentials.ask()));
     if (!mayRetry) {
-      throw new Refusal(problem.detail ?? `The service answered ${reply.status}.`, reply.status);
+      const detail = problem.detail ?? `The service answered ${reply.status}.`;
+      throw new Refusal(detail, reply.status, problem.column);
     }
   }
 }
 
 export const callJson = async (path, options) => (await call(path, options)).json();
+
+const asHeader = (key) => String.fromCharCode(...new TextEncoder().encode(key));
+
+/** What a key may do: "write", "read", or null if it is not valid. */
+export async function accessOf(key) {
+  const headers = { "X-API-Key": asHeader(key) };
+  const { ok, status } = await send(address("page/access"), { method: "POST", headers });
+  if (ok || status === 403) return ok ? "write" : "read";
+  if (status === 401) return null;
+  throw new Refusal(`The service answered ${status}.`, status);
+}
 
 async function send(url, options) {
   try {

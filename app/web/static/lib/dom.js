@@ -1,5 +1,7 @@
 // Every element is made here, from nodes and text. No string is ever parsed as HTML.
 
+import { labelOf, reworded } from "./wording.js";
+
 /** An element. `on...` attributes are listeners; false, null and undefined are left out. */
 export function h(selector, attributes = {}, ...children) {
   const [tag, ...classes] = selector.split(".");
@@ -19,6 +21,7 @@ export function fill(element, ...children) {
 
 const isShown = (value) => value !== false && value !== null && value !== undefined;
 
+const MORE_ROWS = 500;
 let fieldCount = 0;
 
 export function field(label, control, ...more) {
@@ -34,6 +37,25 @@ export function select(options, chosen, attributes = {}) {
       h("option", { value: String(value), selected: value === chosen }, label),
     );
   return h("select", attributes, items);
+}
+
+/** The field of one of the service's options, under the label by which messages name it. */
+export const optionField = (name, control, ...more) =>
+  field(labelOf(name), forOption(name, control), ...more);
+
+export function forOption(name, control) {
+  control.dataset.option = name;
+  return control;
+}
+
+export function checkbox(label, checked, onChange, attributes = {}) {
+  const onchange = (event) => onChange(event.target.checked);
+  return h(
+    "label.check",
+    {},
+    h("input", { type: "checkbox", checked, onchange, ...attributes }),
+    label,
+  );
 }
 
 export function button(label, onclick, kind = "") {
@@ -82,13 +104,14 @@ export function suggestions(input, values) {
 
 /** A few choices side by side. `options` are as for `select`. */
 export function segments(label, options, chosen, onChoice) {
+  const name = `segments-${++fieldCount}`;
   const segment = ([value, text]) => {
-    const [name, id] = [`segments-${label}`, `segment-${label}-${value}`];
+    const id = `segment-${label}-${value}`;
     const onchange = () => onChoice(value);
     return h(
       "label",
       {},
-      h("input", { type: "radio", name, id, checked: value === chosen, onchange }),
+      h("input", { type: "radio", name, id, value, checked: value === chosen, onchange }),
       text,
     );
   };
@@ -118,9 +141,20 @@ export const loading = (text) => h("p.loading", { role: "status" }, text);
 export const section = (title, ...children) =>
   h("section.part.stack", { "aria-label": title, tabindex: -1 }, h("h2", {}, title), children);
 
-/** The service puts an option's name between backticks. */
-export const withCode = (text) =>
-  text.split(/`([a-z_]+)`/).map((part, i) => (i % 2 ? h("code", {}, part) : part));
+/** Asks for something that is set up elsewhere on the page, such as the dialog for a key. */
+export const request = (type, detail) => (event) =>
+  event.target.dispatchEvent(new CustomEvent(type, { bubbles: true, detail }));
+
+/** The service puts an option's name between backticks. Here it leads to that option's control. */
+export function withCode(text) {
+  const option = (name) =>
+    labelOf(name)
+      ? button(labelOf(name), request("option", name), "link.option")
+      : h("code", {}, name);
+  return reworded(text)
+    .split(/`([a-z_]+)`/)
+    .map((part, i) => (i % 2 ? option(part) : part));
+}
 
 export function failure(title, error, ...more) {
   return h(
@@ -128,8 +162,34 @@ export function failure(title, error, ...more) {
     { role: "alert" },
     h("strong", {}, title),
     h("p", {}, withCode(error.message)),
+    error.status === 403 && button("Change the key", request("key"), "small.reads"),
     more,
   );
+}
+
+/** Stands in for controls that a read key may not use. */
+export const readOnly = (what) =>
+  h(
+    "div.notice.caution.reads",
+    {},
+    h("p", {}, `A read key cannot ${what}.`),
+    button("Change the key", request("key"), "small"),
+  );
+
+/** A table of many rows, shown a few at a time. `cells` makes a row from an item. */
+export function longTable(label, columns, items, cells, first = 12) {
+  const place = h("div.stack.tight");
+  function show(count) {
+    const rest = items.length - count;
+    const more = rest > 0 && button(`Show ${Math.min(rest, MORE_ROWS)} more`, showMore, "quiet");
+    function showMore() {
+      show(count + MORE_ROWS)
+        .querySelector("button.quiet, .scroller:only-child")
+        .focus({ preventScroll: true });
+    }
+    return fill(place, table(label, columns, items.slice(0, count).map(cells)), more);
+  }
+  return show(first);
 }
 
 export function warnings(texts) {
@@ -145,15 +205,19 @@ export function warnings(texts) {
   return h("div.notice.caution", { role: "status" }, body);
 }
 
-/** A modal form. Resolves to the value of the button that closed it, or "" for Escape. */
-export function ask(title, content, buttons) {
+/**
+ * A modal form. Resolves to the value of the button that closed it, or "" for Escape. It stays
+ * open if `accepts`, which gets that value, resolves to false.
+ */
+export function ask(title, content, buttons, accepts = () => true) {
   const cancel = button("Cancel", () => dialog.close(""));
   const actions = h("div.row", {}, buttons, cancel);
   const form = h("form.stack", { onsubmit }, h("h2", {}, title), content, actions);
   const dialog = h("dialog", { "aria-label": title }, form);
-  function onsubmit(event) {
+  async function onsubmit(event) {
     event.preventDefault();
-    dialog.close(event.submitter?.value || "yes");
+    const value = event.submitter?.value || "yes";
+    if (await accepts(value)) dialog.close(value);
   }
   document.body.append(dialog);
   dialog.showModal();

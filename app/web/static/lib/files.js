@@ -5,8 +5,8 @@ import { button, h } from "./dom.js";
 /** A button that opens the file chooser. */
 export function chooser(label, onFile, kind) {
   const input = h("input", { type: "file", hidden: true, onchange });
-  function onchange() {
-    const [file] = input.files;
+  async function onchange() {
+    const file = input.files[0] && (await snapshot(input.files[0]));
     input.value = ""; // or choosing the same file again, once mended, would do nothing
     if (file) onFile(file);
   }
@@ -19,13 +19,20 @@ export function acceptDrops(element, onFile) {
     element.classList.add("over");
   });
   element.addEventListener("dragleave", () => element.classList.remove("over"));
-  element.addEventListener("drop", (event) => {
+  element.addEventListener("drop", async (event) => {
     event.preventDefault();
     element.classList.remove("over");
-    if (event.dataTransfer.files.length) onFile(event.dataTransfer.files[0]);
+    if (event.dataTransfer.files.length) onFile(await snapshot(event.dataTransfer.files[0]));
   });
   return element;
 }
+
+/** A browser refuses to send a file again once it has changed on disk, so keep a copy. */
+const snapshot = (file) =>
+  file.arrayBuffer().then(
+    (content) => new File([content], file.name),
+    () => new File([], file.name), // such as a folder, which the service then calls empty
+  );
 
 export function formWith(file, options) {
   const form = new FormData();

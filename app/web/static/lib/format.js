@@ -61,6 +61,25 @@ export const withUnit = (name, unit) =>
     ? `${name} (${unit})`
     : name;
 
+/** Values of a model's target, to the digits that `scale` calls for. A yes or no's are chances. */
+export function outcome(model, value, scale, digits) {
+  if (model.likelihood !== "binary") return amount(value, model.target_unit, scale, digits);
+  return value === null
+    ? "–"
+    : `${readable(100 * value, Math.max(100 * Math.abs(value), 0.1), 2)}%`;
+}
+
+/** A change in those. */
+export function shift(model, value, scale = value) {
+  const sign = value > 0 ? "+" : "";
+  if (model.likelihood !== "binary") return sign + amount(value, model.target_unit, scale);
+  return `${sign}${readable(100 * value, 100 * scale, 2)} points`;
+}
+
+/** What a model predicts, within a sentence. */
+export const predicted = ({ likelihood, target, positive }) =>
+  likelihood === "binary" ? `the chance that ${target} is ${positive}` : target;
+
 export const odds = (chance) =>
   chance < 1e-6 ? "under 1 in a million" : `1 in ${printed(number(1 / chance, undefined, 2))}`;
 

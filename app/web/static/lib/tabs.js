@@ -5,15 +5,14 @@ import { fill, h } from "./dom.js";
 const MOVES = { ArrowLeft: -1, ArrowRight: 1 };
 
 /**
- * `panels` are [name, label, build, ownState]. One is built anew if `state()` or `ownState()` has
- * changed since it was last in view.
+ * Fills `container`. `panels` are [name, label, build]. One is built anew if `state()` has changed since it was last
+ * in view.
  */
-export function tabs(panels, { first, state, onOpen }) {
+export function tabs(container, panels, { first, state, onOpen }) {
   const names = panels.map(([name]) => name);
-  const entries = panels.map(([name, label, build, ownState]) => ({
+  const entries = panels.map(([name, label, build]) => ({
     name,
     build,
-    stamp: () => state() + ownState?.(),
     tab: h(
       "button",
       { type: "button", role: "tab", "aria-controls": `panel-${name}`, onclick: () => open(name) },
@@ -25,13 +24,13 @@ export function tabs(panels, { first, state, onOpen }) {
   let current;
 
   function open(wanted) {
-    if (current) stamps.set(current, entries[names.indexOf(current)].stamp());
+    if (current) stamps.set(current, state());
     current = wanted;
-    for (const { name, tab, panel, build, stamp } of entries) {
+    for (const { name, tab, panel, build } of entries) {
       tab.ariaSelected = String(name === wanted);
       tab.tabIndex = name === wanted ? 0 : -1;
       panel.hidden = name !== wanted;
-      if (name === wanted && stamps.get(name) !== stamp()) fill(panel, build());
+      if (name === wanted && stamps.get(name) !== state()) fill(panel, build());
     }
     onOpen(wanted);
   }
@@ -43,11 +42,16 @@ export function tabs(panels, { first, state, onOpen }) {
     tab.focus();
   }
 
-  open(names.includes(first) ? first : names[0]);
   const list = h(
     "div.tabs",
     { role: "tablist", onkeydown },
     entries.map(({ tab }) => tab),
   );
-  return { element: [list, entries.map(({ panel }) => panel)], open };
+  fill(
+    container,
+    list,
+    entries.map(({ panel }) => panel),
+  );
+  open(names.includes(first) ? first : names[0]);
+  return { open };
 }

@@ -70,6 +70,18 @@ export function spanSeconds(text) {
   return amount * UNITS.find(([unit]) => unit === letter)?.[2];
 }
 
+const SPAN_WORDS = { mo: "M", min: "m", sec: "s" };
+
+/** A typed horizon as the service takes it. Where steps are days or longer, 12m means months. */
+export function readSpan(text, step) {
+  const [, amount, unit] = text.trim().match(/^(\d+(?:[.,]\d+)?)\s*([a-z]+)$/i) ?? [];
+  if (!unit) return text.trim();
+  const word = unit.toLowerCase();
+  const named = UNITS.find(([letter, noun]) => letter === word || noun === word.replace(/s$/, ""));
+  const isMonths = unit === "M" || (unit === "m" && step >= DAY);
+  return amount.replace(",", ".") + (isMonths ? "M" : (SPAN_WORDS[word] ?? named?.[0] ?? word));
+}
+
 /** Such as "2 days", in the largest unit that it is a whole number of. */
 export function spanWords(seconds) {
   const fitting = UNITS.filter(([, , size]) => seconds >= 0.999 * size);

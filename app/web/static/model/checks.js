@@ -3,7 +3,7 @@
 import { coverageChart, histogramChart, relevanceChart } from "../charts/checks.js";
 import { valueText } from "../charts/bands.js";
 import { chartCard } from "../charts/figure.js";
-import { h, numeric, table, tiles } from "../lib/dom.js";
+import { button, h, longTable, numeric, table, tiles } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 
 const MAX_INPUT_COLUMNS = 4;
@@ -28,7 +28,8 @@ export function coverageTile({ coverage }, things) {
   return ["In the 95% range", format.percent(observed), `Of held-out ${things}`];
 }
 
-export function checksPanel({ model, inputs, checks }) {
+/** `openSeries` takes the values of `by` of one that is clicked. */
+export function checksPanel({ model, inputs, checks }, openSeries) {
   const figure = (title, hint, chart, size) =>
     chartCard(title, hint, (colours) => chart(checks, colours), size);
   const hint =
@@ -43,6 +44,7 @@ export function checksPanel({ model, inputs, checks }) {
     verdict(checks),
     h("p.soft", {}, method),
     figures(model, checks),
+    checks.series?.length > 0 && seriesCard(model, checks.series, openSeries),
     h(
       "div.columns",
       {},
@@ -58,6 +60,27 @@ export function checksPanel({ model, inputs, checks }) {
       surprising(model, inputs, checks),
     ),
   ];
+}
+
+function seriesCard(model, series, openSeries) {
+  const cells = ({ key, error, relative_error: relative, bias }) => [
+    button(Object.values(key).join(" · "), () => openSeries(key), "link"),
+    format.amount(error, model.target_unit),
+    relative === null ? "–" : format.percent(relative),
+    format.shift(model, bias, error),
+  ];
+  const columns = [model.by.join(" · "), ...["Mean error", "Of its size", "Bias"].map(numeric)];
+  return h(
+    "div.card.stack.tight",
+    {},
+    h(
+      "div.caption",
+      {},
+      h("h3", {}, "Series by error"),
+      h("span.hint", {}, "The worst first. A bias above zero means forecasts that are too high"),
+    ),
+    longTable("Series by error", columns, series, cells, 8),
+  );
 }
 
 function figures(model, checks) {

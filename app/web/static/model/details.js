@@ -4,7 +4,7 @@ import { deviationChart } from "../charts/bands.js";
 import { chartCard } from "../charts/figure.js";
 import { field, fill, h, later, numeric, select, table } from "../lib/dom.js";
 import * as format from "../lib/format.js";
-import { feedOptions, loadChart } from "./explorer.js";
+import { alongOf, chartOptions } from "./explorer.js";
 
 const PROCESSES = {
   function: "Function",
@@ -12,8 +12,8 @@ const PROCESSES = {
   log_signal: "Log signal variance",
 };
 
-export function detailsPanel(view) {
-  const { model } = view;
+export function detailsPanel(state) {
+  const { model } = state;
   const facts = [
     ["Id", h("code", {}, model.id)],
     ["Version", model.version],
@@ -45,7 +45,7 @@ export function detailsPanel(view) {
     model.candidates.length > 1 &&
       h("details", {}, h("summary", {}, "Models that were tried"), candidates(model)),
   );
-  return [deviations(view), card];
+  return [deviations(state), card];
 }
 
 function scaleOf(model, name) {
@@ -54,16 +54,15 @@ function scaleOf(model, name) {
 }
 
 /** The two standard deviations along an input. A series has no signal of its own to draw. */
-function deviations(view) {
-  const { model, signal } = view;
+function deviations(state) {
+  const { model, signal } = state;
   const place = h("div.stack");
   const titles = {
     noise: ["Noise", "The scatter that more data would not shrink, as a standard deviation"],
     ...(model.kind !== "series" && { signal: ["Signal", "How far the curve swings, likewise"] }),
   };
   function cards(chart) {
-    const onchange = ({ target: { value } }) =>
-      show(feedOptions({ ...view, query: new URLSearchParams({ along: value }) }));
+    const onchange = (event) => show(state.input(event.target.value));
     const card = ([which, [title, hint]]) =>
       chartCard(
         model[which] === "varying" || model.transform !== "none" ? title : `${title}, constant`,
@@ -76,9 +75,13 @@ function deviations(view) {
       h("div.columns", {}, Object.entries(titles).map(card)),
     ];
   }
-  const show = (options) =>
-    fill(place, later(loadChart(view, options, signal), "The chart cannot be drawn", cards));
-  return show(feedOptions(view));
+  function show(along) {
+    const chart = state
+      .send("what-if", chartOptions(state, along), signal)
+      .then((reply) => reply.json());
+    return fill(place, later(chart, "The chart cannot be drawn", cards));
+  }
+  return show(alongOf(state));
 }
 
 function calibration({ widening, tail_weight }) {

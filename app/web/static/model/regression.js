@@ -1,7 +1,7 @@
 // What a regression opens with: how good it is, a prediction, and what drives it.
 
 import { chartCard, legend } from "../charts/figure.js";
-import { effectChart, heldOutChart } from "../charts/table.js";
+import { chancesChart, effectChart, heldOutChart } from "../charts/table.js";
 import { callJson } from "../lib/api.js";
 import { button, fill, h, later, section, tiles } from "../lib/dom.js";
 import * as format from "../lib/format.js";
@@ -12,10 +12,10 @@ import { predictCard } from "./predict.js";
 const SHOWN_EFFECTS = 6;
 const LEAST_REACH = 0.08; // of the strongest effect, so that a faint one does not fill its chart
 
-export function regressionOverview(view) {
-  const { model, inputs, checks, signal } = view;
+export function regressionOverview(state) {
+  const { model, inputs, checks, signal } = state;
   const heldOut = callJson(`page/held-out/${model.id}`, { signal });
-  const predict = predictCard(view);
+  const predict = predictCard(state);
   const quality = later(heldOut, "The errors could not be worked out", (found) =>
     howGood(model, found, checks),
   );
@@ -26,7 +26,7 @@ export function regressionOverview(view) {
         "div.split.chart-first",
         {},
         h("div.stack.side", {}, predict.element, quality),
-        explorer(view, predict.update),
+        explorer(state),
       ),
       predict.results,
     ];
@@ -48,14 +48,25 @@ export function regressionOverview(view) {
       h(
         "p.soft",
         {},
-        `How ${model.target} changes with each input, among rows that are otherwise alike. Zero is the average.`,
+        `How ${format.predicted(model)} changes with each input, among rows that are otherwise alike. Zero is the average.`,
       ),
-      later(effects, "The effects could not be worked out", (found) => whatMatters(view, found)),
+      later(effects, "The effects could not be worked out", (found) => whatMatters(state, found)),
     ),
   ];
 }
 
-function howGood(model, { error, relative_error: relative, error_of_a_guess: guess }, checks) {
+function howGood(
+  model,
+  { error, relative_error: relative, error_of_a_guess: guess, share: yes },
+  checks,
+) {
+  if (model.likelihood === "binary") {
+    return tiles("How good it is", [
+      ["Brier score", format.readable(error), "The mean squared miss. Less is better"],
+      ["With no model", format.readable(guess), "Guessing the average"],
+      [`Rows that are ${model.positive}`, format.percent(yes), `Of ${format.count(model.rows)}`],
+    ]);
+  }
   const amount = (value) => format.amount(value, model.target_unit, value, 3);
   const share =
     relative === null ? "" : `, about ${format.percent(relative, relative < 0.02 ? 1 : 0)}`;
@@ -72,6 +83,19 @@ function howGood(model, { error, relative_error: relative, error_of_a_guess: gue
 }
 
 function predictedAgainstActual(model, found) {
+  if (found.bins) {
+    const card = chartCard(
+      "Predicted against actual",
+      null,
+      (colours) => chancesChart(model, found, colours),
+      "tall.grows",
+    );
+    fill(
+      card.lastChild,
+      "Each dot is a share of the rows, predicted from the others. On the line is exact.",
+    );
+    return card;
+  }
   const items =
     found.outside &&
     legend([
@@ -130,7 +154,7 @@ function ranking(model, effects) {
         name,
         others.length > 0 && h("span.soft", {}, ` + ${others.length}`),
       ),
-      h("span.soft", {}, `± ${format.amount(strength, model.target_unit, strength, 2)}`),
+      h("span.soft", {}, `± ${format.outcome(model, strength, strength, 2)}`),
     );
   const caption = h(
     "div",

@@ -1,101 +1,117 @@
-// One model: its heading, and the tabs that hold its answers, checks and links.
+// One model: its heading, and the tabs that hold its answers, rows, versions, checks and links.
 
 import { preloadPlotly } from "../charts/plot.js";
-import { call, callJson, modelPath } from "../lib/api.js";
-import { ask, button, failure, fill, h, select } from "../lib/dom.js";
-import { save } from "../lib/files.js";
+import { callJson, modelPath } from "../lib/api.js";
+import { button, failure, fill, h, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { tabs } from "../lib/tabs.js";
-import * as time from "../lib/time.js";
+import { horizonFields } from "../series/horizon.js";
 import { seriesOverview } from "../series/overview.js";
+import { seriesPicker } from "../series/picker.js";
+import { planWords } from "../series/words.js";
+import { backtestCard } from "./backtest.js";
+import { arrival } from "./changes.js";
 import { checksPanel } from "./checks.js";
-import { boundWords, seasonWords } from "./decisions.js";
 import { detailsPanel } from "./details.js";
 import { explorer } from "./explorer.js";
+import { heading } from "./heading.js";
 import { predictCard } from "./predict.js";
 import { decisionsSection } from "./refit.js";
 import { regressionOverview } from "./regression.js";
+import { rowsPanel } from "./rows.js";
 import { sharePanel } from "./share.js";
+import { State, loadDefaults } from "./state.js";
+import { versionsPanel } from "./versions.js";
 
-export async function modelView({ root, signal, query, item, setTitle }) {
-  const model = await callJson(modelPath(item), { signal });
+export async function modelView({ root, signal, query, item, setTitle, reload }) {
+  const model = await described(item, signal);
   preloadPlotly();
-  const [versions, inputs, checks] = await Promise.all([
-    model.name
-      ? callJson("models", { query: { name: model.name, limit: 1000 }, signal })
-      : { items: [model] },
+  const [versions, inputs, defaults, checks] = await Promise.all([
+    model.name ? versionsOf(model.name, signal) : [model],
     callJson(`page/inputs/${model.id}`, { signal }),
+    loadDefaults(model, query, signal),
     callJson(`${modelPath(model.id)}/diagnostics`, { signal }).catch((error) => error),
   ]);
   signal.throwIfAborted();
   setTitle(format.modelName(model));
 
-  const isSeries = model.kind === "series";
-  const hasSlice = isSeries || inputs.length > 1;
   const hasChecks = !(checks instanceof Error);
-  let tab = query.get("tab") ?? (hasSlice && namesASlice(model, query) ? "what-if" : "overview");
-  query.delete("tab");
-
-  // What the tabs share. `query` holds the options of the feed and the forecast.
-  const view = {
+  const hasSlice = model.kind === "series" || inputs.length > 1;
+  if (hasSlice && !query.has("tab") && namesASlice(model, query)) openSlice(model, inputs, query);
+  const state = new State({
     model,
     inputs,
-    query,
-    signal,
+    defaults,
     checks: hasChecks ? checks : null,
-    row: Object.fromEntries(inputs.map((input) => [input.name, firstValue(model, input)])),
-    set(options) {
-      for (const [name, value] of Object.entries(options)) {
-        if (value === "") query.delete(name);
-        else query.set(name, value);
-      }
-    },
-    remember() {
-      const isImplied = tab === "overview" && !(hasSlice && namesASlice(model, query));
-      const search = String(new URLSearchParams([...(isImplied ? [] : [["tab", tab]]), ...query]));
-      if (!signal.aborted)
-        history.replaceState(null, "", `#/${modelPath(item)}${search && `?${search}`}`);
-    },
-  };
-  // Links to the newest version go by name, so that they follow later fits.
-  const isNewest = versions.items[0]?.id === model.id;
-  const reference = model.name ? model.name + (isNewest ? "" : `@${model.version}`) : model.id;
+    query,
+    item,
+    signal,
+  });
   const panels = [
     [
       "overview",
-      isSeries ? "Forecast" : "Overview",
-      () => [(isSeries ? seriesOverview : regressionOverview)(view), decisionsSection(view)],
+      state.isSeries ? "Forecast" : "Overview",
+      () => [
+        (state.isSeries ? seriesOverview : regressionOverview)(state),
+        decisionsSection(state),
+      ],
     ],
-    hasSlice && ["what-if", "What if", () => whatIf(view)],
+    hasSlice && ["what-if", "What if", () => whatIf(state, () => open("overview"))],
+    ["rows", "Add rows", () => rowsPanel(state)],
+    model.name && ["versions", "Versions", () => versionsPanel(state, versions, reload)],
     [
       "checks",
       "Checks",
-      () => (hasChecks ? checksPanel(view) : failure("The fit checks could not be loaded", checks)),
+      () => [
+        hasChecks
+          ? checksPanel(state, openSeries)
+          : failure("The fit checks could not be loaded", checks),
+        backtestCard(state),
+      ],
     ],
-    ["details", "Inner parts", () => detailsPanel(view)],
-    [
-      "share",
-      "Share",
-      () => sharePanel(view, reference),
-      () => JSON.stringify([view.row, view.horizon]),
-    ],
+    ["details", "Inner parts", () => detailsPanel(state)],
+    ["share", "Share", () => sharePanel(state)],
   ];
-  const { element, open } = tabs(panels.filter(Boolean), {
-    first: tab,
-    state: () => String(query),
-    onOpen(opened) {
-      tab = opened;
-      view.remember();
-    },
-  });
+  const [notices, body] = [h("div.stack"), h("div.stack")];
+  function openSeries(key) {
+    state.hold(key);
+    open("overview");
+    scrollTo(0, 0);
+  }
   const showDecisions = () => {
     open("overview");
     const section = root.querySelector("[aria-label='What was decided']");
     section.scrollIntoView();
     section.focus({ preventScroll: true });
   };
-  const notices = h("div.stack");
-  fill(root, heading(model, versions.items, notices, showDecisions), notices, element);
+  fill(
+    root,
+    heading(state, versions, { notices, showDecisions, reload }),
+    notices,
+    arrival(state, versions, () => open("versions")),
+    warnings([defaults.warning].filter(Boolean)),
+    body,
+  );
+  const { open } = tabs(body, panels.filter(Boolean), {
+    first: state.get("tab"),
+    state: state.stamp,
+    onOpen: (tab) => state.set({ tab: tab === "overview" && !hasSlice ? null : tab }),
+  });
+}
+
+const versionsOf = async (name, signal) =>
+  (await callJson("models", { query: { name, limit: 1000 }, signal })).items;
+
+/** A name that has no live version opens its newest. */
+async function described(reference, signal) {
+  try {
+    return await callJson(modelPath(reference), { signal });
+  } catch (error) {
+    const [newest] =
+      error.status === 404 ? await versionsOf(reference, signal).catch(() => []) : [];
+    if (!newest) throw error;
+    return newest;
+  }
 }
 
 const namesASlice = (model, query) =>
@@ -104,103 +120,26 @@ const namesASlice = (model, query) =>
       ["along", "from", "to"].includes(name) || (name.startsWith("at.") && model.kind !== "series"),
   );
 
-/** A series starts at its last time, with its regressors unknown. */
-function firstValue(model, { name, typical, high }) {
-  if (model.kind !== "series" || model.by.includes(name)) return typical;
-  return name === model.time ? high : model.on_missing === "use" ? null : typical;
+/** An address with the feed's options and no tab means the feed's chart, along the feed's axis. */
+function openSlice(model, inputs, query) {
+  const free = inputs.filter(({ name }) => !query.has(`at.${name}`));
+  const axis =
+    ["timestamp", "number"]
+      .map((type) => free.find((input) => input.type === type))
+      .find(Boolean) ?? free[0];
+  query.set("tab", "what-if");
+  if (axis && !query.has("along") && model.kind !== "series") query.set("along", axis.name);
 }
 
-function whatIf(view) {
-  if (view.model.kind === "series") {
-    for (const name of view.model.by)
-      view.row[name] = view.query.get(`at.${name}`) ?? view.row[name];
-    const predict = predictCard(view);
-    return [
-      h("div.split.chart-first", {}, predict.element, explorer(view, predict.update)),
-      predict.results,
-    ];
-  }
-  const { inputs, checks, query } = view;
-  const isFree = (type) => (input) => input.type === type && !query.has(`at.${input.name}`);
-  const numbers = inputs.filter(isFree("number")).map(({ name }) => name);
-  const strongest = checks?.relevance.find(({ name }) => numbers.includes(name));
-  if (strongest && !namesASlice(view.model, query) && !inputs.some(isFree("timestamp")))
-    query.set("along", strongest.name);
+function whatIf(state, showPlan) {
+  const predict = predictCard(state, { withSliders: true });
+  const plan =
+    state.isSeries && [state.planFile?.file.name, ...planWords(state.get("plan"))].filter(Boolean);
   return [
-    h("p.soft", {}, "One input varies, and the others stay at the values below the chart."),
-    explorer(view),
+    state.isSeries && h("div.card.toolbar.spaced", {}, seriesPicker(state), horizonFields(state)),
+    plan.length > 0 &&
+      h("p.soft", {}, `With the plan: ${plan.join("; ")}. `, button("Change it", showPlan, "link")),
+    h("div.split.chart-first", {}, predict.element, h("div.following", {}, explorer(state))),
+    predict.results,
   ];
-}
-
-function summary(model) {
-  const step = time.spanSeconds(model.step);
-  const what =
-    model.kind === "series"
-      ? `Forecasts ${model.target}${step ? ` every ${time.spanWords(step).replace(/^1 /, "")}` : ` along ${model.time}`}`
-      : `Predicts ${model.target} from ${model.features.length > 1 ? `${model.features.length} inputs` : model.features[0]}`;
-  return [
-    what,
-    model.by.length > 0 && `${format.count(model.series)} series`,
-    format.plural(model.rows, "row"),
-    seasonWords(model),
-    model.transform === "log" && "log scale",
-    boundWords(model),
-  ]
-    .filter(Boolean)
-    .join(" · ");
-}
-
-function heading(model, versions, notices, showDecisions) {
-  const attempt = (title, action) => () =>
-    action().catch((error) => fill(notices, failure(title, error)));
-  const version = select(
-    versions.map(({ id, version }, i) => [id, `Version ${version}${i ? "" : " (newest)"}`]),
-    model.id,
-    {
-      "aria-label": "Version",
-      onchange: (event) => (location.hash = `#/${modelPath(event.target.value)}`),
-    },
-  );
-  const notes = model.warnings.length;
-  const decided = button(
-    notes ? `${format.plural(notes, "note")} on the fit` : "What was decided",
-    showDecisions,
-    notes ? "link.caution" : "link",
-  );
-  const actions = h(
-    "div.row",
-    {},
-    versions.length > 1 && version,
-    button(
-      "Export",
-      attempt("The model could not be exported", () => download(model)),
-    ),
-    button(
-      "Delete",
-      attempt("The model could not be deleted", () => remove(model)),
-      "danger",
-    ),
-  );
-  const title = h(
-    "div",
-    {},
-    h("h1", {}, format.modelName(model)),
-    h("p.soft", {}, summary(model), " · ", decided),
-  );
-  return h("header.row.apart", {}, title, actions);
-}
-
-async function download(model) {
-  const reply = await call(`${modelPath(model.id)}/export`);
-  save(await reply.blob(), `${model.name ?? model.id}-${model.version}.hetgp`);
-}
-
-async function remove(model) {
-  const effect =
-    "This cannot be undone. Dashboards that use the name move to its newest remaining version, if it has one.";
-  const title = `Delete version ${model.version} of ${format.modelName(model)}?`;
-  if (await ask(title, h("p.soft", {}, effect), h("button.danger", {}, "Delete this version"))) {
-    await call(modelPath(model.id), { method: "DELETE" });
-    location.hash = "#/models";
-  }
 }

@@ -1,176 +1,117 @@
-// What a series opens with: its history and forecast, then its parts, anomalies and backtest.
+// What a series opens with: its forecast and plan, its totals, then its parts, anomalies and backtest.
 
 import { forecastFigure, horizonWords } from "../charts/series.js";
-import { call, callJson, latestOnly, modelPath } from "../lib/api.js";
-import { button, failure, field, fill, h, later, segments, warnings } from "../lib/dom.js";
-import { save } from "../lib/files.js";
+import { callJson, latestOnly } from "../lib/api.js";
+import { button, failure, fill, h, later, segments, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
 import { doubt } from "../model/checks.js";
-import { levelField } from "../model/explorer.js";
-import { anomaliesSection, backtestSection, partsSection } from "./parts.js";
+import { levelField } from "../model/values.js";
+import { anomaliesSection } from "./anomalies.js";
+import { horizonFields } from "./horizon.js";
+import { backtestSection, partsSection } from "./parts.js";
 import { seriesPicker } from "./picker.js";
+import { planFailure, planPart } from "./plan.js";
+import { downloadValues, ofAllSeries, totalsSection } from "./totals.js";
 
-const SPANS = [
-  "1m",
-  "10m",
-  "1h",
-  "6h",
-  "1d",
-  "2d",
-  "7d",
-  "14d",
-  "1M",
-  "3M",
-  "6M",
-  "1y",
-  "2y",
-  "5y",
-  "10y",
-  "20y",
-];
-const COUNTS = ["6", "12", "24", "48", "96"];
-const FEWEST_STEPS = 3;
-const MOST_OFFERED = 5;
-
-/** Of the view's options, those that a forecast takes. */
-export const forecastOptions = ({ model, query }) =>
-  [...query].filter(
-    ([name]) =>
-      ["horizon", "level"].includes(name) ||
-      (name.startsWith("at.") && name !== `at.${model.time}`),
-  );
-
-export function seriesOverview(view) {
-  const { model, inputs, checks } = view;
-  const axis = inputs.find(({ name }) => name === model.time);
-  const [nextForecast, nextParts] = [latestOnly(view.signal), latestOnly(view.signal)];
+export function seriesOverview(state) {
+  const { model, axis, checks } = state;
+  const nextParts = latestOnly(state.signal);
   const chart = forecastFigure(model, axis);
-  const [toolbar, notices, below] = [h("div.toolbar.divided"), h("div.stack"), h("div.stack")];
-  const picker = model.by.length > 0 && seriesPicker(view, change);
-  const card = h(
-    "section.card.stack",
-    { "aria-label": "Forecast" },
-    picker && picker.element,
-    chart.element,
-    notices,
-    toolbar,
-  );
-  const shown = { anomalies: null, isWhole: false };
-  let forecast = null;
+  const clock = time.clockOf(axis, state.step);
+  const [notices, below] = [h("div.stack"), h("div.stack")];
+  let [forecast, anomalies] = [null, null];
+  const draw = () =>
+    forecast && chart.show(forecast, { anomalies, isWhole: state.get("history") === "All" });
 
-  async function update() {
-    const signal = nextForecast();
-    card.classList.add("stale");
-    try {
-      const before = JSON.stringify(forecast?.series);
-      forecast = await callJson(`page/forecast/${model.id}`, {
-        query: forecastOptions(view),
-        signal,
-      });
-      view.set(
-        Object.fromEntries(
-          Object.entries(forecast.series).map(([name, value]) => [`at.${name}`, value]),
-        ),
-      );
-      view.horizon = forecast.horizon;
-      view.remember();
-      if (JSON.stringify(forecast.series) !== before) showParts();
-      fill(notices, heldNote(view), warnings(forecast.warnings));
-      showToolbar();
-      await chart.show(forecast, shown);
-      card.classList.remove("stale");
-    } catch (error) {
-      if (signal.aborted) return;
-      const reset = () =>
-        change(Object.fromEntries([...view.query.keys()].map((name) => [name, ""])));
-      fill(
-        notices,
-        failure("The forecast cannot be drawn", error, button("Reset the chart", reset, "small")),
-      );
-    }
+  function show(found) {
+    forecast = found;
+    fill(notices, found.without && planEffect(model, found), warnings(found.warnings));
+    return draw();
   }
 
-  function change(options) {
-    view.set(options);
-    update();
+  function fail(error, retry) {
+    const title = "The forecast cannot be drawn";
+    const remedy =
+      error.status === 422
+        ? button("Reset the chart", () => state.reset(), "small")
+        : button("Try again", retry, "small");
+    fill(notices, planFailure(state, title, error) ?? failure(title, error, remedy));
   }
 
   function showParts() {
-    const query = Object.entries(forecast.series).map(([name, value]) => [`at.${name}`, value]);
-    const clock = time.clockOf(axis, forecast.step);
-    const parts = callJson(`page/parts/${model.id}`, { query, signal: nextParts() });
-    shown.anomalies = null;
-    if (picker) picker.show(forecast.series);
-    fill(
-      below,
-      later(parts, "The trend and the seasons could not be worked out", (found) => {
-        shown.anomalies = found.anomalies;
-        chart.show(forecast, shown);
-        return [partsSection(view, found, clock), anomaliesSection(model, found.anomalies, clock)];
-      }),
-      checks?.backtest?.length > 0 && backtestSection(model, checks, clock, forecast.step),
-    );
-  }
-
-  function showToolbar() {
-    const focused = toolbar.contains(document.activeElement) && document.activeElement.id;
-    const offered = horizons(axis, forecast).map((span) => [span, horizonLabel(span)]);
-    const chosen = offered.find(([, label]) => label === horizonLabel(forecast.horizon))?.[0];
-    const other = h("input", {
-      id: "forecast-horizon",
-      value: chosen ? "" : forecast.horizon,
-      placeholder: axis.type === "timestamp" ? "48h, 3M" : "Steps",
-      onchange: (event) => change({ horizon: event.target.value.trim() }),
+    const parts = callJson(state.path("parts"), {
+      query: state.seriesOptions,
+      signal: nextParts(),
     });
-    const showPast = (part) =>
-      chart.show(forecast, Object.assign(shown, { isWhole: part === "All" }));
-    fill(
-      toolbar,
-      offered.length > 1 && segments("Horizon", offered, chosen, (horizon) => change({ horizon })),
-      field("Other horizon", other),
-      segments("History", ["Recent", "All"], shown.isWhole ? "All" : "Recent", showPast),
-      levelField(forecast.bands[0].level, change),
-      h("div.row.actions", {}, button("Download forecast", download)),
-    );
-    if (focused) document.getElementById(focused)?.focus();
+    const sections = (found) => {
+      anomalies = found.anomalies;
+      if (!card.matches(".stale")) draw();
+      return [partsSection(state, found, clock), anomaliesSection(state, anomalies, clock)];
+    };
+    anomalies = null;
+    fill(below, later(parts, "The trend and the seasons could not be worked out", sections));
   }
 
-  async function download() {
-    try {
-      const query = new Map([
-        ...forecastOptions(view),
-        ["horizon", forecast.horizon],
-        ["format", "csv"],
-      ]);
-      const reply = await call(`${modelPath(model.id)}/forecast`, { query });
-      save(await reply.blob(), `${model.name ?? "model"}-forecast.csv`);
-    } catch (error) {
-      fill(notices, failure("The forecast could not be downloaded", error));
-    }
-  }
-
-  update();
-  return [card, doubt(checks), below];
-}
-
-function heldNote({ model, query }) {
-  const isHeld = (name) =>
-    query.has(`at.${name}`) && name !== model.time && !model.by.includes(name);
-  const held = model.features.filter(isHeld).map((name) => `${name} at ${query.get(`at.${name}`)}`);
-  return (
-    held.length > 0 && h("p.hint", {}, `Holding ${format.listed(held)}, as set under What if.`)
+  const download = (label, options, what) =>
+    button(label, () => downloadValues(state, options(), what(), notices));
+  const own = () => state.forecastOptions;
+  const downloads = model.by.length
+    ? [
+        download(
+          "Download this series",
+          own,
+          () => `${model.by.map(state.held).join("-")}-forecast`,
+        ),
+        download(
+          `Download all ${format.count(model.series)} series`,
+          () => ofAllSeries(state),
+          () => "forecast",
+        ),
+      ]
+    : download("Download forecast", own, () => "forecast");
+  const actions = h("div.row.actions", {}, downloads);
+  const past = segments("History", ["Recent", "All"], state.get("history") ?? "Recent", (history) =>
+    state.set({ history }),
   );
+  // Above the chart, where nothing that loads can move them.
+  const toolbars = [
+    model.by.length > 0 && h("div.toolbar.spaced", {}, seriesPicker(state), actions),
+    h(
+      "div.toolbar.spaced",
+      {},
+      horizonFields(state),
+      past,
+      levelField(state),
+      !model.by.length && actions,
+    ),
+  ];
+  const card = h(
+    "section.card.stack",
+    { "aria-label": "Forecast" },
+    toolbars,
+    chart.element,
+    notices,
+    state.regressors.length > 0 && planPart(state),
+  );
+  state.follow(card, "forecast", own, show, fail);
+  state.watch(card, () => state.get("history"), draw);
+  return [
+    card,
+    doubt(checks),
+    totalsSection(state),
+    state.watch(below, () => state.seriesOptions, showParts),
+    checks?.backtest?.length > 0 && backtestSection(model, checks, clock, state.step),
+  ];
 }
 
-const horizonLabel = (horizon) => format.capitalised(horizonWords(horizon));
-
-/** Spans of a few steps or more that are short beside the history: the longest of them. */
-function horizons(axis, { step, history }) {
-  const length = history.x.at(-1) - history.x[0];
-  const isTime = axis.type === "timestamp";
-  const fits = (span) => span >= FEWEST_STEPS * step && span <= Math.min(length / 2, 3000 * step);
-  return (isTime ? SPANS : COUNTS)
-    .filter((text) => fits(isTime ? time.spanSeconds(text) : text * step))
-    .slice(-MOST_OFFERED);
+function planEffect(model, { mean, without, horizon }) {
+  const [planned, usual] = [mean, without].map((values) => values.reduce((a, b) => a + b, 0));
+  const scale = Math.max(Math.abs(planned - usual), Math.abs(usual) / 100);
+  const amount = (value) => format.amount(value, model.target_unit, scale);
+  return h(
+    "p.notice.busy",
+    {},
+    `Over the next ${horizonWords(horizon)}, ${model.target} sums to ${amount(planned)} with the plan and ${amount(usual)} without it: ${format.shift(model, planned - usual, scale)}.`,
+  );
 }

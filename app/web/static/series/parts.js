@@ -1,14 +1,13 @@
-// A series taken apart: its trend and seasons, its anomalies and its backtest.
+// A series taken apart: its trend and seasons, and its backtest.
 
 import { chartCard, legend } from "../charts/figure.js";
 import { backtestChart, courseChart, seasonChart } from "../charts/series.js";
 import { effectChart } from "../charts/table.js";
-import { h, numeric, section, table, tiles } from "../lib/dom.js";
+import { h, section, tiles } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
 import { coverageTile } from "../model/checks.js";
 
-const LISTED_ANOMALIES = 8;
 const LEVEL_TREND = 0.25; // of the largest season: the least that the trend's axis spans each way
 
 export function partsSection({ model, inputs }, { trend, seasons, regressors, others }, clock) {
@@ -41,38 +40,6 @@ export function partsSection({ model, inputs }, { trend, seasons, regressors, ot
     ? "The slow course of the series, and the latest cycle of each pattern that repeats."
     : "The slow course of the series. The model has no pattern that repeats.";
   return section("Trend and seasons", h("p.soft", {}, text), h("div.multiples.wide", {}, cards));
-}
-
-export function anomaliesSection(
-  model,
-  { total, rows, below, x, y, expected, p_value: chances },
-  clock,
-) {
-  const rule = `so far from the values nearby that the chance is below 1 in ${format.count(1 / below)}`;
-  if (!total) return section("Anomalies", h("p.soft", {}, `No value is ${rule}.`));
-  const listed = x.slice(0, LISTED_ANOMALIES).map((at, i) => {
-    const amount = (value) => format.amount(value, model.target_unit, y[i] - expected[i]);
-    const direction = h("span.badge.bad", {}, y[i] > expected[i] ? "high" : "low");
-    return [clock.say(at), direction, amount(y[i]), amount(expected[i]), format.odds(chances[i])];
-  });
-  const cut = total > listed.length ? ` These are the ${listed.length} rarest.` : "";
-  return section(
-    "Anomalies",
-    h(
-      "p.soft",
-      {},
-      `${format.count(total)} of ${format.plural(rows, "value")} ${total > 1 ? "are" : "is"} ${rule}.${cut}`,
-    ),
-    h(
-      "div.card.flush",
-      {},
-      table(
-        "Anomalies",
-        ["When", "Direction", ...[model.target, "Expected", "Chance"].map(numeric)],
-        listed,
-      ),
-    ),
-  );
 }
 
 export function backtestSection(model, checks, clock, step) {

@@ -4,55 +4,49 @@ import { callJson, latestOnly } from "../lib/api.js";
 import { field, fill, h } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 
-/** `change` gets the options that pick a series. `show` takes the one that is drawn. */
-export function seriesPicker({ model, signal }, change) {
-  const nextSignal = latestOnly(signal);
-  const pick = (key) =>
-    change(Object.fromEntries(model.by.map((name, i) => [`at.${name}`, key[i]])));
+export function seriesPicker(state) {
+  const { by } = state.model;
+  if (!by.length) return null;
+  const nextSignal = latestOnly(state.signal);
+  const pick = (key) => state.hold(Object.fromEntries(by.map((name, i) => [name, key[i]])));
   const list = h("select", { onchange: () => pick(JSON.parse(list.value)) });
   const search = h("input", { type: "search", autocomplete: "off", oninput: find });
-  const note = h("span.hint", { role: "status" });
-  let [found, current] = [[], null];
+  const note = h("span.hint.said", { role: "status" });
+  let found = [];
 
   function showList() {
-    const keys = new Map(
-      [...found, ...(current ? [current] : [])].map((key) => [JSON.stringify(key), key]),
+    const current = by.map(state.held);
+    const keys = new Map([...found, current].map((key) => [JSON.stringify(key), key]));
+    fill(
+      list,
+      [...keys].map(([value, key]) => h("option", { value }, key.join(" · "))),
     );
-    const option = ([value, key]) =>
-      h("option", { value, selected: value === JSON.stringify(current) }, key.join(" · "));
-    fill(list, [...keys].map(option));
+    list.value = JSON.stringify(current);
   }
 
   async function find() {
-    const latest = nextSignal();
+    const signal = nextSignal();
     try {
-      const { total, items } = await callJson(`page/series/${model.id}`, {
+      const { total, items } = await callJson(state.path("series"), {
         query: { search: search.value },
-        signal: latest,
+        signal,
       });
       found = items;
       const count = `${format.count(total)} series`;
       fill(note, total > items.length ? `The first ${items.length} of ${count}` : count);
-      const isListed = items.some((key) => JSON.stringify(key) === JSON.stringify(current));
-      if (search.value && total && !isListed) pick(items[0]);
+      if (search.value.trim() && total) pick(items[0]);
       showList();
     } catch (error) {
-      if (!latest.aborted) fill(note, error.message);
+      if (!signal.aborted) fill(note, error.message);
     }
   }
 
   find();
-  return {
-    element: h(
-      "div.toolbar.picker",
-      {},
-      field(model.by.join(" · "), list),
-      field("Find a series", search),
-      note,
-    ),
-    show(series) {
-      current = model.by.map((name) => series[name]);
-      showList();
-    },
-  };
+  state.watch(list, () => state.seriesOptions, showList);
+  return h(
+    "div.contents.picker",
+    {},
+    field(by.join(" · "), list),
+    field("Find a series", search, note),
+  );
 }
