@@ -46,7 +46,7 @@ def _task(name):
         return None
     frame = frame.drop(columns="rownames", errors="ignore")
     frame = frame.replace(r"[\r\n]", " ", regex=True)  # so that each row is one line
-    measured = [column for column in frame if _is_measured(frame[column].dropna())]
+    measured = [column for column in frame if is_measured(frame[column].dropna())]
     if not measured:
         return None
     target = str(measured[-1])
@@ -55,7 +55,7 @@ def _task(name):
     except tables.TableError:
         return None
     x, y = data.x, data.y
-    if len(y) < ROWS[0] or x.shape[1] > MOST_INPUTS or _is_derived(x, y):
+    if len(y) < ROWS[0] or x.shape[1] > MOST_INPUTS or is_derived(x, y):
         return None
     key = zlib.crc32(np.unique(y).astype("<f4").tobytes())
     held = np.random.default_rng(key).permutation(len(y)) < len(y) // 4
@@ -64,13 +64,13 @@ def _task(name):
     return key, Task("/".join(name), x[~held], y[~held], x[held], y[held], target, *texts)
 
 
-def _is_derived(x, y):
+def is_derived(x, y):
     """A total, a difference or a change of units has no noise, and its score is only rounding."""
     x = np.column_stack([np.ones(len(y)), (x - x.mean(axis=0)) / x.std(axis=0)])
     return np.std(y - x @ np.linalg.lstsq(x, y)[0]) < 0.01 * y.std()
 
 
-def _is_measured(column):
+def is_measured(column):
     """Numbers that are neither a code, nor a counter, nor mostly one value."""
     return (
         column.dtype.kind in "if"
