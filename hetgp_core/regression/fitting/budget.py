@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetgp_core.numerics.linalg import Rows
 from hetgp_core.regression.ep.prior import Ranks
 
 ALL_AT_ONCE_ROWS = 1600  # up to here, candidates are compared on all rows
@@ -23,6 +24,12 @@ _DEAR_SWEEP, _CHEAP_SWEEP = 3e9, 1e8
 _MIDDLE_GAP, _CHEAP_GAP, _STRICT_GAP = 0.02, 2e-3, 1e-7
 _WORK_OF_ALL_SWEEPS = 5e11
 _FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_STRICT_SWEEPS = 20, 40, 300
+
+
+def sample(rows: int, count: int, seed: int) -> Rows:
+    if count >= rows:
+        return slice(None)
+    return np.sort(np.random.default_rng(int(seed) % 2**64).permutation(rows)[:count])
 
 
 def search_rows(rows: int, share: float | None) -> int:

@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Approximation
+from hetgp_core.regression.fitting.budget import sample
 from hetgp_core.regression.fitting.held_out import without_own_group
 from hetgp_core.regression.fitting.problem import Problem, likelihood_of
-from hetgp_core.regression.fitting.stages import sample
 from hetgp_core.regression.result import FitResult
 from hetgp_core.sites import F, Moments
 

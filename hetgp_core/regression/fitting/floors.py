@@ -14,9 +14,9 @@ from hetgp_core.errors import ImproperError
 from hetgp_core.likelihoods.binary import BinaryLikelihood, Probit
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Outcome
-from hetgp_core.regression.fitting.budget import CONVERGED_GAP, WIDE_SEARCH_ROWS
+from hetgp_core.regression.fitting.budget import CONVERGED_GAP, WIDE_SEARCH_ROWS, sample
 from hetgp_core.regression.fitting.problem import Problem
-from hetgp_core.regression.fitting.stages import retune, sample, settle
+from hetgp_core.regression.fitting.stages import retune, settle
 from hetgp_core.regression.tuning.optimize import THOROUGH
 from hetgp_core.sites import F, Moments
 

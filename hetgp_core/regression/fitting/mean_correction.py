@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 from hetgp_core.data.scaling import MeanCorrection
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.predictive.response import Response
-from hetgp_core.regression.fitting.stages import sample
+from hetgp_core.regression.fitting.budget import sample
 from hetgp_core.regression.predictive.calibration import CalibratedPredictive
 from hetgp_core.regression.result import FitResult
 

@@ -14,9 +14,9 @@ from hetgp_core.errors import ImproperError
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.progress import Progress
 from hetgp_core.regression.ep.algorithm import Outcome
-from hetgp_core.regression.fitting.budget import CHEAP_RANK, CONVERGED_GAP, WIDE_SEARCH_ROWS
+from hetgp_core.regression.fitting.budget import CHEAP_RANK, CONVERGED_GAP, WIDE_SEARCH_ROWS, sample
 from hetgp_core.regression.fitting.problem import Problem
-from hetgp_core.regression.fitting.stages import retune, sample, settle
+from hetgp_core.regression.fitting.stages import retune, settle
 from hetgp_core.regression.gp.columns import MOST_SPELLED_OUT, Columns
 
 _FEWEST_ROWS, _MOST_INPUTS = 2000, 16

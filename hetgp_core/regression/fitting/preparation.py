@@ -15,6 +15,7 @@ from hetgp_core.data.scaling import Averaging, Scaling
 from hetgp_core.data.warp import Warp, candidate_warps
 from hetgp_core.likelihoods.family import Family
 from hetgp_core.numerics.linalg import Array
+from hetgp_core.regression.fitting.interactions import with_interactions
 from hetgp_core.regression.fitting.likelihood_choice import candidate_averagings, candidate_families
 from hetgp_core.regression.fitting.pilot import PilotFit, varies
 from hetgp_core.regression.fitting.problem import Problem
@@ -62,7 +63,8 @@ def prepare(rows: TrainingRows, options: Options, table: TableOptions) -> list[P
     family, *rivals = candidate_families(rows, table, sampled.observed, pilot)
     if family:
         inputs, terms = inputs_for(_on_link(family, rates), pilot)
-        problems.append(_with_terms(Problem.of_family(rows, family, inputs, screen=screen), terms))
+        problem = _with_terms(Problem.of_family(rows, family, inputs, screen=screen), terms)
+        problems.append(with_interactions(problem))
         if not rivals:
             return problems
 

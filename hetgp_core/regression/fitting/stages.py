@@ -16,7 +16,7 @@ from hetgp_core.regression.ep.checkpoint import Checkpoint
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters, Structure
 from hetgp_core.regression.ep.prior import Layout
 from hetgp_core.regression.fitting import budget
-from hetgp_core.regression.fitting.budget import CONVERGED_GAP
+from hetgp_core.regression.fitting.budget import CONVERGED_GAP, sample
 from hetgp_core.regression.fitting.likelihood_choice import log_chances
 from hetgp_core.regression.fitting.preparation import TRANSFORM_MARGIN
 from hetgp_core.regression.fitting.problem import Problem
@@ -204,9 +204,3 @@ def _tuning_layout(problem: Problem, rows: Rows = slice(None)) -> Layout:
     design = problem.design(rows)
     strategy = Strategy.of(design.columns, len(design.x if design.place is None else design.place))
     return Layout(design, strategy.loosened(budget.tuning_ranks(len(design.x)), problem.likelihood))
-
-
-def sample(rows: int, count: int, seed: int) -> Rows:
-    if count >= rows:
-        return slice(None)
-    return np.sort(np.random.default_rng(int(seed) % 2**64).permutation(rows)[:count])

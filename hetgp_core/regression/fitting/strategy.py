@@ -25,6 +25,7 @@ class Strategy:
     kernel_margins: tuple[float, float] = (-0.5, 0.5)  # nats: for a smoother and a rougher one
     rechecks: bool = True  # the signal under a rough kernel, and any unclear gain of the noise
     stopping: Stopping = THOROUGH
+    tries_interactions: bool = False
     # The final fit.
     tuning_steps: int = 10
     unresolved_share: float = 0.0  # of the noise variance, that the rank may leave out
@@ -58,6 +59,7 @@ _LARGE_ADDITIVE = replace(
     signal_allowance=0.0,
     kernel_margins=(2.0, 2.0),
     rechecks=False,
+    tries_interactions=True,
     stopping=FAST,
     tuning_steps=15,
     unresolved_share=0.02,

@@ -5,7 +5,9 @@ missing and were filled in, and a key that rows with the same inputs share. A ca
 the index of its level, or -1 for a level that the fit never saw.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -18,10 +20,13 @@ from hetgp_core.numerics.quadrature import hermite_rule
 from hetgp_core.regression.gp.pair import Pair
 
 # A term is a straight line, a curve, an offset where the input is missing, an offset for each level
-# of a category, for each distinct row of inputs, or for each combination of a pair of inputs.
-FAMILIES = ("line", "curve", "gap", "level", "shared", "pair")
-LINE, CURVE, GAP, LEVEL, SHARED, PAIR = range(len(FAMILIES))
+# of a category, for each distinct row of inputs, or for each combination of a pair of inputs. An
+# interaction is the product of two inputs' curves or levels. Terms come in this order, but the
+# pair is always last.
+FAMILIES = ("line", "curve", "gap", "level", "shared", "pair", "interaction")
+LINE, CURVE, GAP, LEVEL, SHARED, PAIR, INTERACTION = range(len(FAMILIES))
 MOST_SPELLED_OUT = 48  # levels; up to here a category is faster as 0/1 features than compared
+MOST_INTERACTIONS = 6
 
 # Levels; a category with more only adds its offsets. In the stationary part each takes a rank.
 _MOST_INTERACTING = 200
@@ -44,6 +49,7 @@ class Columns:
     shapes: Array  # (features, 5) of the terms on numbers: term, knot, width, mean and gain
     pair: Pair | None = None
     offsets_only: tuple[int, ...] = ()  # categories that the stationary part leaves out
+    interactions: tuple[tuple[int, int], ...] = ()  # the two inputs of each such term
 
     @classmethod
     def of(
@@ -79,6 +85,10 @@ class Columns:
         """With an offset for each combination of these two inputs that the rows `x` hold."""
         terms = self.terms if self.pair else np.vstack([self.terms, [PAIR, inputs[0]]])
         return replace(self, terms=terms, pair=Pair.of(inputs, self._known(x)))
+
+    def with_interactions(self, pairs: Sequence[tuple[int, int]]) -> Self:
+        added = np.array([[INTERACTION, first] for first, _ in pairs], np.intp).reshape(-1, 2)
+        return replace(self, terms=np.vstack([self.terms, added]), interactions=tuple(pairs))
 
     def codes(self, x: Array, column: int) -> Array | Indices:
         """Of a column that is `compared`; negative where a row agrees with no other."""
@@ -160,11 +170,27 @@ class Columns:
             result[:, curves:gaps] *= known[:, column[curves:gaps]]
         return result
 
+    def all_features(self, x: Array, levels: Array) -> Array:
+        """`features`, then the `levels` as spelled out, then the interactions' products."""
+        single = np.hstack([self.features(x), levels])
+        if not self.interactions:
+            return single
+        _, first, second = self._products
+        return np.hstack([single, single[:, first] * single[:, second]])
+
+    def factor_of(self, column: int) -> Indices:
+        """The features by which an input interacts: its curve's or its levels, or else its line."""
+        family, owner = np.append(self.terms, [[-1, -1]], axis=0)[self._single_terms].T
+        shaped = np.flatnonzero((owner == column) & ((family == CURVE) | (family == LEVEL)))
+        return shaped if len(shaped) else np.flatnonzero((owner == column) & (family == LINE))
+
     def open_variances(self, x: Array) -> Array:
         """(rows, terms): how much of each term's variance no other row can speak for."""
         family, column = self.terms.T
-        share = (self.unknown(x) / self.spreads)[:, column]
-        result: Array = share * ((family == LINE) | (family == CURVE) | (family == LEVEL))
+        share = self.unknown(x) / self.spreads
+        result: Array = share[:, column] * ((family < GAP) | (family == LEVEL))
+        if self.interactions:
+            result[:, family == INTERACTION] = share[:, self.interactions].max(axis=2)
         if self.pair:
             result[:, -1] = self.codes(x, _CELL) < 0
         return result
@@ -188,6 +214,22 @@ class Columns:
 
     @cached_property
     def feature_terms(self) -> Indices:
+        """The term of each of `all_features`; -1 for none."""
+        return np.append(self._single_terms, self._products[0])
+
+    @cached_property
+    def _products(self) -> Indices:
+        """(3, products): the term of each, and the two features that it multiplies."""
+        terms = np.flatnonzero(self.terms[:, 0] == INTERACTION)
+        listed = [
+            (term, *both)
+            for term, pair in zip(terms, self.interactions, strict=True)
+            for both in product(*map(self.factor_of, pair))
+        ]
+        return np.array(listed, dtype=np.intp).reshape(-1, 3).T
+
+    @cached_property
+    def _single_terms(self) -> Indices:
         """The term of each of `features`, and then of each spelled-out level; -1 for none."""
         of_input = np.full(len(self), -1)
         levels = np.flatnonzero(self.terms[:, 0] == LEVEL)
@@ -200,7 +242,7 @@ class Columns:
         return [
             (term, {SHARED: _KEY, PAIR: _CELL}.get(family, column))
             for term, (family, column) in enumerate(self.terms.tolist())
-            if family > LEVEL or (family == LEVEL and column in self.wide)
+            if family in (SHARED, PAIR) or (family == LEVEL and column in self.wide)
         ]
 
     @cached_property

@@ -45,7 +45,7 @@ class Embedded:
     @cached_property
     def features(self) -> Array:
         sd = np.sqrt(np.append(self.weights, 0.0))[self.columns.feature_terms]
-        result: Array = np.hstack([self.columns.features(self.x), self._levels]) * sd
+        result: Array = self.columns.all_features(self.x, self._levels) * sd
         return result
 
     def squared_distances(self, other: "Embedded", *, tiled: bool = False) -> Array:

@@ -11,7 +11,15 @@ from hetgp_core.data.imputation import Imputation
 from hetgp_core.data.inputs import TableInputs
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import HIGHEST_POWER, KINDS, Warp
-from hetgp_core.regression.gp.columns import FAMILIES, LEVEL, PAIR, SHARED, Columns
+from hetgp_core.regression.gp.columns import (
+    FAMILIES,
+    INTERACTION,
+    LEVEL,
+    MOST_INTERACTIONS,
+    PAIR,
+    SHARED,
+    Columns,
+)
 from hetgp_core.regression.gp.conditioned import Conditioned, LevelEffects
 from hetgp_core.regression.gp.pair import Pair
 from hetgp_core.regression.gp.table_kernel import TableKernel
@@ -49,6 +57,8 @@ def table_arrays(fitted: FitResult) -> dict[str, NDArray[Any]]:
         }
     if columns.pair:
         arrays |= {f"pair.{name}": part for name, part in vars(columns.pair).items()}
+    if columns.interactions:
+        arrays["interactions"] = np.array(columns.interactions, dtype=np.int64)
     return arrays | {"spreads": columns.spreads, "terms": columns.terms, "shapes": columns.shapes}
 
 
@@ -98,11 +108,12 @@ def read_columns(container: Container, inputs: TableInputs) -> Columns:
     terms = container.array("terms", (None, 2), np.int64)
     shapes = container.array("shapes", (None, 5), within=_SANE)
     family, column = terms.T
+    single = terms[family != INTERACTION]
     if not (
         np.isin(family, range(len(FAMILIES))).all()
         and np.isin(column, range(len(levels))).all()
-        and (np.diff(family) >= 0).all()
-        and len(np.unique(terms, axis=0)) == len(terms)
+        and (np.diff(np.where(family == PAIR, len(FAMILIES), family)) >= 0).all()
+        and len(np.unique(single, axis=0)) == len(single)
         and ((family >= SHARED) | ((family == LEVEL) == (levels[column] > 0))).all()
         and np.array_equal(np.unique(shapes[:, 0]), np.flatnonzero(family < LEVEL))
         and (np.diff(shapes[:, 0]) >= 0).all()
@@ -111,7 +122,20 @@ def read_columns(container: Container, inputs: TableInputs) -> Columns:
         raise ValueError("the terms do not suit the inputs")
     spreads = container.array("spreads", (len(levels),), within=(1e-300, 1e70))
     pair = _read_pair(container, column[family == PAIR], len(levels)) if PAIR in family else None
-    return Columns(levels, spreads, terms, shapes, pair)
+    interactions = _read_interactions(container, column[family == INTERACTION], len(levels))
+    return Columns(levels, spreads, terms, shapes, pair, interactions=interactions)
+
+
+def _read_interactions(
+    container: Container, firsts: NDArray[Any], count: int
+) -> tuple[tuple[int, int], ...]:
+    if not len(firsts):
+        return ()
+    pairs = container.array("interactions", (len(firsts), 2), np.int64)
+    is_sound = np.array_equal(pairs[:, 0], firsts) and np.isin(pairs, range(count)).all()
+    if not is_sound or len(pairs) > MOST_INTERACTIONS:
+        raise ValueError("the interactions do not suit the terms")
+    return tuple((first, second) for first, second in pairs.tolist())
 
 
 def _read_pair(container: Container, firsts: NDArray[Any], count: int) -> Pair:

@@ -34,7 +34,7 @@ def additive_start(
     owners = columns.feature_terms
     if not (owned := owners >= 0).any():
         return centre
-    features = np.hstack([columns.features(x), columns.spelled_out(x)])[:, owned]
+    features = columns.all_features(x, columns.spelled_out(x))[:, owned]
     shares = np.exp(vector[centre.terms])
     if known_noise is None:
         features, y = features - features.mean(axis=0), y[rows] - y[rows].mean()

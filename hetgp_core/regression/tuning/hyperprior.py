@@ -20,9 +20,9 @@ from hetgp_core.sites import PHI, THETA, F
 # For f, phi and theta: the sd of the log variance, of the mean log length-scale, and of the
 # scatter of log length-scales about that mean.
 _SD = {F: (2.5, 1.5, 2.0), PHI: (2.0, 1.0, 1.0), THETA: (2.0, 1.0, 1.0)}
-# For a line, a curve, a gap, a level, a shared error and a pair: the usual share of y's variance,
-# were every input to have such a term.
-_TERM_SHARES = (0.1, 0.02, 0.02, 0.05, 0.3, 0.05)
+# For a line, a curve, a gap, a level, a shared error, a pair and an interaction: the usual share of
+# y's variance, were every input to have such a term.
+_TERM_SHARES = (0.1, 0.02, 0.02, 0.05, 0.3, 0.05, 0.05)
 _TERM_LEVEL_SD, _TERM_SCATTER_SD = 2.5, 2.0
 _SHARED_SD = 1.5  # this term is there only if the repeats have shown it
 _SCATTER_PER_ROW = 0.25

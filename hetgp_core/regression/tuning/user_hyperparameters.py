@@ -10,7 +10,7 @@ from hetgp_core.data.scaling import Scaling
 from hetgp_core.errors import InputError
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.regression.ep.hyperparameters import NOISE_MEAN, Hyperparameters
-from hetgp_core.regression.gp.columns import FAMILIES, PAIR, SHARED, Columns
+from hetgp_core.regression.gp.columns import FAMILIES, INTERACTION, PAIR, SHARED, Columns
 from hetgp_core.sites import PHI, THETA, F
 
 GivenHyperparameters = Mapping[str, Any]
@@ -112,14 +112,13 @@ def describe_terms(
     if (columns := hyperparameters.columns) is None:
         return []
     sds = scaling.y_scale * np.exp(0.5 * hyperparameters.vector[hyperparameters.terms])
-    both = " and ".join(names[column] for column in columns.pair.inputs) if columns.pair else None
-    others = {SHARED: None, PAIR: both}
-    return [
-        {"kind": FAMILIES[family], "input": others.get(family, names[column]), "sd": sd}
-        for sd, (family, column) in sorted(
-            zip(sds.tolist(), columns.terms.tolist(), strict=True), reverse=True
-        )
-    ]
+    pairs = iter([*columns.interactions, *([columns.pair.inputs] if columns.pair else [])])
+    described = []
+    for sd, (family, column) in zip(sds.tolist(), columns.terms.tolist(), strict=True):
+        inputs = next(pairs) if family in (PAIR, INTERACTION) else [column] * (family != SHARED)
+        name = " and ".join(names[own] for own in inputs) if len(inputs) else None
+        described.append({"kind": FAMILIES[family], "input": name, "sd": sd})
+    return sorted(described, key=lambda term: -term["sd"])
 
 
 def _entries(where: str, value: object, allowed: tuple[str, ...]) -> dict[str, Any]:

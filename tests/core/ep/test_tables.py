@@ -30,7 +30,7 @@ def start(structure, ranks, paired=False):
     inputs = TableInputs.of(raw, KINDS)
     x = inputs.matrix(raw)
     x[5, 2] = 0 if paired else -1
-    columns = Columns.of(x, inputs.levels, range(len(FAMILIES)))
+    columns = Columns.of(x, inputs.levels, range(len(FAMILIES))).with_interactions([(0, 2)])
     columns = columns.with_pair(np.array([1, 2]), x) if paired else columns
     assert len(columns.wide) == len(columns.narrow) == 1
     y = effect + 0.5 * random.normal(size=ROWS)
