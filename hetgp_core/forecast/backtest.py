@@ -22,7 +22,7 @@ _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
 _RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
 _TAIL_ROWS = 48
-_LARGE = 5.0  # innovations' standard deviations: a level shift
+_LARGE = 3.0  # innovations' standard deviations: a level shift
 _RARE_EVENTS = 2  # groups of the largest level shifts; so few are not expected again
 
 
@@ -139,7 +139,7 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
         horizon, len(single), short * predicted / (latent + white), row, count - first
     )
     effective_weight[prior.is_closed(at)] = 0.0
-    sizes = np.abs(prior.volatility.size)
+    sizes = np.abs(prior.volatility.net_moves())
     large = sizes > max(_LARGE * np.sqrt(np.median(variance)), 0.25 * sizes.max(initial=0.0))
     shifts = np.searchsorted(covariates.t, prior.volatility.time[large], side="right")
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)

@@ -47,7 +47,7 @@ def are_counts(history: History, settings: Settings) -> bool:
     is_plain = observed.censored is None and observed.known_noise_sd is None
     if not (is_plain and settings.transform == "auto" and settings.bounds is None):
         return False
-    if y.max() < 2 or not are_whole(y):
+    if not (y.any() and are_whole(y)):
         return False
     is_capped = np.mean(y == y.max()) >= _SPARSE
     return bool(np.mean(y == 0) >= _SPARSE and np.median(y[y > 0]) <= _SMALL and not is_capped)

@@ -28,6 +28,7 @@ from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
 from hetgp_core.forecast.estimation.lag_search import find_lags
 from hetgp_core.forecast.estimation.noise import fit_noise
 from hetgp_core.forecast.estimation.periods import Candidate, calendar_periods, candidates
+from hetgp_core.forecast.estimation.smooth_trend import refined
 from hetgp_core.forecast.estimation.target import Target
 from hetgp_core.forecast.estimation.transform import warps_of
 from hetgp_core.forecast.history import History, Settings
@@ -37,7 +38,7 @@ from hetgp_core.forecast.regressor_forecast import RegressorForecast
 from hetgp_core.forecast.update import filter_rows
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.statespace.kalman import FilterState, filtered
-from hetgp_core.statespace.switching import STEP
+from hetgp_core.statespace.switching import STEP, Inferred, are_large
 from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
@@ -51,6 +52,7 @@ _MOST_ROUNDS, _WORK = (
 _SMALLER = (0.6, 0.95)  # a spread that shrinks so much calls for a fresh start; and with breaks
 _LASTING = 2.0  # length-scales: a state's last mean says little of rows further back
 _BREAK, _MOST_BREAKS = 9.0, 4  # in innovations' variances
+_MANY = 20.0  # shocks: so many are no crisis, but how the series goes
 _CAP = 1.0  # on the noise process's level, which would otherwise have absorbed a sudden change
 _RECENT_ROWS, _LARGE_FACTOR = 120, 1.5
 _REGRESSOR_ROUNDS = 2
@@ -92,10 +94,22 @@ def fit_one(history: History, settings: Settings) -> tuple[SeriesPosterior, Hist
     return fitted
 
 
+def first_draft(history: History, settings: Settings) -> Draft:
+    """The seasons and the kernel, before any shock or regressor is weighed."""
+    if counts.are_counts(history, settings):
+        return _choose_seasons(_linearised(history, settings), Warp())
+    target = Target.of(history, settings)
+    return _choose_seasons(target, warps_of(target.y, target.point_mass, settings)[0])
+
+
+def _linearised(history: History, settings: Settings) -> Target:
+    linear = replace(settings, likelihood="count", transform="none", bounds=Bounds(0.0))
+    return Target.of(counts.linearised(history), linear)
+
+
 def _fit_counts(history: History, settings: Settings) -> tuple[SeriesPosterior, History] | None:
     """None if they are nothing like Poisson counts, and were not asked to be."""
-    linear = replace(settings, likelihood="count", transform="none", bounds=Bounds(0.0))
-    draft, prior = _tune(Target.of(counts.linearised(history), linear), [Warp()])
+    draft, prior = _tune(_linearised(history, settings), [Warp()])
     at = draft.target.covariates
     prior, history, likelihood, suits = counts.with_count_sites(
         counts.on_log_scale(prior, history), history, at, tunes=True
@@ -179,11 +193,13 @@ def _with_shocks(
         effect = prior.volatility.effect(at.t, inferred) + beyond
         change = effect - target.under(scaling.warp)[2] / scaling.y_scale
         # No step's size is known exactly, so the tuning takes no difference across a large one.
-        breaks = np.flatnonzero(np.square(inferred.size[STEP]) > _BREAK * (prior.usual or 0.0))
+        steps = np.square(inferred.size[STEP])
+        breaks = np.flatnonzero(steps > max(_BREAK * (prior.usual or 0.0), 1e-4 * steps.max()))
         breaks = breaks[: len(breaks) * (len(breaks) <= _MOST_BREAKS)]
         is_small = np.square(np.diff(change)).mean() < _MATERIAL * (prior.usual or 0.0)
-        if is_small and len(breaks) <= len(target.breaks):
-            return _posterior(*prior.with_shocks(history, at, inferred), target, seasonal.echo)
+        is_small &= may_start_again or rounds > 0  # a fresh start rests on shocks of another scale
+        if (is_small and len(breaks) <= len(target.breaks)) or _count(np.diff(effect)) > _MANY:
+            return _posterior(*_with_large(prior, history, at, inferred), target, seasonal.echo)
         target = replace(target, shocks=scaling.y_scale * effect, breaks=breaks).cleaned(
             scaling.warp
         )
@@ -206,10 +222,24 @@ def _with_shocks(
             variance=inferred.variance * ratio**2, size=inferred.size * ratio
         )
         prior = replace(_prior(draft), regressors=prior.regressors)
-        prior, history = prior.with_shocks(with_censoring(prior, target.history, at), at, inferred)
+        prior, history = _with_large(prior, with_censoring(prior, target.history, at), at, inferred)
         prior, seasonal = _with_noise(prior, history, at)
         if rounds == _MOST_ROUNDS or (rounds + 1) * work > _WORK:
             return _posterior(prior, history, target, seasonal.echo)
+
+
+def _with_large(
+    prior: SeriesPrior, history: History, at: Covariates, inferred: Inferred
+) -> tuple[SeriesPrior, History]:
+    kept = are_large(inferred.size, prior.volatility.length, prior.least_move)
+    inferred = inferred._replace(variance=inferred.variance * kept, size=inferred.size * kept)
+    return prior.with_shocks(history, at, inferred)
+
+
+def _count(moves: Array) -> float:
+    """How many there are in effect, by Kish's formula on their squares."""
+    squares = np.square(moves / (np.abs(moves).max() or 1.0))
+    return float(squares.sum() ** 2 / (squares @ squares + 1e-300))
 
 
 def _without_shocks(target: Target) -> History:
@@ -236,7 +266,9 @@ def _choose_seasons(target: Target, warp: Warp) -> Draft:
     else:
         periods = sorted(p / target.clock.step for p in given if p / target.clock.step > 1.0)
     target = target.cleaned(warp)
-    tuner = Tuner(grid := target.tuning_grid(), target.known_variance, periods)
+    tuner = Tuner(
+        grid := target.tuning_grid(), target.known_variance, periods, target.settings.hyperprior
+    )
     tuned = tuner.tune(tuner.start())
     for period, margin in reversed(doubtful):
         simpler, start = tuner.without(period, grid, tuned.vector)
@@ -268,7 +300,7 @@ def _impute_gaps(draft: Draft) -> Draft:
         return draft
     imputation = GapImputation(_prior(draft), target.history, target.covariates)
     target = replace(target, imputation=imputation).cleaned(target.scaling.warp)
-    tuner = Tuner(target.tuning_grid(), target.known_variance, periods)
+    tuner = Tuner(target.tuning_grid(), target.known_variance, periods, target.settings.hyperprior)
     return Draft(target, tuner, tuner.tune(draft.tuned.vector))
 
 
@@ -337,6 +369,7 @@ def _posterior(
     prior: SeriesPrior, history: History, target: Target, echo: Array | None = None
 ) -> tuple[SeriesPosterior, History]:
     at, point_mass = target.covariates, target.point_mass
+    prior = refined(prior, history, at)
     history = with_censoring(prior, history, at)
     tested = backtest(prior, history, at)
     calibration = HorizonCalibration.of(tested.errors(prior, at), len(history), bool(point_mass))
@@ -385,7 +418,7 @@ def _recurring(error: Array, position: Array, periods: list[float]) -> Array:
         times = position + period * np.array([[-3], [-2], [-1], [1], [2], [3]])
         others = np.interp(times, position[order], (error - echo)[order], np.nan, np.nan)
         low, high = np.fmin.reduce(others), np.fmax.reduce(others)
-        echo += np.where(
-            low * high > 0, np.nansum(others, axis=0) / np.isfinite(others).sum(axis=0), 0.0
-        )
+        # Without the largest, or a single jump would echo in the cycles around it.
+        total = np.nansum(others, axis=0) - np.where(low > 0, high, low)
+        echo += np.where(low * high > 0, total / (np.isfinite(others).sum(axis=0) - 1), 0.0)
     return echo

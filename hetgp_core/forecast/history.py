@@ -12,6 +12,14 @@ from hetgp_core.numerics.linalg import Array, Rows
 
 
 @dataclass(frozen=True)
+class Hyperprior:
+    """How the prior of the log hyperparameters differs from the default, in units of its sds."""
+
+    shift: Array
+    scale: Array
+
+
+@dataclass(frozen=True)
 class Settings:
     calendar: Calendar
     categories: tuple[bool, ...]  # for each regressor, whether it is one
@@ -20,6 +28,7 @@ class Settings:
     bounds: Bounds | None  # None to find them
     step: float | None = None  # for a series that has too few rows to show its own
     likelihood: str = "gaussian"  # or count, or auto
+    hyperprior: Hyperprior | None = None  # learned from all the series of a panel
 
 
 @dataclass(frozen=True)

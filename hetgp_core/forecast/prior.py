@@ -24,6 +24,7 @@ from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.statespace.kalman import FilterState, Measurements, StateSpace
 from hetgp_core.statespace.switching import SPIKE, Inferred, infer_shocks
 
+_LEAST_MOVE, _WANDER_STEPS = 3.0, 16.0  # sds of how far the trend moves anyway, in so many steps
 LARGEST = 1e6  # standard deviations that the filter is shown; such a row is a spike anyway
 
 
@@ -137,13 +138,22 @@ class SeriesPrior:
         at: Covariates,
         state: FilterState | None = None,
         expected: Array | None = None,
+        least: float = 0.0,
     ) -> Inferred:
         factor = self.noise.at(at.t, at.position)
         rows, unit = (
             self.observed(history.with_spikes(0.0 * factor), at, factor),
             (self.usual or 0.0) * factor,
         )
-        return infer_shocks(self.space, rows, unit, len(self.space.rate) - 1, state, expected)
+        slope_state = len(self.space.rate) - 1
+        return infer_shocks(self.space, rows, unit, slope_state, state, expected, least)
+
+    @property
+    def least_move(self) -> float:
+        """A smaller move of the level is no shock: the trend wanders about as far, and back."""
+        trend = self.kernel.trend.states()
+        wander = float(-2.0 * trend.weight @ np.expm1(-_WANDER_STEPS * trend.rate))
+        return _LEAST_MOVE * float(np.sqrt(max(wander, 0.0)))
 
     def with_shocks(
         self, history: History, at: Covariates, inferred: Inferred, before: float | None = None

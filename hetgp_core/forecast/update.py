@@ -83,7 +83,7 @@ def filter_rows(
     if not prior.usual:
         after = filtered(prior.space, prior.observed(rows, at), state)[2]
         return replace(posterior, last_state=PackedState.of(after), last_time=last), rows
-    inferred = prior.infer_shocks(rows, at, state, expected)
+    inferred = prior.infer_shocks(rows, at, state, expected, prior.least_move)
     prior, rows = prior.with_shocks(rows, at, inferred, state.time)
     if unseen:
         squares = (np.square(inferred.innovation) / inferred.innovation_variance)[-unseen:]

@@ -1,6 +1,7 @@
 """Stationary kernels that are sums of exponentials, and the Fourier basis of periodic ones."""
 
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -9,7 +10,11 @@ from numpy.typing import NDArray
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.statespace.kalman import StateSpace
 
-_WEIGHTS = {1: np.ones(1), 2: np.array([2.0, -1.0]), 4: np.array([2.8, -2.8, 1.2, -0.2])}
+_WEIGHTS = {
+    count: np.array([(-1) ** (j + 1) * j * comb(2 * count, count - j) for j in range(1, count + 1)])
+    / comb(2 * count - 2, count - 1)
+    for count in range(1, 9)
+}
 
 
 @dataclass(frozen=True)
@@ -17,7 +22,7 @@ class Matern:
     """Independent processes, each with k(lag) = variance * sum over j of c_j exp(-j lag / length).
 
     With one term that is Matern 1/2. With more, the c_j cancel the odd powers of the lag, so that
-    two terms are as smooth as Matern 3/2, and four as Matern 7/2.
+    two terms are as smooth as Matern 3/2, and n as Matern n - 1/2.
     """
 
     variance: Array

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.ndimage import maximum_filter1d
 
-from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.numerics.linalg import Array, Indices, Mask
 from hetgp_core.statespace.kalman import (
     CHUNK,
     FilterState,
@@ -62,10 +62,12 @@ def infer_shocks(
     slope_state: int,
     state: FilterState | None = None,
     expected: Array | None = None,
+    least: float = 0.0,
 ) -> Inferred:
     """`unit` is each row's usual innovation variance. Any shocks that `rows` has are ignored.
 
-    `expected` is a part of each row's innovation that no shock need explain.
+    `expected` is a part of each row's innovation that no shock need explain. Steps and ramps that
+    together move the level by less than `least` are left to the kernel.
     """
     expected = np.zeros(len(unit)) if expected is None else expected
     count, start = len(rows.t), 0
@@ -84,6 +86,10 @@ def infer_shocks(
             chunk, unit[own], expected[own], regime, calm
         )
         active = np.flatnonzero(variance[:, own].any(axis=0))
+        if least and len(active):
+            is_large = are_large(size[:, own], 1.0 / space.rate[slope_state], least)
+            variance[:, own] *= is_large
+            size[:, own] *= is_large
         unsettled = active[active >= stop - start - _LAG]
         final = int(unsettled[0]) if len(unsettled) else stop - start
         taken = final if stop < count else stop - start
@@ -98,6 +104,13 @@ def infer_shocks(
             return Inferred(variance, size, error, spread, step.after, taken - final, state)
         regime = _chain().onset if regimes is None else regimes[final - 1] @ _chain().transition
         state, start = step.after, start + final
+
+
+def are_large(size: Array, ramp_length: float, least: float) -> Mask:
+    """(3, rows): every spike, and the steps and ramps around which the level moves by `least`."""
+    level = np.append(0.0, np.cumsum(size[STEP] + ramp_length * size[RAMP]))
+    reach = maximum_filter1d(level, 2 * _LAG) + maximum_filter1d(-level, 2 * _LAG)
+    return np.asarray((reach[1:] > least) | (np.arange(3) == SPIKE)[:, None])
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,10 @@ RULES = {
     "last weekday of a month of the year": 84,
     "day from Easter": sum(_EASTER_REACH),
     "day from a holiday": 2 * HOLIDAY_REACH,
+    "day from the quarter's end": 6,
+    "first or last working day of the quarter": 2,
 }
+MONTHLY_RULES = 4  # the first ones
 RUNS = [list(RULES).index(rule) for rule in ("date", "day from Easter")]  # next code, next day
 
 
@@ -30,6 +33,7 @@ def day_codes(day: Array, from_holiday: Array) -> Indices:
     is_first = is_working & ((of_month == 0) | ((weekday == 0) & (of_month < 3)))
     is_last = is_working & ((to_end == 0) | ((weekday == 4) & (to_end < 3)))
     near = np.where(from_holiday > 0, from_holiday - 1, from_holiday) + HOLIDAY_REACH
+    begins, ends = month % 3 == 0, month % 3 == 2
     codes = [
         of_month,
         np.where(to_end < 3, to_end, -1),
@@ -41,6 +45,8 @@ def day_codes(day: Array, from_holiday: Array) -> Indices:
         np.where(to_end < 7, 7 * month + weekday, -1),
         np.where((easter >= 0) & (easter < sum(_EASTER_REACH)), easter, -1),
         np.where((from_holiday != 0) & (np.abs(from_holiday) <= HOLIDAY_REACH), near, -1),
+        np.where(ends & (to_end < 3), to_end, np.where(begins & (of_month < 3), 3 + of_month, -1)),
+        np.where(is_first & begins, 0, np.where(is_last & ends, 1, -1)),
     ]
     return np.array(codes, dtype=np.intp)
 

@@ -10,14 +10,15 @@ from hetgp_core.forecast.calendar.clock import (
     WEEK,
     Calendar,
     Clock,
-    month_of,
     month_start,
 )
+from hetgp_core.forecast.calendar.days import MONTHLY_RULES, day_codes
 from hetgp_core.numerics.linalg import Array, Mask
 
 _RECENT_WEEKS = 26
 _KEPT_HOURS = 0.6  # of the slots that are ever open, the share with a row, if hours are kept
 _FINEST_SLOT = 60.0
+_RULED_ROWS, _MOST_RULED = 48, 12_000  # rows that show the rules; and that may follow them
 
 
 def next_times(
@@ -48,18 +49,14 @@ def _regular(calendar: Calendar, clock: Clock, time: Array, count: int) -> Array
     ahead, last = np.arange(1, count + 1), float(time[-1])
     if not calendar.dated:
         return last + clock.step * ahead
+    if (due := _by_monthly_rules(calendar, clock, time, count)) is not None:
+        return due
     if clock.months:
         month = round(float(clock.position(calendar, np.array([last]))[0]) / MONTH)
         months = np.minimum(month + clock.months * ahead, 100_000)
         start, day = month_start(months), clock.day_of_month
         days = (month_start(months + 1) - start) / DAY
         return calendar.universal(start + day - DAY * np.maximum(day // DAY + 1 - days, 0))
-    if (offsets := _days_of_the_month(calendar, clock, time)) is not None:
-        first = int(last // MONTH) - 1
-        due = calendar.universal(
-            np.add.outer(month_start(first + np.arange(count + 3)), offsets).ravel()
-        )
-        return due[due > last][:count]
     if clock.step <= HOUR or not _keeps_the_wall_clock(calendar, clock, last):
         return last + clock.step * ahead
     local = calendar.local(time[-3:])
@@ -73,13 +70,25 @@ def _regular(calendar: Calendar, clock: Clock, time: Array, count: int) -> Array
     return calendar.universal(start + clock.step * ahead)
 
 
-def _days_of_the_month(calendar: Calendar, clock: Clock, time: Array) -> Array | None:
-    """For rows on, say, each 1st and 15th: how long after a month's start they come."""
-    if not WEEK <= clock.step < MONTH or len(time) < 8:
+def _by_monthly_rules(calendar: Calendar, clock: Clock, time: Array, count: int) -> Array | None:
+    """For rows on, say, each 15th and month's end, last working day or third Friday."""
+    if not WEEK < clock.step < 1.5 * MONTH or len(time) < 8 or count > _MOST_RULED:
         return None
-    local = calendar.local(time[-48:])
-    offsets, counts = np.unique(local - month_start(month_of(local)), return_counts=True)
-    return offsets if counts.min() >= 3 and len(offsets) <= 4 and offsets[-1] < 28 * DAY else None
+    days, of_day = np.divmod(calendar.local(time[-_RULED_ROWS:]), DAY)
+    if np.ptp(of_day) or np.ptp(days) > 40 * _RULED_ROWS:
+        return None
+    every = np.arange(days[0], days[-1] + 36 * (count + 12))
+    is_past, has_row = every <= days[-1], np.isin(every, days)
+    is_due = np.zeros(len(every), dtype=bool)
+    for codes in day_codes(every, np.full(len(every), np.inf))[:MONTHLY_RULES]:
+        for code in np.unique(codes[has_row & ~is_due & (codes >= 0)]).tolist():
+            own = codes == code
+            # A 31st is no rule, since it skips months.
+            if has_row[own & is_past].all() and np.diff(every[own]).max(initial=0.0) <= 35:
+                is_due |= own & (np.sum(own & is_past) >= 3)
+    if (has_row & ~is_due).any():
+        return None
+    return calendar.universal(DAY * every[is_due & ~is_past][:count] + of_day[0])
 
 
 def _keeps_the_wall_clock(calendar: Calendar, clock: Clock, last: float) -> bool:

@@ -45,7 +45,7 @@ def always_closed(
 ) -> tuple[StructuralZeros, ...]:
     """The phases at which every row has been on the bound, too often for chance."""
     patterns = []
-    for period in periods:
+    for period in (own for own in periods if abs(own - round(own)) < 1e-6):  # others drift by date
         phases = min(round(period), _MOST_PHASES)
         phase = phase_of(position, period, phases)
         rows, on = np.bincount(phase, minlength=phases), np.bincount(phase, on_bound, phases)

@@ -15,6 +15,7 @@ SHORT = np.array([True, True, False, False])
 # After the level and the slope, a rough process has one state and a smooth one has two.
 SHORT_STATES = slice(2, 5)
 LEVEL_VARIANCE = 4.0
+SMOOTHEST = 6  # exponentials in the long smooth process of a smooth curve
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,10 @@ class Volatility:
         share = np.expm1(-np.clip(horizon / self.reversion_length, 0.0, 50.0))
         return np.asarray(share * self._displacement(origins, self.reversion_length)[which])
 
+    def net_moves(self) -> Array:
+        """By how much the level moves around each shock, which may be one of several."""
+        return self._level(self.time + self.length) - self._level(self.time - self.length)
+
     def _level(self, t: Array) -> Array:
         return np.asarray(np.append(0.0, np.cumsum(self.size))[np.searchsorted(self.time, t)])
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.seasons import FourierSeason
-from hetgp_core.forecast.components.trend import SMOOTH, Trend, matern
+from hetgp_core.forecast.components.trend import SMOOTH, SMOOTHEST, Trend, matern
+from hetgp_core.forecast.history import Hyperprior
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.statespace.kernels import distinct_phases, harmonics_at
 from hetgp_core.statespace.whittle import EXACT_CELLS, Grid, WhittleTerm
@@ -29,6 +30,7 @@ _PRIOR_FREEDOM = 1.0  # degrees of freedom with which a harmonic holds to its se
 _WHITE, _SLOPE, _VARIANCES, _LENGTHS, _SEASONS = 0, 1, slice(2, 6), slice(6, 10), 10
 _VARIANCE, _DECLINE, _DRIFT = range(3)  # of the slow season, and then of the fast one
 _OF_A_SEASON = 6
+SHARED = _SEASONS + _OF_A_SEASON  # entries that a hyperprior moves: up to the shortest season's
 # Each entry's mean and standard deviation. Short lengths are in eighths of the shortest season,
 # long ones in histories, and a season's in periods.
 _PRIOR = [(-3.0, 2.5), (0.0, 1.0), (-3.0, 2.5), (-4.0, 2.5), (-1.5, 2.0), (-1.5, 2.0)]
@@ -57,9 +59,11 @@ class Tuner:
         grid: Grid,
         known: float,
         periods: list[float],
+        hyperprior: Hyperprior | None = None,
         strides: list[tuple[int, float]] | None = None,
     ) -> None:
         self.periods, self._span = periods, float(max(len(grid), 4))
+        self._hyperprior = hyperprior
         self._smoothness = 2
         self._orders = [own_orders(period, periods) for period in periods]
         self._boosts = [np.ones(len(orders)) for orders in self._orders]
@@ -90,10 +94,21 @@ class Tuner:
         tuner._set_grid(grid, known)
         return tuner
 
-    def smoother(self) -> "Tuner":
-        """With a long process that is as smooth as Matern 7/2, and next to no rough ones."""
+    def under(self, hyperprior: Hyperprior) -> "Tuner":
         tuner = copy.copy(self)
-        tuner._smoothness, tuner._mean = 4, self._mean.copy()
+        tuner._hyperprior = hyperprior
+        tuner._mean, tuner._sd = tuner._prior()
+        return tuner
+
+    def deviation(self, tuned: Tuned) -> tuple[Array, Array]:
+        """In units of the prior's sd: how far the vector lies from its mean, and its covariance."""
+        covariance = np.linalg.inv(self._objective(tuned.vector)[2] * np.outer(self._sd, self._sd))
+        return (tuned.vector - self._mean) / self._sd, covariance
+
+    def smoother(self) -> "Tuner":
+        """With a long process that is as smooth as Matern 11/2, and next to no rough ones."""
+        tuner = copy.copy(self)
+        tuner._smoothness, tuner._mean = SMOOTHEST, self._mean.copy()
         tuner._mean[_VARIANCES.start : _VARIANCES.stop - 1] -= _SMOOTHER
         tuner._mean[_VARIANCES.stop - 1] += 1.5
         return tuner
@@ -130,7 +145,7 @@ class Tuner:
         first = _SEASONS + _OF_A_SEASON * self.periods.index(period)
         others = [other for other in self.periods if other != period]
         start = np.delete(vector, np.s_[first : first + _OF_A_SEASON])
-        return Tuner(grid, self._known, others, self._strides), start
+        return Tuner(grid, self._known, others, self._hyperprior, self._strides), start
 
     def misfit(self, tuned: Tuned) -> float:
         """The negative log likelihood."""
@@ -186,6 +201,10 @@ class Tuner:
         rest = np.log(max(1.0 - 0.5 * self._mean_square_change - self._span**-0.5, least))
         mean[_SLOPE : _VARIANCES.stop] += rest
         mean[_LENGTHS] += np.log([short, short, self._span, self._span])
+        if self._hyperprior is not None:
+            shared = min(len(mean), len(self._hyperprior.shift))
+            mean[:shared] += sd[:shared] * self._hyperprior.shift[:shared]
+            sd[:shared] *= self._hyperprior.scale[:shared]
         return mean, sd
 
     def _objective(self, vector: Array) -> tuple[float, Array, Array]:

@@ -12,6 +12,7 @@ from hetgp_core.forecast.calendar.clock import DAY, Clock
 from hetgp_core.forecast.counts import are_whole
 from hetgp_core.forecast.history import Settings
 from hetgp_core.forecast.naive import fit_or_fall_back
+from hetgp_core.forecast.panel.hyperprior import fit_hyperprior
 from hetgp_core.forecast.panel.panel import ColumnRoles, Panel
 from hetgp_core.forecast.panel.shards import subset
 from hetgp_core.forecast.panel.shared import Key
@@ -39,8 +40,16 @@ def prepared(roles: ColumnRoles, settings: Settings, rows: TrainingRows, *, shar
     otherwise = DAY if settings.calendar.dated else 1.0
     step = Clock.of(settings.calendar, rows.x[longest, roles.time], otherwise).step
     latest = float(rows.x[:, roles.time].max())
-    panel = replace(panel, settings=replace(settings, step=step), set_aside=set_aside, as_of=latest)
-    return replace(panel, shared=fit_shared(panel)) if shares and roles.by else panel
+    panel = replace(
+        panel,
+        settings=replace(settings, step=step, hyperprior=None),
+        set_aside=set_aside,
+        as_of=latest,
+    )
+    if not (shares and roles.by):
+        return panel
+    panel = replace(panel, shared=fit_shared(panel))
+    return replace(panel, settings=replace(panel.settings, hyperprior=fit_hyperprior(panel)))
 
 
 def fit_all(unfitted: Panel, progress: Progress) -> Panel:

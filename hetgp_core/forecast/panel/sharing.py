@@ -33,6 +33,8 @@ _LEAST_SERIES = 4  # among fewer, a series would mostly be explained by itself
 _MOST_GROUPS = 16  # factors within one `by` column; each costs a fit, and room in the shards
 _SIGNIFICANT = 4.0  # standard errors
 _DEPENDENCE = 2.0  # by how much autocorrelation inflates a loading's variance
+_SOME_COUNTS = 0.1  # of the older series: with so many sparse counts, a young one is counts too
+_Q = 0.0
 _LOADINGS = (-1.0, 2.0)
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
 
@@ -98,7 +100,10 @@ def fit_shared(panel: Panel) -> Shared | None:
     ]
     siblings = (
         fit_siblings(
-            [(one.key, one.y) for one in elders], young_rows, window, bool(np.mean(is_count) > 0.3)
+            [(one.key, one.y) for one in elders],
+            young_rows,
+            window,
+            bool(np.mean(is_count) > _SOME_COUNTS),
         )
         if elders
         else None
@@ -159,6 +164,7 @@ def _factors(
         if evidence > _SIGNIFICANT:
             prior = np.where(is_young, max(spread, _YOUNG_VARIANCE), spread)
             shrunk = np.clip(mean + (slopes - mean) * prior / (prior + variances), *_LOADINGS)
+            shrunk += _Q * (1 - mean) * (column == ALL)
             value = np.maximum(total / np.where(weight > 0, weight, np.nan), LEAST_FACTOR)
             scored.append(
                 (
@@ -179,10 +185,11 @@ def _average(
     members: list[_Series], cells: int, window: int
 ) -> tuple[Array, Array, list[tuple[float, float]]]:
     """Fit y = level * factor by turns. Gives the factor's weighted sum and weight in each cell, and
-    each series' level and weight. A quiet series counts for more, and a young one not at all."""
+    each series' level and weight. Large and quiet series count for more, and young ones not."""
     noise = np.array([np.mean(np.square(_deviations(one.y, window))) for one in members])
     is_elder = np.array([not one.is_young for one in members])
-    weights = is_elder / (noise + np.median(noise[is_elder]) + 1e-12)
+    sizes = np.array([one.y.mean() for one in members]) * is_elder
+    weights = sizes / sizes.max() / (noise + np.median(noise[is_elder]) + 1e-12)
     cell, y = (
         np.concatenate([one.cell for one in members]),
         np.concatenate([one.y for one in members]),

@@ -89,7 +89,7 @@ def fit_siblings(
         / levels**2
         for lag in (1, window)
     )
-    noise = np.maximum(0.5 * np.nan_to_num(short) - is_count / levels, 0.02 * is_count + 1e-6)
+    noise = np.maximum(0.5 * np.nan_to_num(short) - is_count / levels, 2e-3 * is_count + 1e-6)
     gained = ((long - short) / (window - 1))[~np.isnan(long - short)]
     drift = max(float(np.median(gained)) if len(gained) else 0.0, 1e-3 * float(np.median(noise)))
     log_levels = np.log(levels)
@@ -134,4 +134,4 @@ def _random_effects(
     variances = (
         residual / (own + residual / prior) for own, prior in zip(counts, priors, strict=True)
     )
-    return mean, tuple(effects), tuple(variances), residual + total / len(values)
+    return mean, tuple(effects), tuple(variances), residual

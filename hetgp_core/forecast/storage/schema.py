@@ -18,7 +18,7 @@ from hetgp_core.forecast.components.seasons import FourierSeason
 from hetgp_core.forecast.components.structural_zeros import StructuralZeros
 from hetgp_core.forecast.components.trend import Trend
 from hetgp_core.forecast.components.volatility import Volatility
-from hetgp_core.forecast.history import Settings
+from hetgp_core.forecast.history import Hyperprior, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.panel.panel import ColumnRoles
 from hetgp_core.forecast.panel.shared import Factor, Shared, Siblings
@@ -109,6 +109,7 @@ HEADER = Record(dict, {
         "categories": Many(BOOL), "seasons": Optional(Many(FLOAT)), "transform": TEXT,
         "bounds": Optional(_BOUNDS), "step": Optional(FLOAT),
         "likelihood": Optional(TEXT, "gaussian"),
+        "hyperprior": Optional(Record(Hyperprior, {"shift": ARRAY, "scale": ARRAY})),
     }),
     "keys": Many(Many(INT)), "series": Many(SERIES),
     "planned": Optional(GAPS), "set_aside": Optional(_ROWS), "notes": Optional(Many(TEXT), ()),

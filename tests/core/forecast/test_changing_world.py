@@ -179,7 +179,7 @@ def test_uneven_readings_of_a_smooth_curve_get_the_smoother_kernel():
     hour = np.sort(np.random.default_rng(0).uniform(0, 10, 200))
     y = np.sin(hour) + (0.05 + 0.05 * hour) * noise(200, 1)
     smooth, rough = (fit(MONDAY + HOUR * hour, own) for own in (y, np.cumsum(noise(200))))
-    assert [model.describe()["rank"] for model in (smooth, rough)] == [10, 8]
+    assert [model.describe()["rank"] for model in (smooth, rough)] == [12, 8]
 
 
 def test_a_holidays_effect_is_all_the_holidays():

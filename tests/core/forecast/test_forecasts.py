@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
+from scipy.stats import poisson
 
 import hetgp_core
 from hetgp_core.forecast.calendar.clock import Calendar, month_start
@@ -247,7 +248,10 @@ def test_counts_keep_their_mean_and_their_band_holds(rate):
     predicted = fit(hours(1000), y[:1000]).predict(hours(1500)[1000:])
     assert predicted.mean.sum() == pytest.approx(mean[1000:].sum(), rel=0.08)
     assert predicted.interval(0.999)[0].min() >= 0
-    assert 0.86 < np.mean(predicted.p_value(y[1000:]) > 0.1) < 0.98
+    # Whole numbers make any band hold more than it says, so the true distribution is the measure.
+    truth = poisson(mean[1000:])
+    exact = np.mean(np.minimum(truth.cdf(y[1000:]), truth.sf(y[1000:] - 1)) > 0.05)
+    assert np.mean(predicted.p_value(y[1000:]) > 0.1) == pytest.approx(exact, abs=0.06)
 
 
 def test_a_shop_that_is_shut_at_night_stays_shut_after_a_busy_day():

@@ -4,7 +4,6 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from hetgp_core.statespace import switching
 from hetgp_core.statespace.kalman import Measurements, StateSpace
@@ -35,11 +34,11 @@ def test_the_chains_posterior_is_the_sum_over_its_paths():
 def test_an_odd_rows_spike_has_the_exact_mixtures_mean(jump):
     chain, y = switching._chain(), np.insert(np.zeros(60), 30, jump)
     usual = 1 + 1 / (60 + 1 / 100)  # the row's variance given the others
-    own = np.flatnonzero(chain.kind == SPIKE)
-    total = usual + chain.variance[own]
-    prior = chain.onset[own] * chain.transition[own, 0]
-    chance = softmax(np.log(prior) - 0.5 * (np.log(total) + jump**2 / total))
-    exact = chance @ (jump * chain.variance[own] / total)
+    total, is_spike = usual + chain.variance, chain.kind == SPIKE
+    # With no step or ramp, the rows are independent given the chain.
+    log_likelihood = -0.5 * (np.log(total) + y[:, None] ** 2 / total) - 50.0 * ~is_spike
+    chance = switching._forward_backward(log_likelihood, chain.onset)[30]
+    exact = chance @ (jump * chain.variance / total)
     assert inferred(y).size[SPIKE, 30] == pytest.approx(exact, rel=0.05)
 
 
