@@ -28,6 +28,7 @@ METHODS = {
     "MCMC (m+n)": _BOTH | {"inference": "mcmc"},
 }
 PAPER_KERNEL = "squared_exponential"
+FULL_SAMPLER = "MCMC (m+n)"
 SUBSAMPLE_ROWS = 120
 MCMC_EVALUATIONS = 5000  # the table's chains start no further round after so many
 
@@ -40,9 +41,14 @@ class Experiment:
     kernel: str = PAPER_KERNEL
     ard: bool = True
     folds: int = 10
+    further: int = 0  # repeats of the full sampler alone, which only show whether it converges
+    stops_early: bool = True  # or else by the default rule
 
     def repeats_of(self, method):
         return self.repeats[("ep", "ep_mc", "mcmc").index(METHODS[method]["inference"])]
+
+    def runs_of(self, method):
+        return self.repeats_of(method) + self.further * (method == FULL_SAMPLER)
 
     @property
     def parts(self):
@@ -62,8 +68,8 @@ class Experiment:
 
 
 EXPERIMENTS = {
-    "Simulated 1": Experiment(datasets.SIMULATED_1, (100, 2, 2), "fresh"),
-    "Simulated 2": Experiment(datasets.SIMULATED_2, (100, 2, 2), "fresh"),
+    "Simulated 1": Experiment(datasets.SIMULATED_1, (100, 2, 2), "fresh", further=8),
+    "Simulated 2": Experiment(datasets.SIMULATED_2, (100, 2, 2), "fresh", further=8),
     "Motorcycle": Experiment(datasets.motorcycle, (3, 1, 1)),
     "SP500": Experiment(datasets.sp500, (3, 1, 1)),
     "SP500 auto": Experiment(datasets.sp500, (3, 0, 0), kernel="auto"),
@@ -71,7 +77,10 @@ EXPERIMENTS = {
     "Concrete ARD": Experiment(datasets.concrete, (1, 0, 0), folds=5),
     "Concrete ISO subsample": Experiment(datasets.concrete, (1, 1, 1), "subsample", ard=False),
     "Concrete ARD subsample": Experiment(datasets.concrete, (1, 1, 1), "subsample"),
-    "Speed": Experiment(datasets.motorcycle, (0, 3, 2), "whole"),
+    "Motorcycle at length": Experiment(
+        datasets.motorcycle, (0, 0, 0), further=1, stops_early=False
+    ),
+    "Speed": Experiment(datasets.motorcycle, (0, 3, 2), "whole", stops_early=False),
 }
 
 
@@ -79,7 +88,7 @@ def measure(name, method, repeat, part):
     experiment, schedule = EXPERIMENTS[name], SCHEDULES["mcmc"]
     training, test = experiment.split(repeat, part)
     options = METHODS[method] | {"kernel": experiment.kernel, "ard": experiment.ard}
-    if experiment.design != "whole":
+    if experiment.stops_early:
         schedule = replace(schedule, most_evaluations=MCMC_EVALUATIONS)
     with patch.dict(SCHEDULES, mcmc=schedule):
         start = time.process_time()

@@ -23,7 +23,7 @@ def all_jobs():
         ("fit", name, method, repeat, part)
         for method in reversed(METHODS)
         for name, experiment in reversed(EXPERIMENTS.items())
-        for repeat in range(experiment.repeats_of(method))
+        for repeat in range(experiment.runs_of(method))
         for part in range(experiment.parts)
     ]
     traces = [("traces", name, k) for name, count in SWEEP_REPEATS.items() for k in range(count)]

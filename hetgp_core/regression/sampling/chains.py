@@ -1,4 +1,7 @@
-"""Hamiltonian Monte Carlo (Neal, 2011) for several chains, which share one step size and metric."""
+"""Hamiltonian Monte Carlo (Neal, 2011) for several chains, which share one step size and metric.
+
+With a varying signal and few length-scales, each trajectory is followed by independence proposals.
+"""
 
 from collections.abc import Callable
 
@@ -6,6 +9,8 @@ import numpy as np
 
 from hetgp_core.errors import FitError
 from hetgp_core.numerics.linalg import Array
+from hetgp_core.regression.sampling.independence import Proposals, blocks_of
+from hetgp_core.regression.sampling.profile import Profile
 from hetgp_core.regression.sampling.target import State, Target
 
 CHAINS = 4
@@ -14,26 +19,36 @@ _DURATION = (1.0, 2.8)  # a quarter turn of a unit Gaussian takes 1.6; heavy tai
 _MOST_STEPS = 32
 _DIVERGENCE = 200.0  # nats of energy error
 _PRIOR_DRAWS = 30  # what the previous metric is worth beside a window's draws
+# Beside independence proposals a trajectory is mainly for z. It moves their coordinates less, so
+# that their funnel does not shorten its step, and makes a quarter turn, after which z and its
+# square are both independent of before.
+_SLOWED, _ACCEPTANCE_BESIDE, _DURATION_BESIDE = 0.4, 0.88, (1.2, 1.8)
 
 
 class Chains:
     """The metric is dense over the hyperparameters and diagonal over z, which is nearly white."""
 
-    def __init__(self, target: Target, seed: int) -> None:
+    def __init__(self, target: Target, seed: int, profile: Profile | None = None) -> None:
         self._target, self._dense = target, target.hyperparameter_count
         self._random = np.random.default_rng(int(seed) % 2**64)
         self._root = self._laplace_root()
-        self._scale = np.ones(target.size)
+        self._scale, self._pace = np.ones(target.size), np.ones(self._dense)
         self.step_size = 0.8 * target.size**-0.25
-        self.evaluations = self.divergences = 0
+        self.evaluations, self.divergences = profile.evaluations if profile else 0, 0
         self.states = [self._start() for _ in range(CHAINS)]
+        self._acceptance, self._duration = _ACCEPTANCE, _DURATION
+        self._proposals: Proposals | None = None
+        if profile and (blocks := blocks_of(target)):
+            self._proposals = Proposals(target, blocks, self._about(profile))
+            self._acceptance, self._duration = _ACCEPTANCE_BESIDE, _DURATION_BESIDE
+            self._pace[np.concatenate(blocks)] = _SLOWED
 
     def warm_up(self, windows: tuple[int, ...], tick: Callable[[], None]) -> None:
         """Tune the step size throughout, and the metric after every window but the last."""
         for index, length in enumerate(windows):
             positions, log_steps = [], []
             for iteration in range(length):
-                miss = self.advance() - _ACCEPTANCE
+                miss = self.advance() - self._acceptance
                 self.step_size *= float(np.exp(2.0 * miss / np.sqrt(iteration + 2.0)))
                 self.step_size = float(np.clip(self.step_size, 1e-4, 1.5))
                 positions += [state.position for state in self.states]
@@ -42,16 +57,22 @@ class Chains:
             self.step_size = float(np.exp(np.mean(log_steps[length // 3 :])))
             if index < len(windows) - 1:
                 self._adapt(np.array(positions))
+            if self._proposals:  # in the first window the chains are still on their way
+                self._proposals.learn(np.array(positions[0 if index else len(positions) // 2 :]))
         self.divergences = 0
 
     def advance(self) -> float:
-        """One transition of every chain; returns their mean acceptance probability."""
+        """One transition of every chain; returns the trajectories' mean acceptance probability."""
         total = 0.0
         for chain, state in enumerate(self.states):
             proposal, probability = self._propose(state)
             # A bound rejects a proposal too, but a shorter step would be no cure for that.
             if self._random.random() < probability and proposal.allowed:
-                self.states[chain] = proposal
+                state = proposal
+            if self._proposals:
+                state, evaluations = self._proposals.advance(state, self._random)
+                self.evaluations += evaluations
+            self.states[chain] = state
             total += probability
         return total / CHAINS
 
@@ -59,7 +80,7 @@ class Chains:
         # A step that is now and then much shorter frees a chain from a stiff corner.
         step = self.step_size * (0.3 if self._random.random() < 0.1 else 1.0)
         step *= self._random.uniform(0.8, 1.2)
-        count = min(int(self._random.uniform(*_DURATION) / self.step_size) + 1, _MOST_STEPS)
+        count = min(int(self._random.uniform(*self._duration) / self.step_size) + 1, _MOST_STEPS)
         momentum = self._random.standard_normal(start.position.shape)
         energy = 0.5 * np.dot(momentum, momentum) - start.log_density
         state, force, error = start, self._force(start), 0.0
@@ -79,12 +100,12 @@ class Chains:
 
     def _velocity(self, momentum: Array) -> Array:
         velocity = self._scale * momentum
-        velocity[: self._dense] = self._root @ momentum[: self._dense]
+        velocity[: self._dense] = self._pace * (self._root @ momentum[: self._dense])
         return velocity
 
     def _force(self, state: State) -> Array:
         force = self._scale * state.gradient
-        force[: self._dense] = state.gradient[: self._dense] @ self._root
+        force[: self._dense] = (self._pace * state.gradient[: self._dense]) @ self._root
         return force
 
     def _adapt(self, positions: Array) -> None:
@@ -105,6 +126,12 @@ class Chains:
         values, vectors = np.linalg.eigh(0.5 * (curvature + curvature.T))
         root: Array = vectors / np.sqrt(np.maximum(np.abs(values), 0.25))
         return root
+
+    def _about(self, profile: Profile) -> Array:
+        """Positions along the profile, spread as the metric is."""
+        centres = profile.positions(self._random)
+        momenta = self._random.standard_normal(centres.shape)
+        return centres + np.array([self._velocity(momentum) for momentum in momenta])
 
     def _start(self) -> State:
         """Spread wider than the posterior, so that R-hat can see a failure to mix."""

@@ -13,8 +13,10 @@ from hetgp_core.likelihoods.base import LOG_2PI, Likelihood
 from hetgp_core.numerics.linalg import (
     Array,
     Indices,
+    cholesky,
     invert_lower,
     jittered_factor,
+    over_lower,
     product,
     row_dots,
     times_lower,
@@ -103,6 +105,8 @@ class Collapsed:
     by_log_noise: Array
     function: Array  # the mean of exp(phi / 2) f
     by_lengthscale: Array | None
+    precision: Array  # of the rows at each distinct input
+    pull: Array  # their residuals, weighted by it
 
 
 def collapse(
@@ -126,10 +130,25 @@ def collapse(
     surprise, barrier = residual / noise, likelihood.log_barrier(noise)
     misfit = residual @ surprise + np.log(noise).sum() + f.penalty + len(noise) * LOG_2PI
     by_noise = 0.5 * (surprise * residual + spread[rows] / noise - 1.0) - 2.0 * barrier
+    pull = design.total(surprise)
     return Collapsed(
         float(barrier.sum() - 0.5 * misfit),
-        0.5 * (function * design.total(surprise) - spread * weight),
+        0.5 * (function * pull - spread * weight),
         learned * design.total(by_noise / noise),
         function,
         f.by_lengthscale,
+        weight,
+        pull,
     )
+
+
+def signal_information(covariance: Array, mean: Array, precision: Array, pull: Array) -> Array:
+    """What the data says about phi once the function is integrated out: the average information
+    D' (K + T^-1)^-1 D / 2, where column i of D is (dK / d phi_i) alpha, and alpha is `pull`. Unlike
+    the curvature, it is never negative."""
+    scale = np.sqrt(np.abs(precision))
+    directions = 0.5 * (np.diag(mean) + pull[:, None] * covariance)
+    ridge = 1.0 + 1e-12 * covariance.diagonal() * scale**2  # for noise near rounding error
+    factor = cholesky(scale[:, None] * covariance * scale + np.diag(ridge))
+    whitened = over_lower(directions * scale, factor, transposed=True)
+    return 0.5 * product(whitened, whitened.T)

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetgp_core.numerics.linalg import Array, Indices, cholesky, over_lower, product
+from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.ep.prior import Design
 from hetgp_core.regression.fitting.problem import Problem
 from hetgp_core.regression.gp.basis import build_basis
 from hetgp_core.regression.gp.kernels import Kernel
 from hetgp_core.regression.sampler_limits import MOST_CENTRES
+from hetgp_core.regression.sampling.collapsed import signal_information
 from hetgp_core.regression.sampling.target import LEVELS, Target
-from hetgp_core.regression.sampling.transport import Guide
+from hetgp_core.regression.sampling.transport import GaussianSite, Guide
 from hetgp_core.regression.tuning.hyperprior import Hyperprior
 from hetgp_core.sites import PHI, THETA, F, Moments, Sites
 
@@ -34,31 +35,19 @@ def build_target(
         if (kernel := start.kernel(latent)) is None:
             continue
         level = float(start.vector[LEVELS[latent]])
-        precision = np.maximum(sites.precision[THETA], 0.0)
+        precision, pull = np.maximum(sites.precision[THETA], 0.0), sites.pull(mean)
         if latent == PHI:
-            precision = _signal_precision(start.varying_kernel(F), design.x, sites, mean)
+            covariance = start.varying_kernel(F)(design.x, design.x)
+            precision = signal_information(covariance, mean[F], sites.precision[F], pull[F])
         pivots = _variance_pivots(kernel, design.x, hyperparameters_move)
         level_sd = _LEVEL_SD * hyperparameters_move
-        guide = Guide(design.x, pivots, precision, sites.pull(mean)[latent], level, level_sd)
-        centred = mean[latent, :, None] - level * (latent == THETA)
-        guides[latent] = replace(guide, shift=guide.shift + guide.weigh(centred)[:, 0])
+        site = GaussianSite.about(mean[latent] - level * (latent == THETA), pull[latent], precision)
+        guides[latent] = Guide(design.x, pivots, level, level_sd, precision[None], site.shift[None])
     pivots_of_f = _function_pivots(start.varying_kernel(F), design.x, sites, hyperparameters_move)
     hyperprior = Hyperprior.of(start.structure, len(problem), start.inputs)
     return Target(
         likelihood, design, start, guides, pivots_of_f, hyperprior if hyperparameters_move else None
     )
-
-
-def _signal_precision(function: Kernel, x: Array, sites: Sites, mean: Array) -> Array:
-    """What the data says about phi once f is integrated out: the average information
-    D' (K + T^-1)^-1 D / 2, where column i of D is (dK / d phi_i) alpha. Unlike the curvature of
-    EP's sites, it is never negative."""
-    covariance, scale = function(x, x), np.sqrt(np.abs(sites.precision[F]))
-    directions = 0.5 * (np.diag(mean[F]) + sites.pull(mean)[F, :, None] * covariance)
-    ridge = 1.0 + 1e-12 * function.variance * scale**2  # for noise near rounding error
-    factor = cholesky(scale[:, None] * covariance * scale + np.diag(ridge))
-    whitened = over_lower(directions * scale, factor, transposed=True)
-    return 0.5 * product(whitened, whitened.T)
 
 
 def _variance_pivots(kernel: Kernel, x: Array, moving: bool) -> Indices:

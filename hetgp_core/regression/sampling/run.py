@@ -17,6 +17,7 @@ from hetgp_core.regression.sampler_limits import MOST_DRAWS, SAMPLERS
 from hetgp_core.regression.sampling.chains import CHAINS, Chains
 from hetgp_core.regression.sampling.convergence import Convergence
 from hetgp_core.regression.sampling.guidance import build_target
+from hetgp_core.regression.sampling.profile import Profile
 from hetgp_core.regression.sampling.target import State, Target
 from hetgp_core.regression.tuning.user_hyperparameters import describe
 
@@ -65,7 +66,10 @@ def sample(fitted: FitResult, schedule: Schedule, progress: Progress) -> FitResu
     )
     cavities = fitted.cavities[problem.source]
     target = build_target(problem, fitted.hyperparameters, cavities, hyperparameters_move=moving)
-    chains = Chains(target, fitted.options.seed)
+    profile = None
+    if moving and fitted.hyperparameters.structure.signal == "varying":
+        profile = Profile.of(target)
+    chains = Chains(profile.target if profile else target, fitted.options.seed, profile)
     history, convergence = _run(chains, schedule, progress)
 
     states = [state for chain in zip(*history, strict=True) for state in chain]

@@ -5,7 +5,9 @@ either process, which is f's log variance or theta's mean, is that process's las
 level's place among the hyperparameters.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -14,8 +16,13 @@ from hetgp_core.likelihoods.base import Likelihood
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.regression.ep.hyperparameters import NOISE_MEAN, Hyperparameters
 from hetgp_core.regression.ep.prior import Design
-from hetgp_core.regression.sampling.collapsed import FunctionPrior, collapse
-from hetgp_core.regression.sampling.transport import Guide, Transport
+from hetgp_core.regression.sampling.collapsed import (
+    Collapsed,
+    FunctionPrior,
+    collapse,
+    signal_information,
+)
+from hetgp_core.regression.sampling.transport import GaussianSite, Guide, Placement, Transport
 from hetgp_core.regression.tuning.hyperprior import Hyperprior
 from hetgp_core.sites import PHI, THETA, F
 
@@ -27,7 +34,7 @@ _WATCHED_ROWS = 12
 class State:
     position: Array
     log_density: float
-    gradient: Array
+    gradient: Array  # empty unless it was asked for
     allowed: bool  # within the hyperprior's bounds
     vector: Array  # the hyperparameters
     weights: dict[int, Array]  # of phi and theta on their pivots
@@ -60,16 +67,50 @@ class Target:
         rows = len(design.x)
         self._watched = np.linspace(0, rows - 1, min(rows, _WATCHED_ROWS)).astype(np.intp)
 
-    def evaluate(self, position: Array) -> State | None:
+    def evaluate(self, position: Array, *, differentiate: bool = True) -> State | None:
         """None where the arithmetic breaks down, which is far from any posterior mass."""
         try:
             with np.errstate(all="ignore"):
-                state = self._evaluate(position)
+                state = self._evaluate(position, differentiate)[0]
                 return state if np.isfinite(state.log_density + state.gradient.sum()) else None
         except ImproperError:
             return None
 
-    def _evaluate(self, position: Array) -> State:
+    def coordinates(self, latent: int) -> Indices:
+        """Those of a position that are a process's kernel. f's log variance is not among them."""
+        span = Hyperparameters(self._structure, self._origin).span(latent)
+        return np.flatnonzero(self._free[span][latent == F :].any(axis=0))
+
+    def mean_log_lengthscale(self, vector: Array) -> float:
+        """Of f."""
+        return float(vector[Hyperparameters(self._structure, vector).span(F)][1:].mean())
+
+    def guided_by(self, guides: dict[int, Guide]) -> Self:
+        """The same posterior in other coordinates."""
+        target = copy(self)
+        target.guides = guides
+        return target
+
+    def sites_at(self, position: Array) -> dict[int, GaussianSite]:
+        """The likelihood to second order in each process. Theta keeps the curvature that it had."""
+        state, fit, values = self._evaluate(position, False)
+        gain, x = np.exp(0.5 * values[PHI]), self.design.x
+        kernel = Hyperparameters(self._structure, state.vector).varying_kernel(F)
+        covariance = replace(kernel, variance=1.0)(x, x) * gain * gain[:, None]
+        information = signal_information(covariance, fit.function, fit.precision, fit.pull)
+        gradients = {PHI: fit.by_log_signal, THETA: fit.by_log_noise}
+        return {
+            latent: GaussianSite.about(
+                values[latent] - guide.level,
+                gradients[latent],
+                information if latent == PHI else guide.precisions[0],
+            )
+            for latent, guide in self.guides.items()
+        }
+
+    def _evaluate(
+        self, position: Array, differentiate: bool
+    ) -> tuple[State, Collapsed, dict[int, Array]]:
         vector = self._origin + self._free @ position[: self.hyperparameter_count]
         hyperparameters, hyperprior = Hyperparameters(self._structure, vector), self._hyperprior
         function, transports = self._held or self._priors(hyperparameters)
@@ -83,37 +124,57 @@ class Target:
             values[latent], vector[LEVELS[latent]] = at.values, at.level
             log_density += at.log_density
         log_variances = values[PHI], values[THETA]
-        fit = collapse(self._likelihood, self.design, function, log_variances, bool(hyperprior))
-        log_density += fit.log_likelihood
-
-        gradient, by_vector, allowed = np.empty(self.size), np.zeros(len(vector)), True
+        moves = differentiate and hyperprior is not None
+        fit = collapse(self._likelihood, self.design, function, log_variances, moves)
+        log_density, allowed = log_density + fit.log_likelihood, True
         if hyperprior:
-            assert fit.by_lengthscale is not None
             log_density += hyperprior.log_density(vector)
-            by_vector += hyperprior.differentiate(vector)[0]
-            by_vector[hyperparameters.span(F)][1:] += fit.by_lengthscale
             outside = (vector < hyperprior.lower) | (vector > hyperprior.upper)
             allowed = not (outside @ self._free).any()
+        gradient = np.empty(0)
+        if differentiate:
+            gradient = self._gradient(hyperparameters, fit, transports, placed)
+        weights = {latent: transports[latent].weights(at) for latent, at in placed.items()}
+        at_rows = [part[self._watched] for part in (fit.function, *log_variances)]
+        watched = np.concatenate([[fit.log_likelihood], *at_rows])
+        return (
+            State(position, log_density, gradient, allowed, vector, weights, watched),
+            fit,
+            values,
+        )
+
+    def _gradient(
+        self,
+        at: Hyperparameters,
+        fit: Collapsed,
+        transports: dict[int, Transport],
+        placed: dict[int, Placement],
+    ) -> Array:
+        gradient, by_vector = np.empty(self.size), np.zeros(len(at.vector))
+        if hyperprior := self._hyperprior:
+            assert fit.by_lengthscale is not None
+            by_vector += hyperprior.differentiate(at.vector)[0]
+            by_vector[at.span(F)][1:] += fit.by_lengthscale
         for latent, by_values in ((PHI, fit.by_log_signal), (THETA, fit.by_log_noise)):
             level = LEVELS[latent]
             if latent not in transports:
                 by_vector[level] += by_values.sum()
                 continue
-            transport, at = transports[latent], placed[latent]
-            by_z = transport.by_z(at, by_values, by_vector[level])
+            by_z = transports[latent].by_z(placed[latent], by_values, by_vector[level])
             gradient[self._spans[latent]], by_vector[level] = by_z[:-1], by_z[-1]
-            if hyperprior and self._structure.mode(latent) == "varying":
-                by_vector[hyperparameters.span(latent)] += transport.by_kernel(at, by_values, by_z)
+            if hyperprior:
+                by_own, by_function = transports[latent].by_kernels(placed[latent], by_values, by_z)
+                by_vector[at.span(F)][1:] += by_function / at.inputs
+                if self._structure.mode(latent) == "varying":
+                    by_vector[at.span(latent)] += by_own
         gradient[: self.hyperparameter_count] = by_vector @ self._free
-
-        weights = {latent: transports[latent].weights(at) for latent, at in placed.items()}
-        at_rows = [part[self._watched] for part in (fit.function, *log_variances)]
-        watched = np.concatenate([[fit.log_likelihood], *at_rows])
-        return State(position, log_density, gradient, allowed, vector, weights, watched)
+        return gradient
 
     def _priors(self, at: Hyperparameters) -> tuple[FunctionPrior, dict[int, Transport]]:
         unit = replace(at.varying_kernel(F), variance=1.0)
         return FunctionPrior(unit, self.design.x, self._function_pivots), {
-            latent: Transport(guide, at.varying_kernel(latent))
+            latent: Transport(
+                guide, at.varying_kernel(latent), self.mean_log_lengthscale(at.vector)
+            )
             for latent, guide in self.guides.items()
         }

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import svdvals
 from scipy.stats import multivariate_normal
 
 import hetgp_core
 from hetgp_core.regression.ep.hyperparameters import Hyperparameters
 from hetgp_core.regression.predictive.draws import Draws, StandardisedRows
+from hetgp_core.regression.sampling.profile import Profile
+from hetgp_core.regression.sampling.transport import KNOT_SPACING
 from hetgp_core.sites import PHI, THETA, F
 from tests.core.sampling.brief import VARYING, fan, target_of
 
@@ -33,10 +36,54 @@ def somewhere(target):
     return target.evaluate(0.2 * np.random.default_rng(1).standard_normal(target.size))
 
 
+@pytest.fixture(scope="module")
+def profiled():
+    _, target = target_of(hetgp_core.fit(*fan(24, 2), **VARYING), hyperparameters_move=True)
+    return target, Profile.of(target)
+
+
 @pytest.mark.parametrize("move", [False, True])
 def test_gradient_matches_finite_differences(model, move):
     _, target = target_of(model, hyperparameters_move=move)
-    state = somewhere(target)
+    check_gradient(target, somewhere(target))
+
+
+@pytest.mark.parametrize("knots_beyond", [-3.0, 0.3, 3.0])
+def test_gradient_follows_the_profile_to_its_end_and_past_it(profiled, knots_beyond):
+    target, knots = profiled[1].target, profiled[1].knots
+    position, of_f = somewhere(target).position, target.coordinates(F)
+    position[of_f] = knots[0].position[of_f] - knots_beyond * KNOT_SPACING
+    check_gradient(target, target.evaluate(position))
+
+
+def test_the_profile_changes_the_coordinates_and_not_the_posterior(profiled):
+    """Each density, less the log Jacobian of its map to the processes' weights, is the same one."""
+
+    def in_weights(target, position):
+        state = target.evaluate(position, differentiate=False)
+        return np.concatenate([state.vector, *state.weights.values()]), state
+
+    def jacobian(target, position):
+        steps = 1e-5 * np.eye(target.size)
+        ends = ([in_weights(target, position + sign * s)[0] for s in steps] for sign in (1, -1))
+        return np.subtract(*ends).T / 2e-5
+
+    plain, followed = profiled[0], profiled[1].target
+    start = somewhere(followed).position
+    (wanted, state), position = in_weights(followed, start), start
+    for _ in range(2):  # the map is linear in z
+        miss = wanted - in_weights(plain, position)[0]
+        position = position + np.linalg.lstsq(jacobian(plain, position), miss)[0]
+    assert np.abs(position - start).max() > 0.1
+    densities = [
+        target.evaluate(at).log_density - np.log(svdvals(jacobian(target, at))).sum()
+        for target, at in ((plain, position), (followed, start))
+    ]
+    assert plain.evaluate(position).watched == pytest.approx(state.watched, abs=1e-4)
+    assert densities[0] == pytest.approx(densities[1], abs=1e-3)
+
+
+def check_gradient(target, state):
     steps = 1e-4 * np.eye(target.size)
     above, below = (
         np.array([target.evaluate(state.position + sign * step).log_density for step in steps])
