@@ -55,6 +55,7 @@ class ForecastRow(BaseModel):
     latent_upper: float | None = None
     noise_sd: float | None = None
     signal_sd: float | None = None
+    observed: float | None = Field(default=None, description="Only the feed has it.")
 
 
 @router.head(_PATH, include_in_schema=False)

@@ -170,9 +170,12 @@ def assumptions(panel: Panel, x: Array, unseen: int, far: int) -> tuple[str, ...
     lacking = np.isnan(panel.with_plan(x)[:, panel.roles.regressors])
     if lacking.any():
         listed = ", ".join(names[c] for c in np.array(panel.roles.regressors)[lacking.any(axis=0)])
+        course = "go on from its latest values"
+        if panel.settings.step is None:  # a model stored by a release
+            course = "be as it usually was in the latest rows"
         warnings.append(
             f"{lacking.any(axis=1).sum()} of {len(x)} rows lack a value of {listed}. Each was "
-            "assumed to go on from its latest values, and the band is wider for it."
+            f"assumed to {course}, and the band is wider for it."
         )
     if unseen:
         answer = "the spread of all the series together"
