@@ -176,7 +176,11 @@ class SeriesModel(Model):
             elif not posterior.report.is_young:
                 length = max(posterior.last_state.time, 1.0)
                 far += int(np.sum(np.abs(asked.covariates.t - 0.5 * length) > 1.5 * length))
-        return GroupedPrediction(parts, len(x), description.assumptions(panel, x, unseen, far))
+        warnings = description.assumptions(panel, x, unseen, far)
+        if len(parts) != 1:
+            return GroupedPrediction(parts, len(x), warnings)
+        parts[0][1].warnings = warnings
+        return parts[0][1]
 
     def _covariance(self, x: Array) -> Array:
         return joint.covariance(self._panel, x)

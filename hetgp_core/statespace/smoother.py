@@ -94,13 +94,13 @@ class SmootherStep:
         return mean, variance - row_dots(cross @ later.information, cross)
 
 
-Checkpoints = dict[int, tuple[FilterState | None, BackwardInformation]]
+Checkpoints = dict[int, tuple[FilterState | None, BackwardInformation | None]]
 
 
 class Smoother:
     """The chunks are grouped in segments. `checkpoints` keeps the filter state before each segment
-    and the backward information after it, so that a later query redoes only the segments that it
-    touches."""
+    and the backward information after it, as far back as any query has gone. So a later one redoes
+    only the segments that it touches."""
 
     def __init__(
         self, space: StateSpace, rows: Measurements, checkpoints: Checkpoints | None = None
@@ -160,17 +160,22 @@ class Smoother:
     def _visit(self, wanted: Indices) -> Iterator[tuple[int, SmootherStep]]:
         """The wanted chunks, from the last segment to the first."""
         asked, count = set(wanted.tolist()), -(-len(self._chunks) // SEGMENT)
-        if len(self._checkpoints) == count:
-            for segment in np.unique(wanted // SEGMENT)[::-1].tolist():
-                yield from self._back(segment, *self._checkpoints[segment], asked)
-            return
-        states: list[FilterState | None] = [None]
-        for segment in range(count - 1):
-            states.append(self._steps(segment, states[-1])[-1].after)
-        later = BackwardInformation.none(self._space)
-        for segment in reversed(range(count)):
-            self._checkpoints[segment] = states[segment], later
-            later = yield from self._back(segment, states[segment], later, asked)
+        kept, segments = self._checkpoints, set((wanted // SEGMENT).tolist())
+        if len(kept) < count:
+            states: list[FilterState | None] = [None]
+            for segment in range(count - 1):
+                states.append(self._steps(segment, states[-1])[-1].after)
+            ends = [None] * (count - 1) + [BackwardInformation.none(self._space)]
+            kept.update(enumerate(zip(states, ends, strict=True)))
+        first = min(segments, default=count)
+        for segment in reversed(range(first, count)):
+            is_on_the_way = segment > first and kept[segment - 1][1] is None
+            if segment in segments or is_on_the_way:
+                state, later = kept[segment]
+                assert later is not None
+                later = yield from self._back(segment, state, later, asked)
+                if segment:
+                    kept[segment - 1] = kept[segment - 1][0], later
 
     def _back(
         self, segment: int, state: FilterState | None, later: BackwardInformation, asked: set[int]

@@ -32,12 +32,6 @@ class Volatility:
     reverting: float = 0.0  # the chance that the level goes back
     reversion_length: float = 1.0  # the steps that this takes, and for which a shock is young
 
-    @property
-    def events(self) -> float:
-        """The effective number of shocks, by Kish's formula on their squared sizes."""
-        squares = np.square(self.size / (np.abs(self.size).max(initial=0.0) or 1.0))
-        return float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else np.inf
-
     def states(self) -> StateSpace:
         return StateSpace(np.zeros(1), np.array([1.0 / self.length]))
 
@@ -80,10 +74,7 @@ class Volatility:
         recent = self.time > now - _MOST_STEPS
         if not self.size[recent].any():
             return replace(self, reverting=0.0)
-        events, fits = (
-            self.events,
-            [(0.0, _PRIOR_CHANCE, _USUAL_LENGTH)],
-        )
+        events, fits = effective_count(self.size), [(0.0, _PRIOR_CHANCE, _USUAL_LENGTH)]
         origins = np.linspace(self.time[recent][0], now, _ORIGINS)
         horizon = np.minimum(_HORIZONS[:, None], now - origins)
         change = (self._level(origins + horizon) - self._level(origins)).ravel()
@@ -127,3 +118,9 @@ class Volatility:
                 chance = PERSISTENCE[kind] ** (age[own, None] + 1.0 + steps)
                 total[own] += self.variance[kind - STEP, last[own]] * row_dots(chance, signature)
         return total
+
+
+def effective_count(sizes: Array) -> float:
+    """By Kish's formula on their squares, so that many small ones count for little."""
+    squares = np.square(sizes / (np.abs(sizes).max(initial=0.0) or 1.0))
+    return float(squares.sum() ** 2 / (squares @ squares)) if squares.any() else 0.0

@@ -26,6 +26,7 @@ _CLEAR_LINE = 6.0  # times the background
 _MOST_MULTIPLE = 24
 # Nats by which a calendar's season must improve the fit. A long series' terms count a row thrice.
 _MARGIN, _LONG_MARGIN = 2.0, 5.0
+_LIKELIER = 0.5  # of the evidence and the margin: what follows the day tends to follow the week
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,10 @@ def candidates(grid: Array, step: float | None) -> list[Candidate]:
         block = max(int(period // (_MOST_CELLS / 8)), 1)
         orders = own_orders(period, [known.period for known in accepted])
         evidence = _Periodogram(rest, block).evidence(period, orders)
-        if evidence > _WORTH_A_TRIAL or len(grid) <= _SHORT:
-            accepted.append(Candidate(period, None if evidence > _BEYOND_DOUBT else margin))
+        needed = _LIKELIER if any(known.margin is None for known in accepted) else 1.0
+        if evidence > needed * _WORTH_A_TRIAL or len(grid) <= _SHORT:
+            least = None if evidence > _BEYOND_DOUBT else max(needed * margin, _MARGIN)
+            accepted.append(Candidate(period, least))
             rest = rest - profile(rest, period)
     blocks = [1] if len(grid) <= _MOST_CELLS else [1, -(-len(grid) // _MOST_CELLS)]
     for block in blocks:

@@ -119,6 +119,9 @@ class Target:
         )
         return values, effect, np.append(0.0, np.cumsum(slope * np.diff(self.shocks)))
 
+    def is_free_of_jumps(self) -> bool:
+        return not self.under(self.scaling.warp)[2].any()
+
     def cleaned(self, warp: Warp) -> "Target":
         values, effect, shocks = self.under(warp)
         known = self.history.rates.noise_sd * np.array([np.ones(len(values)), warp.slope(self.y)])

@@ -6,9 +6,10 @@ import numpy as np
 
 from hetgp_core.errors import ImproperError
 from hetgp_core.forecast.estimation.hyperparameters import SHARED
-from hetgp_core.forecast.fit import Draft, first_draft
+from hetgp_core.forecast.fit import first_draft
 from hetgp_core.forecast.history import Hyperprior
 from hetgp_core.forecast.panel.panel import Panel
+from hetgp_core.forecast.tuning import Draft
 
 _LEAST_SERIES, _MOST_SERIES = 8, 48
 _LEAST_ROWS, _MOST_ROWS = 12, 500  # a longer series speaks for itself

@@ -34,7 +34,6 @@ _MOST_GROUPS = 16  # factors within one `by` column; each costs a fit, and room 
 _SIGNIFICANT = 4.0  # standard errors
 _DEPENDENCE = 2.0  # by how much autocorrelation inflates a loading's variance
 _SOME_COUNTS = 0.1  # of the older series: with so many sparse counts, a young one is counts too
-_Q = 0.0
 _LOADINGS = (-1.0, 2.0)
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
 
@@ -164,7 +163,8 @@ def _factors(
         if evidence > _SIGNIFICANT:
             prior = np.where(is_young, max(spread, _YOUNG_VARIANCE), spread)
             shrunk = np.clip(mean + (slopes - mean) * prior / (prior + variances), *_LOADINGS)
-            shrunk += _Q * (1 - mean) * (column == ALL)
+            if column == ALL:  # it is their average, and its noise only dilutes the slopes
+                shrunk, mean = shrunk + 1.0 - mean, 1.0
             value = np.maximum(total / np.where(weight > 0, weight, np.nan), LEAST_FACTOR)
             scored.append(
                 (
