@@ -38,11 +38,12 @@ async def answer(request: Request, service: ServiceDep, served: ModelDep) -> Res
     def work() -> dict[str, Any]:
         rows = _rows(service, model, question)
         predicted = Predicted(core, encoding, rows, [asked.level], None, False, asked.above)
+        last = predicted.prediction if len(rows.x) == 1 else core.predict(rows.x[-1:])
         has_others = encoding.time is None and len(encoding.features) > 1
         return {name: values[-1] for name, values in predicted.outputs().items()} | {
             "inputs": {name: values[0] for name, values in encoding.decode(rows.x[-1:]).items()},
             "far": has_others and bool(support.is_far(core, encoding, rows.x)[0]),
-            "warnings": predicted.warnings,
+            "warnings": [*rows.warnings, *last.warnings],
         }
 
     return await reply(service, work)

@@ -20,6 +20,9 @@ from hetgp_core import Model
 
 # A sign before these starts no formula, and an apostrophe would turn the amount into text.
 _AMOUNT = re.compile(r"[+-]?[$€£]?[0-9.,' \xa0]*(?:[0-9][eE][+-]?[0-9]+)? ?[%$€£]?")
+# A spreadsheet that expects commas parts a cell at them, unless the file's own separator is one.
+_AFTER_A_COMMA = re.compile(r",(?=[\s\"]*[=+\-@])")
+_DELIMITERS = (",", ";", "\t", "|")
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Dialect:
         # A column of plain decimals records no mark.
         elif delimiter == "," or "." in marks or any((each % 1 > 0).any() for each in values):
             decimal = "."
-        return type(self)(delimiter if len(delimiter.encode()) == 1 else "\t", decimal)
+        return type(self)(delimiter if delimiter in _DELIMITERS else "\t", decimal)
 
 
 def to_csv(columns: Mapping[str, Column], dialect: Dialect) -> bytes:
@@ -107,7 +110,9 @@ def _cell(value: Any, dialect: Dialect) -> str | None:
     if value is None or value != value:
         return None
     if isinstance(value, str):
-        return value if _AMOUNT.fullmatch(value) else flat.as_text(value)
+        if _AMOUNT.fullmatch(value):
+            return value
+        return flat.as_text(value if dialect.delimiter == "," else _AFTER_A_COMMA.sub(",'", value))
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0").replace(".", dialect.decimal)

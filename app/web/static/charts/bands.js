@@ -7,6 +7,7 @@ import {
   SHADE,
   bandItems,
   canDrag,
+  divider,
   dotStyle,
   figure,
   filled,
@@ -29,7 +30,7 @@ export const canZoom = (chart) => isContinuous(axisOf(chart)) && canDrag();
 export function bandsFigure({ onZoom } = {}) {
   const shown = figure("", null, "tall");
 
-  async function show(chart, { adjusted = false, withRows = true } = {}) {
+  async function show(chart, { adjusted = false, withRows = true, mark = null } = {}) {
     const isAdjusted = adjusted && chart.rows.adjusted !== null;
     const y = withRows ? (isAdjusted ? chart.rows.adjusted : chart.rows.y) : [];
     const frame = frameOf(chart, y);
@@ -46,7 +47,10 @@ export function bandsFigure({ onZoom } = {}) {
       traces: bandTraces(chart, y, colours),
       layout: {
         hoverdistance: 40,
-        shapes: farShapes(chart, colours),
+        shapes: [
+          ...farShapes(chart, colours),
+          ...(Number.isFinite(mark) ? [divider(mark, colours)] : []),
+        ],
         xaxis: { ...xAxis(chart), fixedrange: !(onZoom && canZoom(chart)) },
         yaxis: {
           title: label(format.withUnit(chart.target, chart.unit), 36),
@@ -174,7 +178,10 @@ function farShapes(chart, colours) {
   return far.flatMap((isFar, first) => {
     if (!isFar || far[first - 1]) return [];
     const last = [...far, false].indexOf(false, first) - 1;
-    const [x0, x1] = x ? [x[first], x[last]] : [first - 0.5, last + 0.5];
+    const wider = Number(first === last); // or one point would have no width
+    const [x0, x1] = x
+      ? [x[first - wider] ?? x[first], x[last + wider] ?? x[last]]
+      : [first - 0.5, last + 0.5];
     const style = { fillcolor: faded(colours.soft, 0.13), line: { width: 0 }, layer: "below" };
     return { type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...style };
   });

@@ -88,9 +88,19 @@ export function choicesForm(dataset, choices, upload) {
       column.name,
       roles.canBeTarget(column) ? column.name : `${column.name} (${column.type})`,
     ];
+    const texts = columns
+      .filter((column) => column.type === "text" && !roles.canBeTarget(column))
+      .map((column) => column.name);
     const { classes } = target() ?? {};
     return [
-      choice("target", [...(choices.target ? [] : [NONE]), ...columns.map(label)]),
+      choice(
+        "target",
+        [...(choices.target ? [] : [NONE]), ...columns.map(label)],
+        texts.length > 0 &&
+          hint(
+            `${format.shortened(format.listed(texts), 80)} cannot be the target while read as text`,
+          ),
+      ),
       classes && choice("positive", [["", "The one that means yes, or the rarer"], ...classes]),
     ];
   }

@@ -104,7 +104,9 @@ export async function fitView({ root, signal, setTitle }) {
     preloadPlotly();
     const locked = [reading, fields, heading.querySelector("button")];
     const refused = (title, error) =>
-      error.column ? fileFailure(title, error, upload, retry, false) : failure(title, error);
+      error.column || error.status === 404
+        ? fileFailure(title, error, upload, retry, false)
+        : failure(title, error);
     for (const part of locked) part.disabled = true;
     submitted = callJson("fit", { method: "POST", json });
     await followFit(submitted, status, signal, { upload, refused, since: form.namesake()?.id });

@@ -11,7 +11,11 @@ export const LOCAL_DECIMAL = (1.5).toLocaleString().includes(",") ? "," : ".";
 
 /** Null for what is no plain number. The other mark counts only where `decimal` makes no sense. */
 export function readNumber(text, decimal) {
-  const [, sign, digits = "", power = ""] = text.trim().match(/^([-+−]?)(.*?)(e[-+]?\d+)?$/i) ?? [];
+  const [, sign, digits = "", power = ""] =
+    text
+      .replace(/\p{Sc}/u, "")
+      .trim()
+      .match(/^([-+−]?)(.*?)(e[-+]?\d+)?$/i) ?? [];
   const parts = digits.match(SHAPES[decimal]) ?? digits.match(SHAPES[decimal === "," ? "." : ","]);
   if (!parts || !/\d/.test(digits)) return null;
   const value = Number(`${parts[1].replace(/\D/g, "")}.${parts[2] ?? ""}0${power}`);

@@ -1,6 +1,7 @@
 // The service's messages are written for its API. This puts them in the words of the screen.
 
 const LABELS = {
+  above: "Chance of more than",
   aggregate: "Combine them by",
   by: "Separate series",
   cutoffs: "Cutoffs",
@@ -78,6 +79,7 @@ const OF_OPTIONS = [
     /(?<=order,? |`date_order` to |(?:dmy|mdy|ymd) or )(dmy|mdy|ymd)\b/g,
     (order) => `“${DATE_ORDERS[order]}”`,
   ],
+  [/Input should be a valid number.*/, "that is not a number."],
   [/^`mean` is/, "The prediction is"],
   [/ \(curl -F [^)]*\)/, ""],
   [/Set keep_last,/, "Set `keep_last`,"],
@@ -92,7 +94,7 @@ const VOCABULARIES = {
     rules: [
       ...OF_OPTIONS,
       [/set `missing_values` to \[\]/g, "clear `missing_values`"],
-      [/(?<=Correct or empty the cell), or set the column's type under `types`/g, ""],
+      [/, or set the column's type under `types`/g, ""],
     ],
   },
 };

@@ -24,7 +24,7 @@ import { horizonFields } from "../series/horizon.js";
 
 export function backtestCard(state) {
   const { model, memory, signal, isSeries } = state;
-  const [status, known] = [h("div.stack"), new Set()];
+  const [status, known] = state.once("backtest", () => [h("div.stack"), new Set()]);
   const count = h("input", {
     type: "number",
     min: isSeries ? 1 : 2,
@@ -33,9 +33,9 @@ export function backtestCard(state) {
     required: true,
   });
   const labels = state.inputs.filter(({ type }) => type === "category").map(({ name }) => name);
-  const groups = select(model.groups ? [model.groups] : [["", "None: rows at random"], ...labels]);
+  const groups = select(model.groups ? [model.groups] : [["", "None"], ...labels]);
   const box = ({ name }) =>
-    checkbox(name, false, (isOn) => (isOn ? known.add(name) : known.delete(name)));
+    checkbox(name, known.has(name), (isOn) => (isOn ? known.add(name) : known.delete(name)));
 
   async function onsubmit(event) {
     event.preventDefault();
@@ -93,7 +93,7 @@ export function backtestCard(state) {
       ),
     h("div.row", {}, h("button", {}, "Run the test")),
   );
-  if (memory.backtest?.model === model.id) show();
+  if (memory.backtest?.model === model.id && !status.firstChild) show();
   return section(
     "Test by refitting",
     h(

@@ -29,7 +29,7 @@ export function coverageTile({ coverage }, things) {
 }
 
 /** `openSeries` takes the values of `by` of one that is clicked. */
-export function checksPanel({ model, inputs, checks }, openSeries) {
+export function checksPanel({ model, inputs, checks, defaults }, openSeries) {
   const figure = (title, hint, chart, size) =>
     chartCard(title, hint, (colours) => chart(checks, colours), size);
   const hint =
@@ -57,7 +57,7 @@ export function checksPanel({ model, inputs, checks }, openSeries) {
       "div.card.stack.tight",
       {},
       h("h3", {}, "The most surprising rows"),
-      surprising(model, inputs, checks),
+      surprising(model, inputs, checks, defaults.classes),
     ),
   ];
 }
@@ -90,23 +90,24 @@ function figures(model, checks) {
     ["R²", checks.r2?.toFixed(3) ?? "–", "Variance explained"],
     ["CRPS", format.amount(checks.crps, model.target_unit), "Error of the distribution"],
     ["Log density", checks.log_density.toFixed(3), "More is better"],
-    model.kind !== "series" && [
-      "Gain over constant noise",
-      `${gain > 0 ? "+" : ""}${gain.toFixed(3)}`,
-      "In log density a row",
-    ],
+    model.kind !== "series" &&
+      model.likelihood === "gaussian" && [
+        "Gain over constant noise",
+        `${gain > 0 ? "+" : ""}${gain.toFixed(3)}`,
+        "In log density a row",
+      ],
   ];
   return tiles("Scores", entries);
 }
 
-function surprising(model, inputs, checks) {
+function surprising(model, inputs, checks, classes) {
   const names = checks.relevance.slice(0, MAX_INPUT_COLUMNS).map(({ name }) => name);
   const narrowest = Math.min(...checks.surprising.map((row) => row.upper - row.lower || Infinity));
   const shown = (value) => format.aligned(value, narrowest);
   const rows = checks.surprising.map((row) => {
     return [
       [row.row, row.left_out && [" ", h("span.badge.caution", {}, "left out of the fit")]],
-      format.exact(row.y),
+      classes?.[row.y] ?? format.exact(row.y),
       shown(row.mean),
       `${shown(row.lower)} to ${shown(row.upper)}`,
       row.p_value < 1e-4 ? "< 0.0001" : row.p_value.toFixed(4),

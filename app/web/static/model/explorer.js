@@ -4,6 +4,7 @@ import { axisOf, bandsFigure, canZoom, isContinuous } from "../charts/bands.js";
 import { button, checkbox, failure, field, fill, h, select, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
+import { CHART_OPTIONS, stateFailure } from "./remedies.js";
 import { levelField, stateField, textOf } from "./values.js";
 
 const POINTS = 400;
@@ -50,12 +51,7 @@ export function explorer(state) {
     inputs.length > 1 && field("Axis", along),
     ends,
     levelField(state),
-    h(
-      "div.row.actions",
-      {},
-      button("Reset", () => state.reset(), "quiet"),
-      button("Download curve", download),
-    ),
+    h("div.row.actions", {}, button("Reset", reset, "quiet"), button("Download curve", download)),
   );
   const element = h(
     "section.card.stack",
@@ -66,7 +62,8 @@ export function explorer(state) {
     notices,
     adjusting,
   );
-  let [chart, adjusted, limits] = [null, false, []];
+  const drawing = { adjusted: false };
+  let [chart, limits] = [null, []];
 
   function showAxis() {
     const input = alongOf(state);
@@ -100,17 +97,26 @@ export function explorer(state) {
     fill(
       adjusting,
       chart.rows.adjusted !== null &&
-        checkbox(label, adjusted, (isOn) => main.show(chart, { adjusted: (adjusted = isOn) })),
+        checkbox(label, drawing.adjusted, (adjusted) => draw({ adjusted })),
     );
-    await main.show(chart, { adjusted });
+    await draw();
   }
 
-  function fail(error, retry) {
-    const remedy =
-      error.status === 422
-        ? button("Reset the chart", () => state.reset(), "small")
-        : button("Try again", retry, "small");
-    fill(notices, failure("The chart cannot be drawn", error, remedy));
+  const fail = (error, retry) =>
+    fill(notices, stateFailure(state, "The chart cannot be drawn", error, retry));
+
+  function reset() {
+    const form = inputs.filter(({ name }) => !model.by.includes(name));
+    state.clear([...CHART_OPTIONS, ...state.holding(form).map(([name]) => name)]);
+  }
+
+  /** A dashed line marks the form's own value on the axis. */
+  function draw(changes) {
+    Object.assign(drawing, changes);
+    if (!chart) return null;
+    const [input, held] = [axisOf(chart), state.held(chart.along)];
+    const mark = input.type === "number" && held !== null ? Number(held) : null;
+    return main.show(chart, { ...drawing, mark });
   }
 
   function onZoom(range) {
@@ -137,6 +143,7 @@ export function explorer(state) {
   }
 
   state.watch(element, () => alongOf(state).name, showAxis);
+  state.watch(element, () => state.held(alongOf(state).name), draw);
   return state.follow(element, "what-if", () => chartOptions(state), show, fail);
 }
 

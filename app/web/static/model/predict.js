@@ -1,9 +1,10 @@
 // The prediction at the inputs that are set, and the form that sets them.
 
-import { button, failure, fill, h, warnings } from "../lib/dom.js";
+import { fill, h, warnings } from "../lib/dom.js";
 import { acceptDrops, chooser } from "../lib/files.js";
 import * as format from "../lib/format.js";
 import { filePrediction } from "./file.js";
+import { stateFailure } from "./remedies.js";
 import { inputField, stateField } from "./values.js";
 import { whyPart } from "./why.js";
 
@@ -40,19 +41,12 @@ export function predictCard(state, { withSliders = false } = {}) {
       : [];
     for (const { input, understood } of fields) understood(found.inputs[input.name]);
     fill(answer, inWords(state, found));
-    fill(notices, warnings([...far, ...found.warnings]));
+    fill(notices, warnings([...far, ...found.warnings.map(ofOneRow)]));
   }
 
   function fail(error, retry) {
-    const clear =
-      state.held(error.column) &&
-      button(`Clear ${error.column}`, () => state.hold({ [error.column]: null }), "small");
-    const remedy =
-      error.status === 422
-        ? clear || button("Clear the form", () => state.reset(), "small")
-        : button("Try again", retry, "small");
     fill(answer);
-    fill(notices, failure("No prediction was made", error, remedy));
+    fill(notices, stateFailure(state, "No prediction was made", error, retry));
   }
 
   function onsubmit(event) {
@@ -96,6 +90,9 @@ export function predictCard(state, { withSliders = false } = {}) {
   );
   return { element: acceptDrops(card, file.predict), results: file.element };
 }
+
+const ofOneRow = (text) =>
+  text.replace(/^1 of 1 rows (lack|lie)\b/, "This row $1s").replace("Each was", "It was");
 
 /** Of many inputs, those that matter least are folded away, unless they are set. */
 function grid(state, fields, extras) {

@@ -9,11 +9,8 @@ import { chooser, formWith } from "../lib/files.js";
 import { decisions, isThePapers } from "./decisions.js";
 
 export function decisionsSection(state) {
-  const { model, memory, signal } = state;
-  // Choices that were not sent yet outlast a visit to another tab.
-  if (memory.decisions?.id !== model.id)
-    memory.decisions = { id: model.id, values: asResolved(state) };
-  const { values } = memory.decisions;
+  const { model, signal } = state;
+  const values = asResolved(state);
   const [status, fromFile] = [h("div.stack"), h("div.stack")];
   const rows = decisions(state, values);
 

@@ -122,7 +122,10 @@ function whatMatters({ model, inputs }, effects) {
     const isCut = input.categories.length > entry.x.length;
     const aside = isCut
       ? `The ${entry.x.length} commonest`
-      : format.withUnit(`Change in ${model.target}`, model.target_unit);
+      : format.withUnit(
+          `Change in ${model.likelihood === "binary" ? "the chance" : model.target}`,
+          model.target_unit,
+        );
     const card = chartCard(format.withUnit(input.name, input.unit), aside, (colours) =>
       effectChart(model, input, entry, LEAST_REACH * effects[0].strength, colours),
     );
@@ -160,7 +163,7 @@ function ranking(model, effects) {
     "div",
     {},
     h("h3", {}, "What matters most"),
-    h("p.hint", {}, `How far each input usually moves ${model.target}`),
+    h("p.hint", {}, `How far each input usually moves ${format.predicted(model)}`),
   );
   return h("div.card.stack", {}, caption, h("ol.ranking", {}, effects.map(bar)));
 }

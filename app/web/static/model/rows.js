@@ -150,7 +150,12 @@ export function rowsPanel(state) {
     h(
       "div.row.apart",
       {},
-      h("p.soft", {}, `This version holds ${format.plural(model.rows, "row")}.`),
+      h(
+        "p.soft",
+        {},
+        `This version holds ${format.plural(model.rows, "row")}.`,
+        model.name && !model.live && " It is not the live one, and an update starts from it.",
+      ),
       button("Download its rows", download),
     ),
     notices,

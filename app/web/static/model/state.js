@@ -13,6 +13,7 @@ export class State {
   #query;
   #item;
   #watchers = [];
+  #built = new Map();
 
   /** `defaults` is a reply of page/defaults, and `checks` one of /diagnostics, or null. */
   constructor({ model, inputs, defaults, checks, query, item, signal }) {
@@ -53,14 +54,23 @@ export class State {
       if (!element.closest("[role=tabpanel][hidden]")) check();
   }
 
+  clear = (names) => this.set(Object.fromEntries(names.map((name) => [name, null])));
+
   /** Back to the start, but for the tab and the series. */
   reset() {
     const kept = ["tab", ...this.model.by.map((name) => HOLD + name)];
-    this.set(
-      Object.fromEntries(
-        [...this.#query.keys()].filter((name) => !kept.includes(name)).map((name) => [name, null]),
-      ),
-    );
+    this.clear([...this.#query.keys()].filter((name) => !kept.includes(name)));
+  }
+
+  usePlanFile = (upload) => {
+    this.memory.plan = { ...upload, stamp: performance.now() };
+    this.set({ plan_file: upload.file.name });
+  };
+
+  /** For a part that must outlast the rebuilding of its tab, such as one with a running job. */
+  once(name, build) {
+    if (!this.#built.has(name)) this.#built.set(name, build());
+    return this.#built.get(name);
   }
 
   /** This state, for any version. */
@@ -166,6 +176,15 @@ export class State {
     ]);
     save(await reply.blob(), `${stem}-${what}.csv`);
   }
+}
+
+/** The service takes a name whatever its case, spaces and underscores, so an address may too. */
+export function withOwnNames({ features }, query) {
+  const folded = (name) => name.toLowerCase().replace(/[\s_]/g, "");
+  const names = features.map((name) => HOLD + name);
+  const own = (name) =>
+    names.includes(name) ? name : (names.find((each) => folded(each) === folded(name)) ?? name);
+  return new URLSearchParams([...query].map(([name, value]) => [own(name), value]));
 }
 
 /** A series that this version lacks gives way to its first, with a `warning`. */

@@ -1,7 +1,7 @@
 // The control for one value of an input, and how what is typed there is read.
 
 import { valueText } from "../charts/bands.js";
-import { field, fill, h, select, suggestions } from "../lib/dom.js";
+import { field, fill, forOption, h, select, suggestions } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import { plainNumber, readNumber, typedNumber } from "../lib/numbers.js";
 import * as time from "../lib/time.js";
@@ -50,9 +50,9 @@ export function stateField(
   { input = AMOUNT, blank = "", usually, withSlider, isPrompt = true } = {},
 ) {
   const { decimal } = state.defaults;
-  const [control, said] = [valueControl(input, blank), h("span.hint.said")];
+  const [control, said] = [forOption(option, valueControl(input, blank)), h("span.hint.said")];
   const typed = () => valueOf(input, control.value, decimal);
-  const slider = withSlider && input.type === "number" && sliderFor(input, control, decimal);
+  const slider = withSlider && input.type === "number" ? sliderFor(input, control, decimal) : null;
   const element = field(label, control, suggestionsFor(input, control), slider, said);
   const say = (text) => fill(said, text ?? usually).classList.toggle("understood", Boolean(text));
   const sayNumber = () =>
@@ -83,6 +83,7 @@ export function stateField(
       if (slider)
         slider.value =
           (SLIDER_STEPS * ((value ?? input.typical) - input.low)) / (input.high - input.low) || 0;
+      slider?.classList.toggle("unset", value === null);
       sayNumber();
     },
   );

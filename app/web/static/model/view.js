@@ -20,11 +20,12 @@ import { decisionsSection } from "./refit.js";
 import { regressionOverview } from "./regression.js";
 import { rowsPanel } from "./rows.js";
 import { sharePanel } from "./share.js";
-import { State, loadDefaults } from "./state.js";
+import { State, loadDefaults, withOwnNames } from "./state.js";
 import { versionsPanel } from "./versions.js";
 
-export async function modelView({ root, signal, query, item, setTitle, reload }) {
+export async function modelView({ root, signal, query: asked, item, setTitle, reload }) {
   const model = await described(item, signal);
+  const query = withOwnNames(model, asked);
   preloadPlotly();
   const [versions, inputs, defaults, checks] = await Promise.all([
     model.name ? versionsOf(model.name, signal) : [model],
@@ -53,11 +54,11 @@ export async function modelView({ root, signal, query, item, setTitle, reload })
       state.isSeries ? "Forecast" : "Overview",
       () => [
         (state.isSeries ? seriesOverview : regressionOverview)(state),
-        decisionsSection(state),
+        state.once("decisions", () => decisionsSection(state)),
       ],
     ],
     hasSlice && ["what-if", "What if", () => whatIf(state, () => open("overview"))],
-    ["rows", "Add rows", () => rowsPanel(state)],
+    ["rows", "Add rows", () => state.once("rows", () => rowsPanel(state))],
     model.name && ["versions", "Versions", () => versionsPanel(state, versions, reload)],
     [
       "checks",

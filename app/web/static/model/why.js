@@ -33,10 +33,15 @@ function reasons(state, { base, contributions }) {
   const { model, isSeries } = state;
   const sum = (parts) => parts.reduce((total, [, value]) => total + value, 0);
   const isSet = ([name]) => isSeries || state.held(name) !== null;
-  const ranked = contributions.filter(isSet).sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
+  const spoken = ([name, value]) => [state.input(name) ? name : name.replaceAll("_", " "), value];
+  const ranked = contributions
+    .filter((part) => isSet(part) && !(isSeries && part[1] === 0))
+    .map(spoken)
+    .sort((a, b) => Math.abs(b[1]) - Math.abs(a[1]));
   const [rest, unset] = [ranked.splice(MOST_LISTED), contributions.filter((part) => !isSet(part))];
   if (rest.length) ranked.push([`${rest.length} more`, sum(rest)]);
-  if (unset.length) ranked.push(["What goes with that, in the blanks", sum(unset)]);
+  if (unset.length && ranked.length) ranked.push(["The inputs left blank", sum(unset)]);
+  if (!ranked.length) return h("p.hint", {}, "Nothing is set yet, so this is about the average.");
   const largest = Math.max(...ranked.map(([, value]) => Math.abs(value)));
   const line = (name, text, share = 0) =>
     h(

@@ -9,6 +9,7 @@ const SPANS = "1m 10m 1h 6h 1d 2d 7d 14d 1M 3M 6M 1y 2y 5y 10y 20y".split(" ");
 const COUNTS = ["6", "12", "24", "48", "96"];
 const FEWEST_STEPS = 3;
 const MOST_OFFERED = 5;
+const ALIKE = 0.15; // as four weeks and a month are
 
 const labelOf = (horizon) => format.capitalised(horizonWords(horizon));
 
@@ -45,15 +46,19 @@ export function horizonFields(state) {
   return [offered.length > 1 && usual, field("Other horizon", forOption("horizon", other), said)];
 }
 
-/** Spans of a few steps or more that are short beside the history: the longest of them. */
-function horizons({ axis, step }) {
+/** The usual one, and the longest spans of a few steps or more that are short beside the history. */
+function horizons({ axis, step, defaults }) {
   const isTime = axis.type === "timestamp";
-  const length = isTime
+  const lengthOf = (text) => (/^\d+$/.test(text) ? text * step : time.spanSeconds(text));
+  const history = isTime
     ? time.secondsOf(axis.high) - time.secondsOf(axis.low)
     : axis.high - axis.low;
   const fits = (span) =>
-    span >= 0.99 * FEWEST_STEPS * step && span <= Math.min(length / 2, 3000 * step);
-  return (isTime ? SPANS : COUNTS)
-    .filter((text) => fits(isTime ? time.spanSeconds(text) : text * step))
-    .slice(-MOST_OFFERED);
+    span >= 0.99 * FEWEST_STEPS * step &&
+    span <= Math.min(history / 2, 3000 * step) &&
+    Math.abs(span / lengthOf(defaults.horizon) - 1) > ALIKE;
+  const others = (isTime ? SPANS : COUNTS)
+    .filter((text) => fits(lengthOf(text)))
+    .slice(1 - MOST_OFFERED);
+  return [...others, defaults.horizon].sort((a, b) => lengthOf(a) - lengthOf(b));
 }

@@ -2,16 +2,17 @@
 
 import { forecastFigure, horizonWords } from "../charts/series.js";
 import { callJson, latestOnly } from "../lib/api.js";
-import { button, failure, fill, h, later, segments, warnings } from "../lib/dom.js";
+import { button, fill, h, later, segments, warnings } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
 import { doubt } from "../model/checks.js";
+import { stateFailure } from "../model/remedies.js";
 import { levelField } from "../model/values.js";
 import { anomaliesSection } from "./anomalies.js";
 import { horizonFields } from "./horizon.js";
 import { backtestSection, partsSection } from "./parts.js";
 import { seriesPicker } from "./picker.js";
-import { planFailure, planPart } from "./plan.js";
+import { planPart } from "./plan.js";
 import { downloadValues, ofAllSeries, totalsSection } from "./totals.js";
 
 export function seriesOverview(state) {
@@ -30,14 +31,8 @@ export function seriesOverview(state) {
     return draw();
   }
 
-  function fail(error, retry) {
-    const title = "The forecast cannot be drawn";
-    const remedy =
-      error.status === 422
-        ? button("Reset the chart", () => state.reset(), "small")
-        : button("Try again", retry, "small");
-    fill(notices, planFailure(state, title, error) ?? failure(title, error, remedy));
-  }
+  const fail = (error, retry) =>
+    fill(notices, stateFailure(state, "The forecast cannot be drawn", error, retry));
 
   function showParts() {
     const parts = callJson(state.path("parts"), {

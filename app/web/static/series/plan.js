@@ -1,7 +1,6 @@
 // The plan for a series' regressors: held throughout, set for some dates, or given in a file.
 
 import { valueText } from "../charts/bands.js";
-import { fileFailure } from "../fit/reading.js";
 import { button, field, fill, h, select } from "../lib/dom.js";
 import { chooser } from "../lib/files.js";
 import { plainNumber } from "../lib/numbers.js";
@@ -15,7 +14,7 @@ export function planPart(state) {
   const entries = () => readPlan(state.get("plan"));
   const setEntries = (listed) => state.set({ plan: listed.length ? JSON.stringify(listed) : null });
   const chooseFile = (label, kind) =>
-    chooser(label, (file) => useFile(state, { file, options: {} }), kind);
+    chooser(label, (file) => state.usePlanFile({ file, options: {} }), kind);
 
   function showList() {
     const item = (text, remove) =>
@@ -62,17 +61,6 @@ export function planPart(state) {
     ),
   );
 }
-
-function useFile(state, upload) {
-  state.memory.plan = { ...upload, stamp: performance.now() };
-  state.set({ plan_file: upload.file.name });
-}
-
-/** Null unless the forecast was refused while a plan's file went with it. */
-export const planFailure = (state, title, error) =>
-  state.planFile && error.status === 422 && !/^Bad '/.test(error.message)
-    ? fileFailure(title, error, state.planFile, (upload) => useFile(state, upload))
-    : null;
 
 function entryForm(state, onEntry) {
   const { model, axis, regressors, step, defaults } = state;

@@ -18,6 +18,7 @@ import {
 } from "../lib/dom.js";
 import * as format from "../lib/format.js";
 import * as time from "../lib/time.js";
+import { stateFailure } from "../model/remedies.js";
 
 const PERIODS = { "1d": "Days", "1w": "Weeks", "1M": "Months", "3M": "Quarters", "1y": "Years" };
 const QUANTILES = ["0.05", "0.1", "0.25", "0.5", "0.75", "0.9", "0.95", "0.99"];
@@ -103,7 +104,7 @@ export function totalsSection(state) {
     "values",
     options,
     (found) => fill(place, valuesTable(state, found)),
-    (error) => fill(place, failure("The table cannot be made", error)),
+    (error, retry) => fill(place, stateFailure(state, "The table cannot be made", error, retry)),
   );
   return section("Values and totals", h("div.card.stack", {}, toolbar, notices, place));
 }
@@ -119,13 +120,12 @@ function valuesTable(state, { keys, amounts, is_cut: isCut, warnings: notes }) {
     upper: `Upper ${level}`,
     without_plan: "Without the plan",
   };
-  const names = Object.keys(amounts).sort((a, b) =>
-    a === "mean" ? -1 : b === "mean" ? 1 : (b === "without_plan") - (a === "without_plan"),
-  );
+  const names = Object.keys(amounts);
   const narrowest = Math.min(
     ...amounts.mean.map((_, i) => amounts.upper[i] - amounts.lower[i] || Infinity),
   );
-  const [[timeName, times], ...labels] = keys;
+  const [[timeName, times], ...by] = keys;
+  const labels = state.get("scope") ? by : [];
   const cells = (at, i) => [
     clock.isTime ? clock.say(time.secondsOf(at)) : format.cell(at),
     ...labels.map(([, values]) => values[i]),
