@@ -14,6 +14,7 @@ from app.api.requests.held_inputs import read_query
 from app.api.requests.schemas import Level, Strict
 from app.api.requests.submissions import Rows, Submission, read_submission, table_of
 from app.service import Service
+from app.store.cache import ServedModel
 from hetgp.answers import forecasts, spreadsheet
 from hetgp.answers.flat import Column
 from hetgp.answers.outlook import Outlook
@@ -60,6 +61,12 @@ async def read_question(request: Request, schema: type[QueryT]) -> Question[Quer
         return Question(asked, at, None)
     form = Request({**request.scope, "query_string": b""}, request.receive)
     return Question(asked, at, await read_submission(form, Rows))
+
+
+async def picked(service: Service, served: ServedModel, at: Mapping[str, str]) -> Model:
+    """Of a model with very many series, only the shard of the one that `at` picks."""
+    series = {name: text for name, text in at.items() if name in served.encoding.by}
+    return await compute(service, served.picked, series)
 
 
 def plan_for(

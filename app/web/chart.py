@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from app import workload
 from app.api.requests.dependencies import ModelDep, ServiceDep
 from app.api.requests.held_inputs import read_query
 from app.web.asking import Saving, once, reply
@@ -18,6 +19,7 @@ async def along_one_input(request: Request, service: ServiceDep, served: ModelDe
     """Takes the options of GET /models/{model}/predict."""
     asked, at = read_query(request.scope["query_string"], sweep.SweepQuery)
     model, most = served.model, service.limits.max_prediction_rows
+    workload.hand_over_if(asked.points > workload.MANY_ROWS)
     return await reply(service, lambda: model.chart(model.sweep(asked, at, most), asked))
 
 

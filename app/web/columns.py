@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Response
 
+from app import workload
 from app.api.requests.dependencies import ServiceDep
 from app.store import datasets
 from app.web.asking import reply
@@ -26,6 +27,8 @@ _LEAST_SERIAL = 10_000  # a smaller rising number may well be a year or a count 
 async def columns(service: ServiceDep, id: str) -> Response:
     def work() -> list[dict[str, Any]]:
         with service.database.read() as connection:
+            summary = datasets.get(connection, id).summary
+            workload.hand_over_if(summary["rows"] * len(summary["columns"]) > workload.MANY_VALUES)
             table = Table.from_bytes(datasets.content(connection, id))
         return [
             {"name": column.name, "classes": _classes(column), "id": _kind_of_id(column)}

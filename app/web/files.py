@@ -6,12 +6,13 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import FiniteFloat
 
+from app import workload
 from app.api.requests.dependencies import ModelDep, ServiceDep
 from app.api.requests.schemas import Level
 from app.api.requests.submissions import table_of
 from app.api.routes.explain import MAX_EXPLAINED_ROWS
 from app.errors import Invalid, TooLarge
-from app.store import jobs
+from app.store import blobs, jobs
 from app.web import asking
 from app.web.asking import Saving, read_question, reply
 from hetgp import refits, tables
@@ -51,6 +52,7 @@ async def predict_a_file(request: Request, service: ServiceDep, served: ModelDep
         table = without_skipped(encoding, table_of(service, question.upload, encoding))
         if table.rows > most:
             raise TooLarge(f"The file has {table.rows:,} rows. Predict {most:,} or fewer at once.")
+        workload.hand_over_if(asked.why or table.rows > workload.MANY_ROWS)
         own = dict(map(table.as_sent, table.names))
         added, warnings = _results(model, tables.encode(encoding, table), asked)
         if asked.format == "csv":
@@ -71,6 +73,7 @@ async def training_rows(
     service: ServiceDep, served: ModelDep, asked: Annotated[Saving, Query()]
 ) -> Response:
     model = served.model
+    workload.hand_over_if(model.core.x.size > workload.MANY_VALUES)
 
     def work() -> Response:
         table = refits.own_table(model.core, model.encoding, service.limits)
@@ -89,6 +92,8 @@ async def backtest(
 
     def work() -> Any:
         with service.database.read() as connection:
+            size = blobs.size(connection, jobs.output_of(asked.job))
+            workload.hand_over_if(size > workload.MANY_BYTES)
             rows = gather(jobs.results(connection, asked.job))
         if asked.format == "json":
             return {"splits": _errors_by_split(model, rows), "warnings": rows.warnings}

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from app.api.requests.dependencies import ModelDep, ServiceDep
+from app import workload
+from app.api.requests.dependencies import LazyModelDep, ModelDep, ServiceDep
 from app.api.requests.held_inputs import read_query
 from app.api.requests.schemas import Strict
 from app.service import Service
@@ -24,6 +25,7 @@ router = APIRouter(prefix="/page")
 
 _BOTH = ["GET", "POST"]
 _SHOWN_ROWS = 1000
+_COST_OF_DRAWS = 5  # of a row that is summed, in rows that are only predicted
 
 
 class ValuesQuery(Planning, Saving, ForecastOptions):
@@ -37,26 +39,30 @@ async def find_series(service: ServiceDep, served: ModelDep, search: str = "") -
 
 
 @router.api_route("/forecast/{model}", methods=_BOTH)
-async def forecast(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def forecast(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     question = await read_question(request, Planning)
+    model = await asking.picked(service, served, question.at)
 
     def work() -> dict[str, Any]:
-        scenario = asking.scenario_of(service, served.model, question)
+        scenario = asking.scenario_of(service, model, question)
         return scenario.forecast(question.asked.horizon, question.asked.level)
 
     return await reply(service, work)
 
 
 @router.api_route("/values/{model}", methods=_BOTH)
-async def values(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def values(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     """The rows of GET /models/{model}/forecast, and under a plan the means without it too."""
-    question, model = await read_question(request, ValuesQuery), served.model
+    question = await read_question(request, ValuesQuery)
+    model = await asking.picked(service, served, question.at)
     asked, encoding = question.asked, model.encoding
 
     def work() -> Any:
         series = {name: text for name, text in question.at.items() if name in encoding.by}
         plan = asking.plan_for(service, model, question, series)
         made = _forecast(service, model, asked, question.at, plan)
+        cost = _COST_OF_DRAWS if asked.every or asked.sum_by else 1
+        workload.hand_over_if(cost * made.work > workload.MANY_ROWS)
         columns = _columns(made, asked)
         keys = list(columns)[: list(columns).index("mean")]
         amounts = {name: np.asarray(columns[name]) for name in ("mean", "lower", "upper")}
@@ -80,8 +86,11 @@ async def values(request: Request, service: ServiceDep, served: ModelDep) -> Res
 
 
 @router.get("/parts/{model}")
-async def parts_and_anomalies(request: Request, service: ServiceDep, served: ModelDep) -> Response:
-    at, model = read_query(request.scope["query_string"], Strict)[1], served.model
+async def parts_and_anomalies(
+    request: Request, service: ServiceDep, served: LazyModelDep
+) -> Response:
+    at = read_query(request.scope["query_string"], Strict)[1]
+    model = await asking.picked(service, served, at)
 
     def work() -> dict[str, Any]:
         series = Outlook.of(model.core, model.encoding, at)
@@ -91,10 +100,12 @@ async def parts_and_anomalies(request: Request, service: ServiceDep, served: Mod
 
 
 @router.get("/anomalies/{model}")
-async def anomalies(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def anomalies(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     """Of the series that ``at.NAME`` picks, or else of all."""
-    (asked, at), model = read_query(request.scope["query_string"], Saving), served.model
+    asked, at = read_query(request.scope["query_string"], Saving)
+    model = await asking.picked(service, served, at)
     core, encoding = model.core, model.encoding
+    workload.hand_over_if(not at and served.record.description["rows"] > workload.MANY_ROWS)
     of_all = once(model, "anomalies", lambda: outlook.anomalies(core, encoding))
 
     def work() -> Any:

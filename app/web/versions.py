@@ -8,6 +8,8 @@ import numpy as np
 from cachetools import LRUCache
 from fastapi import APIRouter, Query, Response
 
+from app import workload
+from app.api.http.replies import json_reply
 from app.api.requests.dependencies import Reference, ServiceDep
 from app.api.requests.schemas import Paging, moment
 from app.service import Service
@@ -24,6 +26,7 @@ from hetgp.validating.versions import Versions
 
 router = APIRouter(prefix="/page")
 
+_FOR_A_DAY = {"Cache-Control": "private, max-age=86400"}
 _LISTED = ("kind", "likelihood", "target", "features", "rows")
 
 # By ids, which outlast a model's stay in memory: a list must not load every model each time.
@@ -70,6 +73,7 @@ async def changes(service: ServiceDep, model: Reference, since: str) -> Response
     """The rows that it gained and lost, and the judgement of `live=if_no_worse`."""
 
     def work(old: Model, new: Model) -> dict[str, Any]:
+        workload.hand_over_if(new.encoding.time is not None)  # judging a series may refit it
         versions = Versions.of(old.core, new.core, service.limits)
         if other := versions.other_columns():
             return {"verdict": " ".join([other, *_on_the_same_rows(old, new)]), "is_no_worse": None}
@@ -82,15 +86,18 @@ async def changes(service: ServiceDep, model: Reference, since: str) -> Response
 
 def _remembered(
     service: Service, work: Callable[..., dict[str, Any]], *references: str
-) -> dict[str, Any]:
-    ids = tuple(service.models.resolve(reference).id for reference in references)
+) -> Response:
+    records = [service.models.resolve(reference) for reference in references]
+    ids = tuple(record.id for record in records)
     with _lock:
         result = _known.get(ids)
     if result is None:
+        workload.hand_over_if(any(r.description["rows"] > workload.MANY_ROWS for r in records))
         result = work(*(service.models.get(model_id).model for model_id in ids))
         with _lock:
             _known[ids] = result
-    return result
+    # A child process forgets it, but a browser need not: what an id stands for never changes.
+    return json_reply(result, headers=_FOR_A_DAY if ids == references else None)
 
 
 def _error(model: Model) -> dict[str, Any]:

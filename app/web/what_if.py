@@ -7,7 +7,8 @@ import numpy as np
 from fastapi import APIRouter, Request, Response
 from pydantic import Field, FiniteFloat
 
-from app.api.requests.dependencies import ModelDep, ServiceDep
+from app import workload
+from app.api.requests.dependencies import LazyModelDep, ServiceDep
 from app.service import Service
 from app.web import asking
 from app.web.asking import Planning, Question, Saving, read_question, reply, scenario_of
@@ -31,8 +32,9 @@ class CurveQuery(Planning, Saving, sweep.SweepQuery):
 
 
 @router.api_route("/answer/{model}", methods=_BOTH)
-async def answer(request: Request, service: ServiceDep, served: ModelDep) -> Response:
-    question, model = await read_question(request, RowQuery), served.model
+async def answer(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
+    question = await read_question(request, RowQuery)
+    model = await asking.picked(service, served, question.at)
     asked, core, encoding = question.asked, model.core, model.encoding
 
     def work() -> dict[str, Any]:
@@ -50,8 +52,9 @@ async def answer(request: Request, service: ServiceDep, served: ModelDep) -> Res
 
 
 @router.api_route("/why/{model}", methods=_BOTH)
-async def why(request: Request, service: ServiceDep, served: ModelDep) -> Response:
-    question, model = await read_question(request, RowQuery), served.model
+async def why(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
+    question = await read_question(request, RowQuery)
+    model = await asking.picked(service, served, question.at)
 
     def work() -> dict[str, Any]:
         parts = explanations.explain(model.core, model.encoding, _rows(service, model, question))
@@ -62,10 +65,12 @@ async def why(request: Request, service: ServiceDep, served: ModelDep) -> Respon
 
 
 @router.api_route("/what-if/{model}", methods=_BOTH)
-async def curve(request: Request, service: ServiceDep, served: ModelDep) -> Response:
+async def curve(request: Request, service: ServiceDep, served: LazyModelDep) -> Response:
     """As /page/chart, but no input is held unless it is set, and a series has its own steps."""
-    question, model = await read_question(request, CurveQuery), served.model
+    question = await read_question(request, CurveQuery)
+    model = await asking.picked(service, served, question.at)
     asked = question.asked
+    workload.hand_over_if(asked.points > workload.MANY_ROWS)
 
     def work() -> Any:
         line = _line(service, model, question)
