@@ -12,17 +12,12 @@ import numpy as np
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
-import hetgp
 import hetgp_core
 from benchmarks import peers, uci
 from benchmarks.paper.datasets import SIMULATED_1, SIMULATED_2, motorcycle
 from benchmarks.scale import smooth_table
 
 EP_N = {"noise": "varying", "signal": "constant", "kernel": "matern52"}
-
-
-def default_fit(x, y):
-    return hetgp.fit(uci.columns(x, y), progress=False)
 
 
 def fits(tables):
@@ -33,7 +28,7 @@ def fits(tables):
         repeats = 5 if len(y) <= 200 else 1
         theirs, ep_n, default = (
             peers.timed(partial(fit, x, y), repeats)[0]
-            for fit in (peers.fit_hetgpy, partial(hetgp_core.fit, **EP_N), default_fit)
+            for fit in (peers.fit_hetgpy, partial(hetgp_core.fit, **EP_N), hetgp_core.fit)
         )
         ratios.append((theirs / ep_n, theirs / default))
         cells = f"{ep_n:.3f} s | {theirs / ep_n:.1f} | {default:.3f} s | {theirs / default:.1f}"

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hetgp_core
+from hetgp_core.regression.fitting.mean_correction import _stratified
 from tests.core.tables import fit
 
 
@@ -41,6 +42,13 @@ def test_the_means_of_skewed_costs_add_up_and_stay_coherent():
     density, cdf = np.exp(prediction.log_density(y)), prediction.cdf(y)
     assert np.diff(cdf) == pytest.approx(np.diff(y) * (density[1:] + density[:-1]) / 2, rel=0.02)
     assert prediction.cdf(prediction.quantile(0.97)) == pytest.approx(0.97)
+
+
+def test_the_sample_that_ties_a_large_tables_means_has_its_sum():
+    y = np.random.default_rng(0).lognormal(0, 3, 40_000)
+    places, counts = _stratified(y)
+    assert (len(set(places)), counts.sum()) == pytest.approx((10_000, 40_000))
+    assert counts @ y[places] == pytest.approx(y.sum(), rel=0.01)
 
 
 def test_blank_inputs_give_what_a_fit_without_them_would():
