@@ -11,13 +11,13 @@ STOPPING_SHARE = 0.15
 def as_inputs(*frames):
     """Dates as numbers, and other text as categories in which a blank is a level."""
     frames = [frame.copy() for frame in frames]
-    for name in _text_columns(frames[0]):
+    for name in {name for frame in frames for name in _text_columns(frame)}:
         is_date = frames[0][name].astype(str).str.fullmatch(r"\d{4}-\d\d-\d\d").all()
         for frame in frames:
             if is_date:
                 frame[name] = (pd.to_datetime(frame[name]) - pd.Timestamp(0)).dt.days
             else:
-                frame[name] = frame[name].fillna("").astype(str)
+                frame[name] = frame[name].astype(object).fillna("").astype(str)
     return frames
 
 

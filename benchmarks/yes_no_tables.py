@@ -26,6 +26,7 @@ from benchmarks.work_tables import by_checksum, predicted, split, table
 
 COLUMNS, TRAINING_ROWS, HELD_OUT = (5, 20), 1500, 12
 RAREST = 0.03
+SETTLED = 0.01  # a log loss so near zero that a ratio to it says little
 
 
 def task_of(name):
@@ -62,7 +63,7 @@ def measure(named):
     ratio, cells = losses[0] / min(losses[1:]), " | ".join(f"{loss:.4f}" for loss in losses)
     times = f"{seconds:.1f} s | {time.process_time() - start:.1f} s"
     print(f"| {name} | {cells} | {ratio:.3f} | {times} |", flush=True)
-    return ratio
+    return ratio, min(losses[1:])
 
 
 def main():
@@ -77,8 +78,12 @@ def main():
             tasks = held_out(pool.map)
         else:
             tasks = json.loads(Path(asked.tasks).read_text())["tasks"]
-        ratios = pool.map(measure, [(n, tasks[n]) for n in asked.names or tasks], chunksize=1)
+        found = pool.map(measure, [(n, tasks[n]) for n in asked.names or tasks], chunksize=1)
+    ratios, best = np.array(found).T
     print(f"\nOur log loss over the better peer's: {gmean(ratios):.3f}, at worst {max(ratios):.3f}")
+    if (is_settled := best < SETTLED).any():
+        rest = gmean(ratios[~is_settled])
+        print(f"Without the {is_settled.sum()} whose inputs give the outcome away: {rest:.3f}")
 
 
 if __name__ == "__main__":
