@@ -14,7 +14,8 @@ def under_years(rows: list[Row]) -> tuple[int, tuple[str, ...]] | None:
         parts = [as_part_of_year(cell) for cell in lower.cells]
         if sum(map(bool, parts)) < _FEWEST_PARTS:
             continue
-        names, year = [], None
+        names: list[str] = []
+        year = None
         for above, cell, part in zip(upper.cells, lower.cells, parts, strict=True):
             year = as_period(above) if above else year
             year = year if year and year.isdigit() else None

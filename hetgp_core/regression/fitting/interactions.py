@@ -52,14 +52,15 @@ def with_interactions(problem: Problem) -> Problem:
         both = (first[:, :, None] * second[:, None]).reshape(len(first), -1) * root
         return np.asarray(both - root * (root.T @ both) / np.square(root).sum())
 
-    least, chosen = _MARGIN + np.log(len(pairs) + 1.0), []
+    least = _MARGIN + np.log(len(pairs) + 1.0)
+    chosen: list[tuple[int, int]] = []
     gains = sorted(((_gain(products(pair), misses), pair) for pair in pairs), reverse=True)
     for gain, pair in gains:
         if gain < least or len(chosen) == MOST_INTERACTIONS:
             break
-        if _gain(own := products(pair), misses) > least:  # on what the better pairs left
+        if _gain(both := products(pair), misses) > least:  # on what the better pairs left
             chosen.append(pair)
-            misses = misses - Ridge(own).left_out(misses)
+            misses = misses - Ridge(both).left_out(misses)
     return replace(problem, columns=columns.with_interactions(chosen)) if chosen else problem
 
 
