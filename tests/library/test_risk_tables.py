@@ -107,7 +107,10 @@ def test_charts_checks_suggestions_updates_and_refits(models, target):
     assert target in repr(model)
     assert json.loads(model.plot().to_json())["data"]
     assert effects(model.core, model.encoding)[0]["name"] in ("age", "firm")
-    assert held_out(model.core)["total"] == ROWS
+    checked = held_out(model.core)
+    assert (
+        sum(b["rows"] for b in checked["bins"]) if target == "left" else checked["total"]
+    ) == ROWS
     best = model.suggest("maximize").iloc[0]
     assert best["age"] > 0.7
     assert pd.isna(best.get("firm"))
