@@ -112,11 +112,12 @@ def describe_terms(
     if (columns := hyperparameters.columns) is None:
         return []
     sds = scaling.y_scale * np.exp(0.5 * hyperparameters.vector[hyperparameters.terms])
-    pairs = iter([*columns.interactions, *([columns.pair.inputs] if columns.pair else [])])
+    listed: list[Sequence[int]] = list(columns.interactions)
+    pairs = iter([*listed, columns.pair.inputs.tolist()] if columns.pair else listed)
     described = []
     for sd, (family, column) in zip(sds.tolist(), columns.terms.tolist(), strict=True):
         inputs = next(pairs) if family in (PAIR, INTERACTION) else [column] * (family != SHARED)
-        name = " and ".join(names[own] for own in inputs) if len(inputs) else None
+        name = " and ".join(names[own] for own in inputs) if inputs else None
         described.append({"kind": FAMILIES[family], "input": name, "sd": sd})
     return sorted(described, key=lambda term: -term["sd"])
 
