@@ -1,4 +1,4 @@
-"""M3 monthly and quarterly and M4 hourly, each as one `hetgp.fit(frame, by="series")`.
+"""M3, M4 hourly and Tourism, each as one `hetgp.fit(frame, by="series")`.
 
     python benchmarks/series_competitions.py DATA [--only m3_monthly] [--ets m3_monthly] [--every 1]
 
@@ -15,13 +15,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from statsforecast import StatsForecast
-from statsforecast.models import AutoETS
 from threadpoolctl import threadpool_limits
 
 import hetgp
 
 SETS = {"m3_monthly": ("MS", 12), "m3_quarterly": ("QS", 4), "m4_hourly": ("h", 24)}
+SETS |= {"tourism_monthly": ("MS", 12), "tourism_quarterly": ("QS", 4)}
 QUANTILES = [0.025, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.975]
 COLUMNS = ["series", "time", "value"]
 
@@ -33,6 +32,9 @@ def ours(train, test, frequency, season):
 
 
 def auto_ets(train, test, frequency, season):
+    from statsforecast import StatsForecast
+    from statsforecast.models import AutoETS
+
     levels, keys = [20, 40, 60, 80, 95], {"id_col": "series", "time_col": "time"}
     found = StatsForecast([AutoETS(season)], frequency, n_jobs=1).forecast(
         len(test) // test.series.nunique(), train[COLUMNS], level=levels, target_col="value", **keys

@@ -90,8 +90,8 @@ _Work = Callable[[Report | None], SeriesModel]
 
 def _run(work: Sequence[_Work], progress: Report | None, stage: str) -> list[SeriesModel]:
     count = len(work)
-    # A daemonic process, such as a worker's, may have no children.
-    if count == 1 or multiprocessing.current_process().daemon:
+    # A child process is one of several already, and at its exit it would wait for joblib's.
+    if count == 1 or multiprocessing.parent_process() is not None:
         return _in_turn(work, progress)
     import joblib  # which most fits need not wait for
 

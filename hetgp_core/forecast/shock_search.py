@@ -59,7 +59,7 @@ def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
         old, at = draft.target, draft.target.covariates
         history = with_censoring(prior, old.history, at)
         # A noise level that has risen would explain a sudden change away.
-        steady = replace(prior, noise=prior.noise.capped(0.0))
+        steady = replace(prior, noise=prior.noise.without_rises())
         inferred = steady.infer_shocks(history, at, seen.start, seen.echo)
         target = _cleaned(old, prior, inferred, must=is_fresh_start and not rounds)
         if target is None:
@@ -99,7 +99,7 @@ def with_noise(
     for own in prior.state_slices[1:-1]:
         start.mean[own] = last.mean[own] * (prior.space.rate[own] * np.ptp(at.t) < _LASTING)
     echo = _recurring(error, at.position, sorted({*periods, *calendar_periods(at.step)}))
-    z = error / np.sqrt(usual * (noise.capped(0.0).at(at.t, at.position) + latent))
+    z = error / np.sqrt(usual * (noise.without_rises().at(at.t, at.position) + latent))
     largest = max(
         rows * np.square(uniform_filter1d(z, rows, mode="constant")).max() for rows in _RUNS
     )

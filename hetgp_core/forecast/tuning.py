@@ -20,6 +20,7 @@ from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
+_IMPUTED_MARGIN = 4.0  # nats; gaps were filled under the rough kernel, which flatters it
 _REGRESSOR_ROUNDS = 2
 
 
@@ -110,7 +111,8 @@ def _try_smoother(draft: Draft) -> Draft:
         return draft
     tuner = draft.tuner.smoother()
     tuned = tuner.tune(tuner.start())
-    return Draft(draft.target, tuner, tuned) if tuned.cost < draft.tuned.cost else draft
+    margin = _IMPUTED_MARGIN * (draft.target.imputation is not None)
+    return Draft(draft.target, tuner, tuned) if tuned.cost < draft.tuned.cost + margin else draft
 
 
 def _free_harmonics(draft: Draft) -> Draft:

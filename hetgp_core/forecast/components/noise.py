@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.statespace.kernels import harmonics
@@ -12,6 +13,7 @@ FINEST = 1e-3  # of the usual noise variance: a run of equal values drives it no
 _ORDERS = (6, 3)  # of the shortest season, and of each other one
 STEADY = 1e-4
 _LIMIT = 12.0
+_ESTABLISHED = 5  # bins
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,12 @@ class NoiseProcess:
         level = np.column_stack([self.level[:, kept], [mean, variance] * 2])
         return replace(self, ends=np.append(self.ends[kept], max(t, self.ends[-1])), level=level)
 
-    def capped(self, most: float) -> "NoiseProcess":
-        return replace(self, level=np.vstack([np.minimum(self.level[0], most), self.level[1:]]))
+    def without_rises(self) -> "NoiseProcess":
+        """With the level no higher than usual, or than it has stayed for some time."""
+        padded = np.append(np.zeros(_ESTABLISHED), self.level[2])
+        lasting = sliding_window_view(padded[:-1], _ESTABLISHED).min(axis=1)
+        level = np.minimum(self.level[0], np.maximum(lasting, 0.0))
+        return replace(self, level=np.vstack([level, self.level[1:]]))
 
     def since(self, t: float) -> "NoiseProcess":
         first = min(int(np.searchsorted(self.ends, t)), len(self.ends) - 1)

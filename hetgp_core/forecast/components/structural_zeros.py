@@ -44,13 +44,16 @@ def always_closed(
     position: Array, on_bound: Mask, periods: list[float]
 ) -> tuple[StructuralZeros, ...]:
     """The phases at which every row has been on the bound, too often for chance."""
-    patterns = []
+    patterns, shorter = [], 1
     for period in (own for own in periods if abs(own - round(own)) < 1e-6):  # others drift by date
         phases = min(round(period), _MOST_PHASES)
         phase = phase_of(position, period, phases)
         rows, on = np.bincount(phase, minlength=phases), np.bincount(phase, on_bound, phases)
         is_closed = (on == rows) & (rows >= _LEAST_CYCLES)
-        elsewhere = (on[~is_closed].sum() + 1.0) / (rows[~is_closed].sum() + 2.0)
+        # An hour that is mostly empty on other days is not closed for being empty on Mondays.
+        alike = np.arange(phases) % (shorter if phases % shorter == 0 else 1)
+        others, on_others = (np.bincount(alike, own * ~is_closed) for own in (rows, on))
+        elsewhere, shorter = ((on_others + 0.5) / (others + 1.0))[alike], phases
         is_closed &= rows * np.log(elsewhere) + np.log(phases) < np.log(_CHANCE)
         if is_closed.any() and rows[~is_closed].sum() >= _LEAST_OPEN_ROWS:
             patterns.append(StructuralZeros(period, np.where(is_closed, CLOSED, 1.0)))

@@ -1,9 +1,10 @@
 """Sudden changes, recurring days, unknown regressors and odd timetables."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pytest
 from dateutil.easter import easter
 
@@ -71,10 +72,15 @@ def test_a_past_crisis_does_not_widen_todays_band():
     assert widths[1] < 1.5 * widths[0]
 
 
+QUARTERS = ("0101", "0401", "0701", "1001")
 RECURRING = {
     "before Christmas": (1446, lambda d: 4 if d.month == 12 and 20 <= d.day <= 23 else 1),
     "each 1st": (1090, lambda d: 2 if d.day == 1 else 1),
     "each month's end": (720, lambda d: 1.6 if date.fromordinal(d.toordinal() + 1).day == 1 else 1),
+    "each quarter's end": (
+        1075,
+        lambda d: 2.5 if (d + timedelta(1)).strftime("%m%d") in QUARTERS else 1,
+    ),
     "Black Friday": (
         1410,
         lambda d: 3 if (d.month, d.weekday()) == (11, 4) and 23 <= d.day <= 29 else 1,
@@ -140,16 +146,17 @@ def test_a_timetable_is_kept(slots):
     assert ahead(model, len(slots))[:, 0].tolist() == time[-len(slots) :].tolist()
 
 
-def test_rows_on_the_first_and_the_fifteenth_go_on_so():
-    time = np.array(
-        [
-            stamp(f"{year}-{month:02}-{day:02}")
-            for year in (2022, 2023)
-            for month in range(1, 13)
-            for day in (1, 15)
-        ]
-    )
-    assert ahead(fit(time[:-5], 50 + noise(43)), 5)[:, 0].tolist() == time[-5:].tolist()
+@pytest.mark.parametrize("rule", ["SMS", "SME", "BME", "BMS", "WOM-3FRI", "ME", "2W", "4W"])
+def test_rows_by_a_rule_of_the_month_go_on_so(rule):
+    time = pd.date_range("2019", periods=60, freq=rule).as_unit("s").astype(int).to_numpy(float)
+    assert ahead(fit(time[:-9], 50 + noise(51)), 9)[:, 0].tolist() == time[-9:].tolist()
+
+
+def test_a_date_that_is_always_closed_is_forecast_so():
+    time = days(1110, stamp("2022-01-02"))
+    is_open = np.array([(day.month, day.day) not in ((12, 25), (1, 1)) for day in dates(time)])
+    model = fit(time[:1080], ((100 + 5 * noise(1110)) * is_open)[:1080])
+    assert model.predict(time[1080:]).median == pytest.approx(100 * is_open[1080:], abs=10)
 
 
 @pytest.mark.parametrize("last", [7, 8])

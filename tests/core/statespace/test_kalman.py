@@ -5,6 +5,7 @@ import pytest
 
 from hetgp_core.statespace import kalman, smoother
 from hetgp_core.statespace.kalman import Measurements, Shocks, StateSpace, filter_steps
+from hetgp_core.statespace.simulation import posterior_errors
 from hetgp_core.statespace.smoother import Smoother
 
 TERMS = StateSpace(
@@ -96,3 +97,24 @@ def test_left_out_rows_and_covariance_are_exact(case):
     at = np.linspace(-50, rows.t[-1] + 50, 40)
     found = Smoother(TERMS, rows).covariance(at, loadings(at))
     assert found == pytest.approx(posterior(at)[1], abs=1e-8)
+
+
+def test_simulated_errors_have_the_dense_posteriors_covariance(case):
+    rows, _, posterior = case
+    at = np.array([-3.0, 50.5, 50.7, 400.0, 730.0, rows.t[-1] + 20.0])
+    order = np.argsort(np.append(at, rows.t), kind="stable")
+    t, noise = np.append(at, rows.t)[order], np.append(0 * at, rows.noise)[order]
+    both = Measurements(t, lambda part: loadings(t[part]), 0 * t, noise, rows.shocks)
+    start, exact = kalman.FilterState.prior(TERMS, t[0]), posterior(at)[1]
+    # The draws are linear in the normal numbers, so the identity gives their covariance exactly.
+    factor = posterior_errors(TERMS, start, both, order < len(at), exact.diagonal(), np.eye(len(t)))
+    assert factor @ factor.T == pytest.approx(exact, rel=1e-3, abs=1e-4)
+
+
+def test_a_query_goes_back_no_further_than_it_must_and_a_later_one_goes_on(case):
+    rows, _, posterior = case
+    checkpoints = {}
+    for at, segments in ((rows.t[[-3]], 1), (rows.t[[300]], 3), (rows.t[[5, 590]], 4)):
+        mean, _ = Smoother(TERMS, rows, checkpoints).at(at, loadings(at))
+        assert mean == pytest.approx(posterior(at)[0])
+        assert sum(later is not None for _, later in checkpoints.values()) <= segments + 1

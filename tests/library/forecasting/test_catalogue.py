@@ -49,6 +49,7 @@ def test_a_new_store_has_each_products_level_with_a_wide_band():
         model.predict(rows.assign(store="c")),
     )
     assert new["median"].tolist() == pytest.approx(list(PRODUCTS.values()), rel=0.35, abs=0.2)
+    assert new["mean"].tolist() == pytest.approx(list(PRODUCTS.values()), rel=0.35)
     assert (new["upper"] - new["lower"])[3] > 2 * (old["upper"] - old["lower"])[3]
     assert any("never saw" in note for note in notes)
 

@@ -84,7 +84,6 @@ def test_trailing_rows_with_no_target_are_a_plan():
         assert rows["mean"].tolist() == pytest.approx(460 - mean[200:], abs=5)
 
 
-@pytest.mark.xfail(strict=True, reason="The error is 1.5 times the regression's.")
 def test_uneven_readings_of_a_curve_are_about_as_good_as_a_regression():
     def at(hours):
         return pd.Timestamp("2024-05-01") + pd.to_timedelta((3600 * hours).round(), "s")

@@ -1,0 +1,82 @@
+"""What the series of one model take from each other."""
+
+import io
+
+import numpy as np
+import pytest
+from scipy.stats import poisson
+
+import hetgp_core
+from hetgp_core.forecast import fit_series
+from hetgp_core.forecast.panel import shards
+from tests.core.forecast.made_up import DAY, MONDAY
+
+WEEKDAYS = np.array([1.0, 0.9, 0.9, 1.0, 1.2, 1.5, 0.5])
+
+
+def rows(series, days):
+    """Of every series on every one of the days."""
+    return np.array([(MONDAY + DAY * day, code) for code in range(series) for day in days], float)
+
+
+def fitted(x, y, **options):
+    return fit_series(x, y, kinds=["time", "category"], time=0, by=[1], **options)
+
+
+def weekly(x):
+    return (20 + 10 * x[:, 1]) * WEEKDAYS[((x[:, 0] - MONDAY) // DAY % 7).astype(int)]
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    x = rows(12, range(35))
+    return x, weekly(x) * np.exp(0.3 * np.random.default_rng(0).normal(size=len(x)) - 0.045)
+
+
+def test_a_week_that_one_series_hardly_shows_is_learned_from_all(noisy):
+    future = rows(12, range(35, 42))
+    together, alone = (
+        np.abs(fitted(*noisy, shares=shares).predict(future).mean / weekly(future) - 1).mean()
+        for shares in (True, False)
+    )
+    assert together < 0.7 * alone
+
+
+def test_series_that_are_all_noise_teach_the_prior_to_expect_no_trend():
+    x = rows(24, range(20))
+    y, future = 100 + 10 * np.random.default_rng(0).normal(size=len(x)), rows(24, [39])
+    together, alone = (
+        np.std(fitted(x, y, shares=shares).predict(future).mean - 100) for shares in (True, False)
+    )
+    assert together < 0.8 * alone
+
+
+def test_the_totals_of_shards_add_up_to_the_whole_models(noisy, monkeypatch):
+    model, future = fitted(*noisy), rows(12, range(35, 38))
+    day = np.tile(np.arange(3), 12)
+    monkeypatch.setattr(shards, "_SHARD_ROWS", 4000)
+    parts = [(part, np.isin(future[:, 1], part.keys)) for part in model.split()]
+    assert len(parts) == 3
+    added = sum(part.sample_totals(future[own], day[own], 500) for part, own in parts)
+    assert added == pytest.approx(model.sample_totals(future, day, 500))
+    assert added.mean(axis=0) == pytest.approx(
+        np.bincount(day, model.predict(future).mean), rel=0.03
+    )
+
+
+def test_a_file_keeps_what_is_shared(noisy):
+    model, future = fitted(*noisy), rows(13, [36])  # the last series is new
+    model.save(file := io.BytesIO())
+    loaded = hetgp_core.load(io.BytesIO(file.getvalue()))
+    assert (loaded.predict(future).interval()[1] == model.predict(future).interval()[1]).all()
+    updated = (one.update(future[:1], [25.0]).predict(future).mean for one in (model, loaded))
+    assert np.array_equal(*updated)
+
+
+@pytest.mark.parametrize("rate", [0.08, 0.5, 1.5])
+def test_sparse_counts_get_about_the_poissons_chances(rate):
+    y = np.random.default_rng(0).poisson(rate, 400).astype(float)
+    model = fit_series(MONDAY + DAY * np.arange(400), y, kinds=["time"], time=0)
+    predicted = model.predict(np.full(4, MONDAY + 401 * DAY))
+    assert model.describe()["likelihood"] == "count"
+    assert predicted.cdf(np.arange(4)) == pytest.approx(poisson.cdf(range(4), y.mean()), abs=0.05)
