@@ -145,7 +145,8 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)
     if len(shifts) and len(events) <= _RARE_EVENTS:
         for event in events:
-            effective_weight[(origin < event[-1]) & (event[0] <= row)] = 0.0
+            is_young = origin < event[-1] + prior.volatility.reversion_length
+            effective_weight[is_young & (event[0] <= row)] = 0.0
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + innovation * innovation))
     parts = rows.y[row] - error, error, latent, white, short * predicted, level[0], effective_weight
     return Backtest(origin, row, *parts, step.after, checkpoint, likelihood)

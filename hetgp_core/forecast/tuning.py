@@ -20,7 +20,7 @@ from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
-_IMPUTED_MARGIN = 4.0  # nats; gaps were filled under the rough kernel, which flatters it
+_IMPUTED_MARGIN = 2.0  # nats; gaps were filled under the rough kernel, which flatters it
 _REGRESSOR_ROUNDS = 2
 
 

@@ -103,7 +103,7 @@ class Tuner:
     def deviation(self, tuned: Tuned) -> tuple[Array, Array]:
         """In units of the prior's sd: how far the vector lies from its mean, and its covariance."""
         covariance = np.linalg.inv(self._objective(tuned.vector)[2] * np.outer(self._sd, self._sd))
-        return (tuned.vector - self._mean) / self._sd, covariance
+        return (tuned.vector - self._mean) / self._sd, np.asarray(covariance)
 
     def smoother(self) -> "Tuner":
         """With a long process that is as smooth as Matern 11/2, and next to no rough ones."""

@@ -19,7 +19,7 @@ _DEPENDENCE = 2.0  # by how much autocorrelation inflates a loading's variance
 _LOADINGS = (-1.0, 2.0)
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
 _HARM = 0.75  # of the variance of a series' changes: the most that a factor may add
-_USUAL_HARM = 0.25  # and to the median series; or else the others only look related by chance
+_USUAL_HARM = 0.15  # and to the median series; or else the others only look related by chance
 
 
 @dataclass(frozen=True)
@@ -64,19 +64,12 @@ def estimate(
     pairs = zip(members, loadings.tolist(), strict=True)
     harms = np.array([_harm(one, value, loading, season) for one, loading in pairs])
     is_harmed = harms > _HARM
-    if _DEBUG and of_all:
-        print(
-            len(members), np.quantile(harms[~is_young], [0.25, 0.5, 0.75, 0.9]).round(2), end="; "
-        )
     if elders < _LEAST_SERIES or np.median(harms[~is_young]) > _USUAL_HARM:
         if not of_all:
             return None
         is_harmed[:] = True  # the factor serves young and new series alone
     loadings *= is_young | ~is_harmed
     return Estimate(evidence, value, loadings, float(np.clip(mean, *_LOADINGS)))
-
-
-_DEBUG = False
 
 
 def _harm(one: Member, value: Array, loading: float, season: int) -> float:

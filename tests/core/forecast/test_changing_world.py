@@ -153,10 +153,10 @@ def test_rows_by_a_rule_of_the_month_go_on_so(rule):
 
 
 def test_a_date_that_is_always_closed_is_forecast_so():
-    time = days(1110, stamp("2022-01-02"))
+    time = days(1110, stamp("2021-12-20"))
     is_open = np.array([(day.month, day.day) not in ((12, 25), (1, 1)) for day in dates(time)])
-    model = fit(time[:1080], ((100 + 5 * noise(1110)) * is_open)[:1080])
-    assert model.predict(time[1080:]).median == pytest.approx(100 * is_open[1080:], abs=10)
+    model = fit(time[:1090], ((100 + 5 * noise(1110)) * is_open)[:1090])
+    assert model.predict(time[1090:]).median == pytest.approx(100 * is_open[1090:], abs=10)
 
 
 @pytest.mark.parametrize("last", [7, 8])
