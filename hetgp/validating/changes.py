@@ -177,4 +177,4 @@ def _are_mostly_copies(versions: Versions) -> bool:
 
 
 def _rounded(value: float | np.floating) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+    return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{value:.3g}"

@@ -79,6 +79,9 @@ def test_every_route_is_described_and_every_example_works(client):
                 if path.endswith("/forecast"):  # valid, but `demo` is no series
                     assert "only a series has a forecast" in refusal(reply, 422)
                     continue
+                if "cutoffs" in example:  # likewise
+                    assert "no one time" in refusal(reply, 422)
+                    continue
                 assert reply.is_success, (path, reply.text)
                 if reply.status_code == 202:
                     assert ended(client, reply.json()["id"])["status"] == "succeeded"

@@ -106,8 +106,8 @@ class LargeRequests:
         for chunk in body.drained():
             await channel.send(chunk)
         await channel.send(b"")
-        notes: Notes
         message, notes = await channel.receive()
+        assert isinstance(notes, Notes)
         scope[ROUTE] = notes.route
         self._service.database.was_full |= notes.was_full
         if not only_reads(scope["method"], own_path(scope)):

@@ -21,7 +21,7 @@ _Few = Field(min_length=1, max_length=20)
 _EXAMPLES = {
     "Two versions on new rows": {
         "models": ["demo@1", "demo@2"],
-        "data": [{"x": 30, "y": 40}, {"x": 100, "y": 95}],
+        "data": [{"speed": 30, "distance": 40}, {"speed": 100, "distance": 95}],
     },
 }
 

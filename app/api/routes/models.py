@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from urllib.parse import quote
 
 import sqlalchemy as sa
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Body, Path, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from app import logs, workload
@@ -125,7 +125,11 @@ def get_model(service: ServiceDep, model: Reference) -> Model:
 
 
 @router.put("/models/{name}/live", summary="Choose the live version")
-def set_live(service: ServiceDep, name: str, asked: LiveRequest) -> Model:
+def set_live(
+    service: ServiceDep,
+    name: Annotated[str, Path(examples=["demo"])],
+    asked: Annotated[LiveRequest, Body(openapi_examples={"The first": {"value": {"version": 1}}})],
+) -> Model:
     """From now on the bare name serves this version, in every process within a second."""
     try:
         name = checked_name(name)

@@ -45,7 +45,8 @@ def diagnose(
     every = dict(zip(_FIELDS, np.hstack(tested), strict=True))
     # Forecasts overlap. The figures rest on as many of them as are about independent.
     drawn = random.random(len(every["y"])) < every["worth"]
-    own = {name: values[drawn | (not drawn.any())] for name, values in every.items()}
+    drawn = drawn if drawn.any() else every["steps"] == every["steps"].min()
+    own = {name: values[drawn] for name, values in every.items()}
     unit = float(np.abs(own["y"]).max()) or 1.0
     squared = float(np.square((own["y"] - own["mean"]) / unit).mean())
     spread, horizons = float((own["y"] / unit).var()), _by_horizon(every)

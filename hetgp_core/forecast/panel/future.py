@@ -174,7 +174,8 @@ class Schedule:
         return self.panel.series[self._known(key)].prior.clock
 
     def _times(self, key: Key) -> Array:
-        return self.panel.rows.x[self.panel.members[self._known(key)], self.panel.roles.time]
+        rows = self.panel.members[self._known(key)]
+        return np.asarray(self.panel.rows.x[rows, self.panel.roles.time])
 
     def _after_latest(
         self, clock: Clock, time: Array, count: int | None, span: float | None

@@ -51,6 +51,8 @@ class Search:
         warps = table.warps if table else ()
         region = Region.of(rows.x, rows.input_names, asked.bounds, asked.choices, warps)
         is_number = table.levels == 0 if table else np.ones(rows.x.shape[1], dtype=bool)
+        # A category's indicators sum to one too, but have no values in between.
+        is_number = is_number & ~np.isin(rows.x, (0.0, 1.0)).all(axis=0)
         if (constraints := Constraints.of(rows.x, is_number)) is None:
             return *self._within(region), ()
         constrained = replace(region, constraints=constraints)

@@ -131,7 +131,7 @@ class Chains:
         """Positions along the profile, spread as the metric is."""
         centres = profile.positions(self._random)
         momenta = self._random.standard_normal(centres.shape)
-        return centres + np.array([self._velocity(momentum) for momentum in momenta])
+        return np.asarray(centres + [self._velocity(momentum) for momentum in momenta])
 
     def _start(self) -> State:
         """Spread wider than the posterior, so that R-hat can see a failure to mix."""
