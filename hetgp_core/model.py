@@ -296,12 +296,8 @@ class Model(ABC):
         weights: ArrayLike | None,
     ) -> Observations:
         new = Observations.of(rows, None, known_noise_sd, exposure=exposure, weights=weights)
-        self._check_new(new)
-        return new
-
-    def _check_new(self, new: Observations) -> None:
-        """Refuse what this model cannot use of rows that are to be predicted."""
         self._check_sizes(new)
+        return new
 
     def _check_sizes(self, new: Observations) -> None:
         for option, given, own in (

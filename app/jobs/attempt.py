@@ -106,7 +106,10 @@ class Attempt:
                 self._lock(connection, **({"stage": stage} if stage else own))
 
         started, spent = time.monotonic(), self.spent + self.ran
-        outcome = supervise(task, self.place.settings, report, threads=threads, spent=spent)
+        what = "check" if stage else "fit"
+        outcome = supervise(
+            task, self.place.settings, report, threads=threads, spent=spent, what=what
+        )
         self.ran += time.monotonic() - started
         if isinstance(outcome, Failed | Died):
             raise NoResult(outcome)

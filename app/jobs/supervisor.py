@@ -28,6 +28,7 @@ def supervise(
     *,
     threads: int,
     spent: float = 0.0,
+    what: str = "fit",
 ) -> T | Failed | Died:
     """`tick` is called four times a second, and may raise to stop the fit.
 
@@ -44,7 +45,7 @@ def supervise(
                 process.start()
         except (OSError, EOFError) as error:
             return Died(f"its process could not start ({error})")
-        logs.info("fit started", pid=process.pid)
+        logs.info(f"{what} started", pid=process.pid)
         watched = _find(process)
         try:
             outcome: T | Failed = _watch(pipe, watched, settings, tick, spent)

@@ -21,6 +21,9 @@ LOG_BYTES = MEGABYTE  # SQLite's write-ahead log is copied to the main file at t
 _PAGE_BYTES = 4096
 _READ_ONLY_TRANSACTION = "25006"  # what a PostgreSQL standby answers during a failover
 _IDLE_TOO_LONG = "25P03"
+_MODELS_BEFORE_0004 = (
+    "CREATE TEMP VIEW models AS SELECT *, 0 AS shards, version AS live_rank FROM main.models"
+)
 
 
 class Database:
@@ -30,11 +33,12 @@ class Database:
         self.url = _url(settings)
         self.file = Path(self.url.database or "") if self.url.drivername == "sqlite" else None
         self.was_full = False  # until `app.store.health.check` has found room again
+        self._is_migrated = self.file is None
         self.engine = (_sqlite_engine if self.file else _postgresql_engine)(self.url, settings)
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
-        with outages_as_unavailable(), self._reader() as connection:
+        with outages_as_unavailable(), self._reader() as connection, self._as_migrated(connection):
             yield connection
 
     @contextmanager
@@ -58,6 +62,22 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    @contextmanager
+    def _as_migrated(self, connection: sa.Connection) -> Iterator[None]:
+        """On a full disk an old SQLite file waits for its migration, and its models still serve."""
+        if not self._is_migrated:
+            columns = [row.name for row in connection.exec_driver_sql("PRAGMA table_info(models)")]
+            self._is_migrated = "live_rank" in columns
+        if self._is_migrated or not columns:
+            yield
+            return
+        connection.exec_driver_sql("PRAGMA temp_store=MEMORY")
+        connection.exec_driver_sql(_MODELS_BEFORE_0004)
+        try:
+            yield
+        finally:
+            connection.exec_driver_sql("DROP VIEW temp.models")
 
     def _reader(self) -> sa.Connection:
         """Even to read, SQLite makes a small index file, for which a full disk has no room.

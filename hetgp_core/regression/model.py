@@ -13,7 +13,6 @@ from hetgp_core.analysis.suggestions import Request
 from hetgp_core.caching import cached_property
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
-from hetgp_core.errors import InputError
 from hetgp_core.model import Model
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
@@ -107,16 +106,13 @@ class RegressionModel(Model):
         return self._fitted.scaling.table is not None
 
     def _predict(self, x: Array, new: Observations) -> Prediction:
-        fitted = self._fitted
-        return fitted.prediction(fitted.predictive(x, new), new, self._extrapolation(x))
-
-    def _check_new(self, new: Observations) -> None:
-        super()._check_new(new)
-        if (family := self._fitted.family) and new.noise_sd.any():
-            raise InputError(
-                f"likelihood {family.name} cannot take known_noise_sd. Leave it out, or fit with "
-                "likelihood gaussian."
+        fitted, warnings = self._fitted, self._extrapolation(x)
+        if fitted.family and new.noise_sd.any():
+            warnings += (
+                f"known_noise_sd has no effect under likelihood {fitted.family.name}. To use it, "
+                "fit with likelihood gaussian.",
             )
+        return fitted.prediction(fitted.predictive(x, new), new, warnings)
 
     @cached_property
     def _explainer(self) -> Explainer:

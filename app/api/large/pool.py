@@ -92,7 +92,7 @@ class Pool:
                 context = processes.context()
                 process = context.Process(target=child.main, args=arguments, daemon=True)
                 process.start()
-                logs.info("process for large requests started", pid=process.pid)
+                logs.info("process for large work started", pid=process.pid)
                 return psutil.Process(process.pid)
             except (OSError, EOFError, AssertionError, psutil.Error) as error:
                 raise CannotStart(str(error)) from error

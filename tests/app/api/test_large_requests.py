@@ -19,7 +19,7 @@ from tests.app.harness import Site, ended, fit, is_gone, metrics, refusal, until
 
 pytestmark = pytest.mark.slow
 
-STARTED = "process for large requests started"
+STARTED = "process for large work started"
 X = np.linspace(3, 57, 40_000).tolist()
 SAMPLE = {"x": X[:50], "draws": 100_000}  # a small body, and 100 MB of reply
 
