@@ -15,11 +15,13 @@ from hetgp_core.forecast.estimation.censoring import censored_site
 from hetgp_core.forecast.history import History, Settings
 from hetgp_core.forecast.lags import DistributedLag
 from hetgp_core.forecast.posterior import PackedState, SeriesPosterior
+from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.numerics.linalg import Array
-from hetgp_core.statespace.kalman import FilterState, filtered
+from hetgp_core.statespace.kalman import LEVEL, FilterState, filtered
 
 _MOST_PIECES = 64  # of a large update; between two of them the noise level is brought up to date
 _BREAK = 5.0  # innovations' standard deviations: a move of the level that calls for a new tuning
+_RAMP_FACTORS = (0.5, 1.3)  # by which a ramp may yet change the last value
 _LONGEST_PIECE = 4 * BIN
 
 
@@ -89,11 +91,21 @@ def filter_rows(
         squares = (np.square(inferred.innovation) / inferred.innovation_variance)[-unseen:]
         exact = squares[rows.observed[-unseen:].sides == 0]
         prior = replace(prior, noise=prior.noise.after(float(at.t[-1]), exact))
-    posterior = replace(
-        posterior, prior=prior, last_state=PackedState.of(inferred.last), last_time=last
-    )
+    state = _with_bounded_ramp(prior, inferred.last, float(rows.y[-1]))
+    posterior = replace(posterior, prior=prior, last_state=PackedState.of(state), last_time=last)
     before_open = PackedState.of(inferred.before_open) if inferred.open_rows else None
     return replace(posterior, open_rows=inferred.open_rows, before_open=before_open), rows
+
+
+def _with_bounded_ramp(prior: SeriesPrior, state: FilterState, y: float) -> FilterState:
+    """A few steep rows would otherwise be carried on to zero, or under a log to any height."""
+    if y <= 0 or prior.scaling.bounds.low < 0:
+        return state
+    low, now, high = prior.scaling.target(y * np.array([_RAMP_FACTORS[0], 1.0, _RAMP_FACTORS[1]]))
+    to_come, mean = -state.mean[-1], state.mean.copy()
+    excess = to_come - np.clip(to_come, low - now, high - now)
+    mean[[LEVEL, -1]] += [-excess, excess]
+    return replace(state, mean=mean)
 
 
 def _with_usual(posterior: SeriesPosterior, settings: Settings) -> SeriesPosterior:

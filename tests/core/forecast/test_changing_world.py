@@ -200,3 +200,11 @@ def test_a_holidays_effect_is_all_the_holidays():
     (weekly,) = parts["seasons"].values()
     assert weekly[-1] == pytest.approx(weekly[0], abs=15)
     assert parts["regressors"]["holidays"][-1] == pytest.approx(-500, abs=40)
+
+
+@pytest.mark.parametrize("last", [(300, 900, 2700), (75, 50, 25)])
+def test_a_few_steep_rows_are_not_carried_far(last):
+    y = np.append(100 * np.exp(0.03 * noise(300)), last)
+    model = fit(days(303), y)
+    median = model.predict(ahead(model, 28)).median
+    assert 0.45 * min(last) < median.min() <= median.max() < 1.4 * max(100, *last)
