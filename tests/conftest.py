@@ -42,3 +42,9 @@ def crash(client):
 def crash_file(client, crash):
     """That model's file, to import into a server that has no worker."""
     return client.get(f"/models/{crash['id']}/export").raise_for_status().content
+
+
+@pytest.fixture(autouse=True)
+def usual_import_path(monkeypatch):
+    """A service that ran in this process sets this, and later tests' subprocesses would get it."""
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)

@@ -11,7 +11,6 @@ from tests.app.harness import HETGP, MOTORCYCLE, ROOT
 
 def run(folder, *command, path=(), check=True):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, path or [ROOT]))}
-    environment.pop("PYTHONSAFEPATH", None)  # a service that ran in this process sets it
     return subprocess.run(
         command, cwd=folder, env=environment, capture_output=True, text=True, check=check
     )

@@ -59,7 +59,8 @@ def test_a_childs_refusal_is_a_problem_document_under_its_route(client):
     reply = client.post("/models/nobody/score", json={"x": X, "y": X})
     assert "no model 'nobody'" in refusal(reply, 404)
     assert reply.json()["request_id"] == reply.headers["x-request-id"]
-    assert metrics(client)["hetgp_requests_total", "/models/{model}/score", "404", "POST"] == 1
+    name = "hetgp_requests_total", "/models/{model}/score", "404", "POST"
+    assert until(lambda: metrics(client).get(name)) == 1  # it is counted after the reply has left
 
 
 def test_a_child_follows_the_live_version_at_once(client):
