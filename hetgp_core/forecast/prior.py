@@ -41,7 +41,8 @@ class SeriesPrior:
     periodic_amplitude: PeriodicAmplitude = field(default_factory=PeriodicAmplitude)
     lags: tuple[DistributedLag, ...] = ()  # those of the last regressors
     days: RecurringDays = field(default_factory=RecurringDays)
-    usual: float | None = 0.0  # a calm row's innovation variance at theta = 0; 0 to infer no shocks
+    # A calm row's innovation variance at theta = 0. It is 0 to infer no shocks, None in version 1.
+    usual: float | None = 0.0
     shifts: Array = field(default_factory=lambda: np.empty((2, 0)))  # see `legacy`
     is_count: bool = False  # the function is a log rate, and the rows' sites stand for the counts
 

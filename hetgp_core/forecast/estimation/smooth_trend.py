@@ -15,7 +15,7 @@ from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.statespace.kalman import filtered
 
 _MOST_ROWS = 1000
-_ROUGH_PENALTY = 8.0  # in deviance, by Akaike: the rough parts were tuned on these very rows
+_ROUGH_PENALTY = 8.0  # in deviance, since the rough parts were tuned on these very rows
 _STRETCHES = ((1.0, 1.0), (1.3, 1.5), (1.7, 3.0), (2.2, 8.0))  # of the length and the variance
 
 

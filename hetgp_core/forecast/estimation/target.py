@@ -127,15 +127,16 @@ class Target:
         known = self.history.rates.noise_sd * np.array([np.ones(len(values)), warp.slope(self.y)])
         typical = np.sqrt(np.square(known).mean(axis=1, keepdims=True))
         high_noise = np.any(known > _HIGH_NOISE * typical, axis=0)
+        is_far_out = np.zeros(len(values), dtype=bool)
         if self.shocks is not None:  # the filter saw only that these rows were far out
             is_far_out = np.abs(self.scaling.target(self.y)) > LARGEST
-            high_noise |= is_far_out
+        high_noise |= is_far_out
         scaling = scaling_of((values - shocks)[~high_noise], warp, self.bounds)
         # Without noise nothing is left beside a step, which the filter must still be able to hold.
         lasting = abs(float(np.median(values[-_LEAST_ROWS:])) - scaling.y_centre)
         scaling = replace(scaling, y_scale=max(scaling.y_scale, 10.0 * lasting / LARGEST))
         values = (values - shocks - effect - scaling.y_centre) / scaling.y_scale
-        if self.shocks is not None and _LEAST_ROWS < is_far_out.sum() < len(values) / 4:
+        if _LEAST_ROWS < is_far_out.sum() < len(values) / 4:
             # Through a long gap a season would leak over the spectrum, so a past cycle fills it.
             at, kept = self.covariates.position, ~is_far_out
             cycles = calendar_periods(self.clock.step) if self.settings.calendar.dated else []
