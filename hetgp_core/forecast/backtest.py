@@ -7,13 +7,13 @@ import numpy as np
 
 from hetgp_core.forecast import calibration
 from hetgp_core.forecast.components.trend import SHORT
+from hetgp_core.forecast.components.volatility import Reversion
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.prior import SeriesPrior
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.numerics.quadrature import hermite_rule
 from hetgp_core.statespace.kalman import CHUNK, FilterState, filter_steps, filtered
-from hetgp_core.statespace.whittle import EXACT_CELLS
 
 _CHUNKS = np.array([1, 1, 2, 3, 5, 7, 11, 13, 17, 23, 31, 41, 53, 67, CHUNK])
 _LEAST_ORIGINS, _MOST_ORIGINS = 24, 96
@@ -21,8 +21,10 @@ _NEAR, _FAR = 8, 40  # targets of an origin: at growing distances, and evenly sp
 _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
 _RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
+_LEAST_RECENT = 50  # rows; fewer have no errors to spare
 _TAIL_ROWS = 48
 _LARGE = 3.0  # innovations' standard deviations: a level shift
+_SETTLING = 16  # rows after a level shift
 _RARE_EVENTS = 2  # groups of the largest level shifts; so few are not expected again
 
 
@@ -43,13 +45,18 @@ class Backtest:
     checkpoint: tuple[int, FilterState]  # a row near the end, and the state before it
     log_likelihood: float
 
-    def errors(self, prior: SeriesPrior, covariates: Covariates) -> calibration.Errors:
+    def errors(
+        self, prior: SeriesPrior, covariates: Covariates, has_point_mass: bool
+    ) -> calibration.Errors:
         variance = self.latent + self.white
         at = covariates[self.row]
         slow = np.clip(1.0 - self.short / variance, 0.0, 1.0)
         columns = calibration.columns(at.position, prior.noise.periods, self.level, slow)
         horizon = at.t - covariates.t[self.origin]
         effective_weight = _favouring_recent(self.effective_weight, self.row, len(covariates.t))
+        if not has_point_mass:  # a bound cuts errors short, which would narrow the other bands
+            room = np.subtract.outer(prior.scaling.latent_bounds, self.mean + prior.prior_mean(at))
+            effective_weight = effective_weight * (np.square(room).min(axis=0) > variance)
         return calibration.Errors(
             self.error / np.sqrt(variance), horizon, effective_weight, columns
         )
@@ -127,11 +134,9 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
         mean, latent[these] = states[origins[index]].forecast(space, at.t[these], h[start:stop])
         error[these] = rows.y[row[these]] - mean
 
-    latent[own.stop :] += prior.volatility.ahead(
-        covariates.t[origin[own.stop :]], horizon[own.stop :]
-    )
-    back = prior.volatility.reversion(covariates.t[origin[own.stop :]], horizon[own.stop :])
-    error[own.stop :] -= prior.volatility.reverting * back
+    back = prior.volatility.reversion(covariates.t[origins])
+    back = Reversion(*np.repeat(back, lengths, axis=1))
+    error[own.stop :] -= back.chance * back.by(horizon[own.stop :])
     latent = np.maximum(latent, 1e-14)
     white += prior.unknown(at)
     white += prior.scaling.known_variance(history.rates[row])
@@ -145,7 +150,7 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)
     if len(shifts) and len(events) <= _RARE_EVENTS:
         for event in events:
-            is_young = origin < event[-1] + prior.volatility.reversion_length
+            is_young = origin < event[-1] + _SETTLING
             effective_weight[is_young & (event[0] <= row)] = 0.0
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + innovation * innovation))
     parts = rows.y[row] - error, error, latent, white, short * predicted, level[0], effective_weight
@@ -172,7 +177,7 @@ def forecasts_from(
 
 def _favouring_recent(effective_weight: Array, row: Indices, count: int) -> Array:
     """Calm and rough spells last. Uneven weights are worth fewer errors, by Kish's formula."""
-    if count <= EXACT_CELLS or not effective_weight.any():
+    if count < _LEAST_RECENT or not effective_weight.any():
         return effective_weight
     weight = np.exp((row - row.max()) / (_RECENT * min(count, _ONE_STEP_ROWS)))
     result: Array = (

@@ -23,8 +23,10 @@ _PROBABILITIES = np.array(
 _IMPORTANCE = np.array([1, 4, 4, 3, 1, 0.5, 0.5, 0.5, 1, 3, 4, 4, 1])
 _TAILS = (0.0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 1.9, 2.2)
 _SKEWS = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
-PRIOR_TAIL, _PRIOR_ERRORS = 0.7, 15.0  # the shape without evidence, and its weight in errors
+FIXED_TAIL = 0.7  # of a series that has no backtest
+_PRIOR_TAIL, _PRIOR_ERRORS = 0.9, 15.0  # the shape without evidence, and its weight in errors
 _TUNED = 7.0  # hyperparameters: errors within the rows that tuned them are too small
+_LEAST_OPTIMISM = 0.035  # even in a long series, whose seasons and shocks were chosen on its rows
 _PRIOR_POINT_MASS = 300.0  # of errors of which few are large, many are needed
 _POINT_MASS_TAIL = 1.3
 _NARROWEST = -2.5  # the log scale
@@ -66,7 +68,7 @@ class HorizonCalibration:
                 value[order], share * errors.effective_weight[order]
             )
         table[0] = np.maximum(table[0], _NARROWEST)
-        table[0] += _TUNED / (rows + _TUNED) * (1.0 + 0.25 * np.log(horizons))
+        table[0] += max(_TUNED / (rows + _TUNED), _LEAST_OPTIMISM) * (1.0 + 0.25 * np.log(horizons))
         return cls(horizons, table, weights)
 
     @classmethod
@@ -158,7 +160,7 @@ def _shapes() -> tuple[Array, Array, Array, Array]:
     tails, skews = np.array(pairs).T
     mixture = shape(np.zeros(len(pairs)), np.ones(len(pairs)), tails, skews)
     quantiles = np.column_stack([mixture.quantile(p) for p in _PROBABILITIES.tolist()])
-    prior = quantiles[pairs.index((PRIOR_TAIL, 0.0))]
+    prior = quantiles[pairs.index((_PRIOR_TAIL, 0.0))]
     return tails, skews, quantiles, prior * (ndtri(0.9) / prior[-4])
 
 

@@ -69,7 +69,8 @@ def _posterior(
     prior = refined(prior, history, at)
     history = with_censoring(prior, history, at)
     tested = backtest(prior, history, at)
-    calibration = HorizonCalibration.of(tested.errors(prior, at), len(history), bool(point_mass))
+    errors = tested.errors(prior, at, bool(point_mass))
+    calibration = HorizonCalibration.of(errors, len(history), bool(point_mass))
     likelihood = tested.log_likelihood + float(prior.scaling.log_slope(history.y).sum())
     report = FitReport(
         len(history), likelihood, prior.noise.converged, errors=tested.summary(prior, history, at)

@@ -8,7 +8,7 @@ from hetgp_core.data.observations import Observations
 from hetgp_core.data.warp import Warp
 from hetgp_core.errors import ImproperError
 from hetgp_core.forecast.calendar.clock import Clock
-from hetgp_core.forecast.calibration import PRIOR_TAIL, HorizonCalibration
+from hetgp_core.forecast.calibration import FIXED_TAIL, HorizonCalibration
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.trend import Trend
@@ -57,7 +57,7 @@ def naive_fit(
     noise = NoiseProcess.steady(float(covariates.t[-1]))
     prior = SeriesPrior(clock, scaling, kernel, noise, ())
     state = filtered(prior.space, prior.observed(history, covariates))[2]
-    calibration = HorizonCalibration.fixed(PRIOR_TAIL)
+    calibration = HorizonCalibration.fixed(FIXED_TAIL)
     report, last = FitReport(len(history), 0.0, why != FIT_FAILED, why), float(history.time[-1])
     return SeriesPosterior(prior, calibration, PackedState.of(state), last, 0, report), history
 

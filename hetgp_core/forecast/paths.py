@@ -39,15 +39,12 @@ def path_scores(
     else:
         paths = _among_the_rows(posterior, calendar, at, past(), variance, normal(), random)
     horizon = at.t - now
-    shocks = np.maximum.accumulate(prior.volatility.ahead(np.full(len(at.t), now), horizon))
-    if shocks.any():
-        paths += np.cumsum(np.sqrt(np.diff(shocks, prepend=0.0))[:, None] * normal(), axis=0)
     if (unknown := posterior.unknown(at, horizon)[1]).any():
         kept = np.exp(-np.minimum(np.diff(at.t) / posterior.unknown_length, 100.0))
         band = np.array([np.ones(len(at.t)), np.append(-kept, 0.0)])
         fresh = np.sqrt(np.append(1.0, 1.0 - kept * kept))[:, None] * normal()
         paths += np.sqrt(unknown)[:, None] * lapack.dtbtrs(band, fresh, uplo="L")[0]
-    return np.asarray(paths / np.sqrt(variance + shocks + unknown)[:, None])
+    return np.asarray(paths / np.sqrt(variance + unknown)[:, None])
 
 
 def _among_the_rows(

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hetgp_core.caching import cached_property
 from hetgp_core.data.observations import Observations
 from hetgp_core.family_prediction import FamilyPrediction
 from hetgp_core.forecast import calibration, legacy
 from hetgp_core.forecast.backtest import short_variance
 from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.calibration import HorizonCalibration
+from hetgp_core.forecast.components.volatility import Reversion
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.predictive import SeriesPredictive
@@ -131,22 +133,17 @@ class SeriesPosterior:
             self.prior.shifts, self.prior.kernel.periods, covariates.t, self.last_state.time
         )
         now = np.full(len(mean), self.last_state.time)
-        variance += (
-            self.prior.volatility.ahead(now, covariates.t - now)
-            * self.prior.amplitude(covariates) ** 2
-        )
         stays = self.calibrated(
             covariates, mean + back, variance, covariates.t - now, reversion_variance
         )
-        volatility = self.prior.volatility
-        if not volatility.reverting:
+        if not (chance := float(self._reversion.chance[0])):
             return stays
-        return replace(
-            stays,
-            reversion=volatility.reversion(now, covariates.t - now)
-            * self.prior.amplitude(covariates),
-            reverting=volatility.reverting,
-        )
+        back = self._reversion.by(covariates.t - now) * self.prior.amplitude(covariates)
+        return replace(stays, reversion=back, reverting=chance)
+
+    @cached_property
+    def _reversion(self) -> Reversion:
+        return self.prior.volatility.reversion(np.array([self.last_state.time]))
 
     def calibrated(
         self,

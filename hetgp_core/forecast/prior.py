@@ -163,7 +163,6 @@ class SeriesPrior:
         volatility = self.volatility.continued(
             float(at.t[0]) if before is None else before, at.t, inferred
         )
-        volatility = volatility.with_reversion(float(at.t[-1]))
         return replace(self, volatility=volatility), history.with_spikes(inferred.variance[SPIKE])
 
     def observed(

@@ -29,6 +29,7 @@ _LASTING = 2.0  # length-scales: a state's last mean says little of rows further
 _BREAK, _MOST_BREAKS = 9.0, 4  # in innovations' variances
 _MANY = 20.0  # shocks: so many are no crisis, but how the series goes
 _AMONG_MANY = 3.0  # times the least move: what still counts as a shock then
+_REPEATED = 0.5  # the autocorrelation of the shocks at a period
 _RUNS, _BY_CHANCE = (1, 4, 16), 6.0  # rows whose innovations are summed; a margin in chi-squared
 
 
@@ -45,7 +46,7 @@ class Found(NamedTuple):
     prior: SeriesPrior
     history: History
     target: Target
-    echo: Array
+    echo: Array | None  # None if the last rows are not to be weighed again
 
 
 def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
@@ -55,12 +56,19 @@ def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
     prior, seen = with_noise(prior, _without_shocks(draft.target), draft.target.covariates)
     if seen.is_calm and draft.target.is_free_of_jumps():
         return Found(prior, draft.target.history, draft.target, seen.echo)
+    given = (
+        prior,
+        with_censoring(prior, draft.target.history, draft.target.covariates),
+        draft.target,
+    )
     while True:
         old, at = draft.target, draft.target.covariates
         history = with_censoring(prior, old.history, at)
         # A noise level that has risen would explain a sudden change away.
         steady = replace(prior, noise=prior.noise.without_rises())
         inferred = steady.infer_shocks(history, at, seen.start, seen.echo)
+        if _are_seasonal(prior.volatility.effect(at.t, inferred), at, prior.kernel.periods):
+            return Found(*given, None)
         target = _cleaned(old, prior, inferred, must=is_fresh_start and not rounds)
         if target is None:
             return Found(*_with_large(prior, history, at, inferred), old, seen.echo)
@@ -129,6 +137,17 @@ def _cleaned(old: Target, prior: SeriesPrior, inferred: Inferred, *, must: bool)
 
 def _are_many(effect: Array) -> bool:
     return effective_count(np.diff(effect)) > _MANY
+
+
+def _are_seasonal(effect: Array, at: Covariates, periods: list[float]) -> bool:
+    """Shocks that repeat from cycle to cycle are a season that changed, and would hold it back."""
+    position = np.maximum.accumulate(at.position)
+    for period in periods:
+        change = effect - np.interp(position - 0.25 * period, position, effect)
+        earlier = np.interp(position - period, position, change, 0.0)
+        if change @ earlier > _REPEATED * (change @ change):
+            return True
+    return False
 
 
 def _with_large(

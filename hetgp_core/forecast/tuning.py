@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetgp_core.data.warp import Warp
+from hetgp_core.forecast.calendar.clock import DAY
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
 from hetgp_core.forecast.components.regressors import Regressor, regressors_of
 from hetgp_core.forecast.components.structural_zeros import find_structural_zeros
+from hetgp_core.forecast.components.volatility import Volatility
 from hetgp_core.forecast.estimation.effects import find_effects
 from hetgp_core.forecast.estimation.hyperparameters import Tuned, Tuner
 from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
@@ -147,6 +149,7 @@ def prior_of(draft: Draft) -> SeriesPrior:
         draft.tuner.kernel(draft.tuned, float(np.median(at.t))),
         NoiseProcess.steady(float(at.t[-1])),
         regressors_of(at.x, list(target.settings.categories), at.position, periods),
+        Volatility(day=DAY / (target.step_seconds or np.inf)),
         lags=target.lags,
         days=target.recurring_days(),
     )

@@ -1,21 +1,32 @@
 """The varying variance of the level and the slope, as EP's sites where it is not nil."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from hetgp_core.forecast.covariates import Covariates
-from hetgp_core.numerics.linalg import Array, row_dots
+from hetgp_core.numerics.linalg import Array
 from hetgp_core.statespace.kalman import Shocks, StateSpace
-from hetgp_core.statespace.switching import PERSISTENCE, RAMP, SPIKE, STEP, Inferred
+from hetgp_core.statespace.switching import RAMP, SPIKE, STEP, Inferred
 
 _RAMP_STEPS = 5.0  # over which the slope of a ramp dies away
-_MOST_STEPS, _ORIGINS = 8192, 256
-_HORIZONS, _LENGTHS = np.array([2, 8, 32, 128]), (4.0, 16.0, 64.0, 256.0)
-_USUAL_LENGTH = 16.0
-_PRIOR_CHANCE, _PRIOR_EVENTS = 0.2, 5.0  # of a reversion, and how many shocks that counts for
-_STEPS_AHEAD = 16  # by then a spell of shocks has all but surely ended
+_YOUNG, _OLD = 0.8, 0.15  # the chance that a move of the level reverts: in its first day, and later
+_REMEMBERED_DAYS, _REMEMBERED_STEPS = 6.0, 32.0  # a move of half that age is the new level
+_QUICK, _SLOW = 0.25, 2.0  # of its age: the time in which a young move reverts, and an old one
+_PRIOR_EVENTS = 2.0  # past moves that `_YOUNG` counts for
+
+
+class Reversion(NamedTuple):
+    """For each origin: the chance that the level goes back, by how much, and in how many steps."""
+
+    chance: Array
+    size: Array
+    length: Array
+
+    def by(self, horizon: Array) -> Array:
+        return np.asarray(-self.size * np.expm1(-np.clip(horizon / self.length, 0.0, 50.0)))
 
 
 @dataclass(frozen=True)
@@ -28,9 +39,7 @@ class Volatility:
         default_factory=lambda: np.empty(0)
     )  # by how much they move the level in all
     length: float = _RAMP_STEPS
-
-    reverting: float = 0.0  # the chance that the level goes back
-    reversion_length: float = 1.0  # the steps that this takes, and for which a shock is young
+    day: float = 0.0  # its steps, or 0 if time is a plain number
 
     def states(self) -> StateSpace:
         return StateSpace(np.zeros(1), np.array([1.0 / self.length]))
@@ -69,28 +78,27 @@ class Volatility:
         to_come = lapack.dtbtrs(band, (decay * ramps)[:, None], uplo="L")[0][:, 0]
         return np.asarray(inferred.size[SPIKE] + np.cumsum(inferred.size[STEP] + ramps) - to_come)
 
-    def with_reversion(self, now: float) -> "Volatility":
-        """Regress the shocks that came after each time on the displacement at that time."""
-        recent = self.time > now - _MOST_STEPS
-        if not self.size[recent].any():
-            return replace(self, reverting=0.0)
-        events, fits = effective_count(self.size), [(0.0, _PRIOR_CHANCE, _USUAL_LENGTH)]
-        origins = np.linspace(self.time[recent][0], now, _ORIGINS)
-        horizon = np.minimum(_HORIZONS[:, None], now - origins)
-        change = (self._level(origins + horizon) - self._level(origins)).ravel()
-        for length in _LENGTHS if events >= _PRIOR_EVENTS else [_USUAL_LENGTH]:
-            back = (np.expm1(-horizon / length) * self._displacement(origins, length)).ravel()
-            chance = float(np.clip(back @ change / (back @ back + 1e-300), 0.0, 1.0))
-            fits.append((float(chance * back @ (2.0 * change - chance * back)), chance, length))
-        _, chance, length = max(fits)
-        chance = (events * chance + _PRIOR_EVENTS * _PRIOR_CHANCE) / (events + _PRIOR_EVENTS)
-        return replace(self, reverting=float(chance), reversion_length=length)
+    def reversion(self, origin: Array) -> Reversion:
+        """Most moves of the level are undone within a day. One that has lasted tends to stay."""
+        back = max(_REMEMBERED_DAYS * self.day, _REMEMBERED_STEPS) * np.linspace(0.0, 1.0, 73)
+        level = self._level(origin - back[:, None])
+        # From the median, so that an outage that has ended leaves none.
+        displacement = level[0] - np.median(level, axis=0)
+        age = back[np.argmax(np.abs(level - level[0]) > 0.5 * np.abs(displacement), axis=0)] + 0.5
+        youth = self.day**4 / (self.day**4 + age**4)
+        chance = _OLD + (self._young_chance(origin.max(initial=0.0)) - _OLD) * youth
+        length = age * (_SLOW + (_QUICK - _SLOW) * youth**0.25)
+        return Reversion(chance * (displacement != 0), -displacement, length)
 
-    def reversion(self, origin: Array, horizon: Array) -> Array:
-        """By how much the level will have moved, if the shocks before each origin revert."""
-        origins, which = np.unique(origin, return_inverse=True)
-        share = np.expm1(-np.clip(horizon / self.reversion_length, 0.0, 50.0))
-        return np.asarray(share * self._displacement(origins, self.reversion_length)[which])
+    def _young_chance(self, now: float) -> float:
+        """Regress what followed each past shock on the move of the half day before it."""
+        past = self.time[self.time < now - 1.5 * self.day] + 1.0
+        before, level, after = self._level(past + self.day * np.array([[-0.5], [0.0], [1.5]]))
+        if not (move := level - before).any():
+            return _YOUNG
+        undone = float(np.clip(move @ (level - after) / (move @ move), 0.0, 1.0))
+        events = effective_count(self.size[: len(past)])
+        return (events * undone + _PRIOR_EVENTS * _YOUNG) / (events + _PRIOR_EVENTS)
 
     def net_moves(self) -> Array:
         """By how much the level moves around each shock, which may be one of several."""
@@ -98,26 +106,6 @@ class Volatility:
 
     def _level(self, t: Array) -> Array:
         return np.asarray(np.append(0.0, np.cumsum(self.size))[np.searchsorted(self.time, t)])
-
-    def _displacement(self, t: Array, length: float) -> Array:
-        """From the level's recent median, so that an outage that has ended leaves none."""
-        before = self._level(t - 2.0 * length * np.linspace(0.0, 1.0, 17)[:, None])
-        return np.asarray(before[0] - np.median(before, axis=0))
-
-    def ahead(self, origin: Array, horizon: Array) -> Array:
-        """The variance that a spell of shocks, running at each origin, adds by that horizon."""
-        if not len(self.time):
-            return np.zeros(len(horizon))
-        last = np.searchsorted(self.time, origin) - 1
-        age = np.where(last < 0, np.inf, np.maximum(origin - self.time[last] - 1.0, 0.0))
-        steps, total = np.arange(_STEPS_AHEAD), np.zeros(len(horizon))
-        if len(own := np.flatnonzero(age < _STEPS_AHEAD)):
-            elapsed = np.clip(horizon[own, None] - steps, 0.0, 1e3)
-            ramp = np.square(self.length * np.expm1(-elapsed / self.length))
-            for kind, signature in ((STEP, np.minimum(elapsed, 1.0)), (RAMP, ramp)):
-                chance = PERSISTENCE[kind] ** (age[own, None] + 1.0 + steps)
-                total[own] += self.variance[kind - STEP, last[own]] * row_dots(chance, signature)
-        return total
 
 
 def effective_count(sizes: Array) -> float:

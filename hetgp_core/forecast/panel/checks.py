@@ -109,7 +109,8 @@ def _tested(panel: Panel, key: Key, random: np.random.Generator) -> list[Array]:
     test = backtest(prior, history, covariates)
     if not len(test.row):
         return []
-    errors, single = test.errors(prior, covariates), test.row - test.origin == 1
+    errors = test.errors(prior, covariates, bool(posterior.point_mass))
+    single = test.row - test.origin == 1
     shown = ~single | (random.random(len(single)) * single.sum() < _ONE_STEP_FORECASTS)
     fold = (test.row - test.row.min()) * _FOLD_BLOCKS // (np.ptp(test.row) + 1) % 2
     naive, parts = _naive(panel, posterior, history, covariates, test), []

@@ -13,6 +13,7 @@ from hetgp_core.forecast.tuning import Draft
 
 _LEAST_SERIES, _MOST_SERIES = 8, 48
 _LEAST_ROWS, _MOST_ROWS = 12, 500  # a longer series speaks for itself
+_OWN = [1, 4, 5, 8, 9]
 _ROUNDS = 3
 _PRIOR_SERIES = 4.0  # that the default spread counts for
 _NARROWEST = 0.5  # of the default spread, so that an odd series can still go its own way
@@ -40,6 +41,7 @@ def fit_hyperprior(panel: Panel) -> Hyperprior | None:
         prior = Hyperprior(
             prior.shift + prior.scale * step, np.clip(np.sqrt(variance), _NARROWEST, 1.5)
         )
+    prior.shift[_OWN], prior.scale[_OWN] = 0.0, 1.0
     return prior if np.isfinite([prior.shift, prior.scale]).all() else None
 
 

@@ -6,7 +6,7 @@ from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.scaling import Scaling
 from hetgp_core.data.warp import Warp
 from hetgp_core.forecast.calendar.clock import Clock
-from hetgp_core.forecast.calibration import PRIOR_TAIL, HorizonCalibration
+from hetgp_core.forecast.calibration import FIXED_TAIL, HorizonCalibration
 from hetgp_core.forecast.components.kernel import SeriesKernel
 from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.trend import LEVEL_VARIANCE, Trend
@@ -101,7 +101,7 @@ def as_a_sibling(
         if count
         else FilterState.prior(prior.space, NEVER)
     )
-    calibration = HorizonCalibration.fixed(0.0 if is_count else PRIOR_TAIL)
+    calibration = HorizonCalibration.fixed(0.0 if is_count else FIXED_TAIL)
     report, last = (
         FitReport(count, 0.0, True, is_young=True),
         float(history.time[-1]) if count else 0.0,

@@ -176,7 +176,6 @@ def _is_sound(posterior: SeriesPosterior, calendar: Calendar, regressors: int) -
         and all(0 <= lag.source < regressors and lag.length > 0 for lag in prior.lags)
         and prior.volatility.variance.shape == (2, len(prior.volatility.time))
         and prior.volatility.size.shape == prior.volatility.time.shape
-        and 0 <= prior.volatility.reverting < 1
         and posterior.open_rows >= 0
         and (posterior.before_open is None) == (posterior.open_rows == 0)
         and prior.shifts.shape[:-1] == (2,)
