@@ -20,11 +20,9 @@ _LEAST_ORIGINS, _MOST_ORIGINS = 24, 96
 _NEAR, _FAR = 8, 40  # targets of an origin: at growing distances, and evenly spread
 _FARTHEST = 2016  # rows
 _ONE_STEP_ROWS = 8192
-_RECENT = 0.3  # of the history: an error that much older counts for 1/e as much
-_LEAST_RECENT = 50  # rows; fewer have no errors to spare
+_RECENT, _RECENT_ROWS = 0.3, 30  # a share of the history, plus rows: so much older counts for 1/e
 _TAIL_ROWS = 48
 _LARGE = 3.0  # innovations' standard deviations: a level shift
-_SETTLING = 16  # rows after a level shift
 _RARE_EVENTS = 2  # groups of the largest level shifts; so few are not expected again
 
 
@@ -150,7 +148,7 @@ def backtest(prior: SeriesPrior, history: History, covariates: Covariates) -> Ba
     events = np.split(shifts, np.flatnonzero(np.diff(shifts) > _farthest_horizon(prior, count)) + 1)
     if len(shifts) and len(events) <= _RARE_EVENTS:
         for event in events:
-            is_young = origin < event[-1] + _SETTLING
+            is_young = origin < event[-1] + prior.volatility.settling
             effective_weight[is_young & (event[0] <= row)] = 0.0
     likelihood = -0.5 * float(np.sum(np.log(2.0 * np.pi * variance) + innovation * innovation))
     parts = rows.y[row] - error, error, latent, white, short * predicted, level[0], effective_weight
@@ -177,9 +175,9 @@ def forecasts_from(
 
 def _favouring_recent(effective_weight: Array, row: Indices, count: int) -> Array:
     """Calm and rough spells last. Uneven weights are worth fewer errors, by Kish's formula."""
-    if count < _LEAST_RECENT or not effective_weight.any():
+    if not effective_weight.any():
         return effective_weight
-    weight = np.exp((row - row.max()) / (_RECENT * min(count, _ONE_STEP_ROWS)))
+    weight = np.exp((row - row.max()) / (_RECENT * min(count, _ONE_STEP_ROWS) + _RECENT_ROWS))
     result: Array = (
         effective_weight
         * weight

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri, softmax
 
 from hetgp_core.forecast.components.noise import features
 from hetgp_core.numerics.linalg import Array
@@ -24,9 +24,11 @@ _IMPORTANCE = np.array([1, 4, 4, 3, 1, 0.5, 0.5, 0.5, 1, 3, 4, 4, 1])
 _TAILS = (0.0, 0.3, 0.5, 0.7, 0.9, 1.1, 1.3, 1.6, 1.9, 2.2)
 _SKEWS = (-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.5)
 FIXED_TAIL = 0.7  # of a series that has no backtest
-_PRIOR_TAIL, _PRIOR_ERRORS = 0.9, 15.0  # the shape without evidence, and its weight in errors
+_TAIL_PRIOR = (0.9, 0.2)  # its mean and standard deviation
+_PRIOR_ERRORS = 30.0  # for which the shape of all horizons together counts at each one
+_SIZES = np.exp(np.arange(-1.5, 3.0, 0.15))  # the edges of a histogram of absolute errors
 _TUNED = 7.0  # hyperparameters: errors within the rows that tuned them are too small
-_LEAST_OPTIMISM = 0.035  # even in a long series, whose seasons and shocks were chosen on its rows
+_OPTIMISM = (0.035, 0.02)  # even a long series' are, by so much and so much times the log horizon
 _PRIOR_POINT_MASS = 300.0  # of errors of which few are large, many are needed
 _POINT_MASS_TAIL = 1.3
 _NARROWEST = -2.5  # the log scale
@@ -58,17 +60,20 @@ class HorizonCalibration:
         horizons = np.geomspace(1.0, max(farthest / 1.5, 1.0), count)
         place = np.log(np.maximum(errors.horizon, 1.0))
         near = np.column_stack([np.interp(place, np.log(horizons), row) for row in np.eye(count)])
-        weights = _log_scale_weights(errors, near) * (not has_point_mass)
+        at_knots, weights = np.split(_log_scale_weights(errors, near), [count])
+        weights *= not has_point_mass
         value = errors.value * np.exp(-_bounded(errors.columns @ weights))
         order = np.argsort(value)
+        prior = _pooled_shape(value * np.exp(-_bounded(near @ at_knots)), errors.effective_weight)
         table = np.empty((3, count))
         for knot in range(count):
             share = near[order, knot] + 0.03 * (errors.horizon[order] > 1.5) * (knot > 0)
             table[:, knot] = (_variance if has_point_mass else _shape)(
-                value[order], share * errors.effective_weight[order]
+                value[order], share * errors.effective_weight[order], prior
             )
         table[0] = np.maximum(table[0], _NARROWEST)
-        table[0] += max(_TUNED / (rows + _TUNED), _LEAST_OPTIMISM) * (1.0 + 0.25 * np.log(horizons))
+        few_rows = _TUNED / (rows + _TUNED) * (1.0 + 0.25 * np.log(horizons))
+        table[0] += np.maximum(few_rows, _OPTIMISM[0] + _OPTIMISM[1] * np.log(horizons))
         return cls(horizons, table, weights)
 
     @classmethod
@@ -123,20 +128,39 @@ def _log_scale_weights(errors: Errors, near: Array) -> Array:
         square = np.square(errors.value * np.exp(-_bounded(design @ weights)))
         slope = (5.0 * square / (4.0 + square) - 1.0) * errors.effective_weight
         weights += inverse @ (slope @ design - ridge * weights)
-    return weights[near.shape[1] :]
+    return weights
 
 
-def _variance(ordered: Array, effective_weight: Array) -> tuple[float, float, float]:
+def _pooled_shape(value: Array, effective_weight: Array) -> Array:
+    """Quantiles as wide as the normal's, at the posterior of one tail for every horizon."""
+    counts = np.bincount(np.searchsorted(_SIZES, np.abs(value)), effective_weight, len(_SIZES) + 1)
+    log_posterior = (_log_chances() @ counts).max(axis=1)
+    log_posterior -= 0.5 * np.square((np.array(_TAILS) - _TAIL_PRIOR[0]) / _TAIL_PRIOR[1])
+    _, skews, quantiles = _shapes()
+    even = quantiles[skews == 0]
+    return np.asarray(softmax(log_posterior) @ (even * ndtri(0.9) / even[:, [-4]]))
+
+
+@cache
+def _log_chances() -> Array:
+    """(tails, scales, bins), of the histogram."""
+    nodes, weights = hermite_rule(NODES)
+    sd = np.exp(0.5 * np.outer(_TAILS, nodes)[:, None] + np.linspace(-1.5, 0.75, 46)[:, None])
+    beyond = 2.0 * weights @ ndtr(-_SIZES / sd[..., None])
+    return np.log(1e-5 - np.diff(beyond, prepend=1.0, append=0.0))
+
+
+def _variance(ordered: Array, effective_weight: Array, prior: Array) -> tuple[float, float, float]:
     mean_square = (effective_weight @ np.square(ordered) + _PRIOR_POINT_MASS) / (
         effective_weight.sum() + _PRIOR_POINT_MASS
     )
-    tail = min(_shape(ordered, effective_weight)[1], _POINT_MASS_TAIL)
+    tail = min(_shape(ordered, effective_weight, prior)[1], _POINT_MASS_TAIL)
     return 0.5 * float(np.log(mean_square)) - 0.25 * tail * tail, tail, 0.0
 
 
-def _shape(ordered: Array, effective_weight: Array) -> tuple[float, float, float]:
+def _shape(ordered: Array, effective_weight: Array, prior: Array) -> tuple[float, float, float]:
     """The log scale, tail and skew whose quantiles are nearest to those of the errors."""
-    tails, skews, quantiles, prior = _shapes()
+    tails, skews, quantiles = _shapes()
     target, count = prior, float(effective_weight.sum())
     if count > 0:
         seen = np.interp(
@@ -155,13 +179,12 @@ def _shape(ordered: Array, effective_weight: Array) -> tuple[float, float, float
 
 
 @cache
-def _shapes() -> tuple[Array, Array, Array, Array]:
+def _shapes() -> tuple[Array, Array, Array]:
     pairs = [(tail, skew) for tail in _TAILS for skew in (_SKEWS if tail else [0.0])]
     tails, skews = np.array(pairs).T
     mixture = shape(np.zeros(len(pairs)), np.ones(len(pairs)), tails, skews)
     quantiles = np.column_stack([mixture.quantile(p) for p in _PROBABILITIES.tolist()])
-    prior = quantiles[pairs.index((_PRIOR_TAIL, 0.0))]
-    return tails, skews, quantiles, prior * (ndtri(0.9) / prior[-4])
+    return tails, skews, quantiles
 
 
 def _bounded(log_scale: Array) -> Array:

@@ -17,6 +17,13 @@ class Hyperprior:
 
     shift: Array
     scale: Array
+    groups: tuple[Array, ...] = ()  # for each `by` column, a further shift for each of its codes
+
+    def of(self, key: tuple[int, ...]) -> "Hyperprior":
+        """For the series with these codes."""
+        pairs = zip(self.groups, key, strict=False)
+        further = (own[code] for own, code in pairs if 0 <= code < len(own))
+        return Hyperprior(sum(further, self.shift), self.scale)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from hetgp_core.statespace.whittle import EXACT_CELLS, MOST_CELLS
 _WARP_MARGIN = 0.5  # nats by which a transform must beat none
 _SEASONAL_WARP_MARGIN = 0.04  # and for each row: seasonal noise alone gains a transform that much
 _IMPUTED_MARGIN = 2.0  # nats; gaps were filled under the rough kernel, which flatters it
+_SMOOTH_MARGIN = 5.0  # nats; a kernel that is wrongly smooth carries each turn too far
 _REGRESSOR_ROUNDS = 2
 
 
@@ -113,8 +114,8 @@ def _try_smoother(draft: Draft) -> Draft:
         return draft
     tuner = draft.tuner.smoother()
     tuned = tuner.tune(tuner.start())
-    margin = _IMPUTED_MARGIN * (draft.target.imputation is not None)
-    return Draft(draft.target, tuner, tuned) if tuned.cost < draft.tuned.cost + margin else draft
+    margin = _SMOOTH_MARGIN if draft.target.imputation is None else -_IMPUTED_MARGIN
+    return Draft(draft.target, tuner, tuned) if tuned.cost + margin < draft.tuned.cost else draft
 
 
 def _free_harmonics(draft: Draft) -> Draft:

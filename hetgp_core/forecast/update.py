@@ -91,21 +91,26 @@ def filter_rows(
         squares = (np.square(inferred.innovation) / inferred.innovation_variance)[-unseen:]
         exact = squares[rows.observed[-unseen:].sides == 0]
         prior = replace(prior, noise=prior.noise.after(float(at.t[-1]), exact))
-    state = _with_bounded_ramp(prior, inferred.last, float(rows.y[-1]))
+    prior, state = _with_bounded_ramp(prior, inferred.last, float(rows.y[-1]))
     posterior = replace(posterior, prior=prior, last_state=PackedState.of(state), last_time=last)
     before_open = PackedState.of(inferred.before_open) if inferred.open_rows else None
     return replace(posterior, open_rows=inferred.open_rows, before_open=before_open), rows
 
 
-def _with_bounded_ramp(prior: SeriesPrior, state: FilterState, y: float) -> FilterState:
+def _with_bounded_ramp(
+    prior: SeriesPrior, state: FilterState, y: float
+) -> tuple[SeriesPrior, FilterState]:
     """A few steep rows would otherwise be carried on to zero, or under a log to any height."""
-    if y <= 0 or prior.scaling.bounds.low < 0:
-        return state
+    if y <= 0 or prior.scaling.bounds.low < 0 or not len(prior.volatility.size):
+        return prior, state
     low, now, high = prior.scaling.target(y * np.array([_RAMP_FACTORS[0], 1.0, _RAMP_FACTORS[1]]))
-    to_come, mean = -state.mean[-1], state.mean.copy()
+    to_come, mean, size = -state.mean[-1], state.mean.copy(), prior.volatility.size.copy()
     excess = to_come - np.clip(to_come, low - now, high - now)
     mean[[LEVEL, -1]] += [-excess, excess]
-    return replace(state, mean=mean)
+    size[-1] -= excess
+    return replace(prior, volatility=replace(prior.volatility, size=size)), replace(
+        state, mean=mean
+    )
 
 
 def _with_usual(posterior: SeriesPosterior, settings: Settings) -> SeriesPosterior:

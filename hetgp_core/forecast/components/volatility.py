@@ -13,8 +13,8 @@ from hetgp_core.statespace.switching import RAMP, SPIKE, STEP, Inferred
 
 _RAMP_STEPS = 5.0  # over which the slope of a ramp dies away
 _YOUNG, _OLD = 0.8, 0.15  # the chance that a move of the level reverts: in its first day, and later
-_REMEMBERED_DAYS, _REMEMBERED_STEPS = 6.0, 32.0  # a move of half that age is the new level
-_QUICK, _SLOW = 0.25, 2.0  # of its age: the time in which a young move reverts, and an old one
+_SETTLING_DAYS, _SETTLING_STEPS = 1.75, 16.0
+_QUICK, _SLOW = 0.33, 2.0  # of its age: the time in which a young move reverts, and an old one
 _PRIOR_EVENTS = 2.0  # past moves that `_YOUNG` counts for
 
 
@@ -26,7 +26,9 @@ class Reversion(NamedTuple):
     length: Array
 
     def by(self, horizon: Array) -> Array:
-        return np.asarray(-self.size * np.expm1(-np.clip(horizon / self.length, 0.0, 50.0)))
+        return np.asarray(
+            -self.size * np.expm1(-np.square(np.clip(horizon / self.length, 0.0, 9.0)))
+        )
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,14 @@ class Volatility:
         to_come = lapack.dtbtrs(band, (decay * ramps)[:, None], uplo="L")[0][:, 0]
         return np.asarray(inferred.size[SPIKE] + np.cumsum(inferred.size[STEP] + ramps) - to_come)
 
+    @property
+    def settling(self) -> float:
+        """The steps after which a move is the new level."""
+        return max(_SETTLING_DAYS * self.day, _SETTLING_STEPS)
+
     def reversion(self, origin: Array) -> Reversion:
         """Most moves of the level are undone within a day. One that has lasted tends to stay."""
-        back = max(_REMEMBERED_DAYS * self.day, _REMEMBERED_STEPS) * np.linspace(0.0, 1.0, 73)
+        back = 2.0 * self.settling * np.linspace(0.0, 1.0, 49)
         level = self._level(origin - back[:, None])
         # From the median, so that an outage that has ended leaves none.
         displacement = level[0] - np.median(level, axis=0)

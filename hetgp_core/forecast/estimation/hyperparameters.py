@@ -34,8 +34,11 @@ SHARED = _SEASONS + _OF_A_SEASON  # entries that a hyperprior moves: up to the s
 # Each entry's mean and standard deviation. Short lengths are in eighths of the shortest season,
 # long ones in histories, and a season's in periods.
 _PRIOR = [(-3.0, 2.5), (0.0, 1.0), (-3.0, 2.5), (-4.0, 2.5), (-1.5, 2.0), (-1.5, 2.0)]
-_PRIOR += [(0.0, 1.0), (0.0, 1.0), (-0.7, 1.0), (-1.5, 0.7)]
+_PRIOR += [(0.0, 1.0), (0.0, 1.0), (0.0, 1.0), (-1.5, 0.7)]
 _SEASON_PRIOR = [(-1.5, 2.0), (1.5, 1.0), (4.5, 1.5), (-4.0, 2.0), (2.0, 0.5), (1.5, 1.0)]
+IS_TREND = np.isin(np.arange(SHARED), [_SLOPE, 4, 5, 8, 9])  # the line and the long processes
+MORE_TREND = np.zeros(SHARED)  # in sds: the shift that scales their variances alike
+MORE_TREND[[_SLOPE, 4, 5]] = 2.0, 1.0, 1.0
 _LINE_OF_MANY = (-2.0, 2.0)  # a long history can show a line, so none is taken on trust
 _LEAST_SHARE, _FEW_CELLS = 0.001, 60.0  # so few cannot show that a series is mostly white noise
 _SHORT_LENGTHS = (1.5, 48.0)

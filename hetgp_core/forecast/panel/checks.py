@@ -29,7 +29,7 @@ from hetgp_core.numerics.linalg import Array, Indices
 
 _MOST_SERIES, _MOST_ROWS = 50, 200_000
 _QUANTILES = np.arange(0.05, 1.0, 0.1)
-_ONE_STEP_FORECASTS, _FOLD_BLOCKS = 400, 6
+_ONE_STEP_FORECASTS, _FOLD_BLOCKS = 1000, 6
 _LISTED, _SUSPECTS, _SWAPPED_ROWS = 10, 30, 256
 _FIELDS = ("steps", "y", "mean", "median", "naive", "pit", "log_density", "crps", "known", "worth")
 

@@ -17,6 +17,8 @@ SIGNIFICANT = 4.0  # standard errors
 _LEAST_SERIES = 4  # among fewer, a series would mostly be explained by itself
 _DEPENDENCE = 2.0  # by how much autocorrelation inflates a loading's variance
 _LOADINGS = (-1.0, 2.0)
+_FLATTEST = 0.6
+_COMPLETE = 0.9  # of the weight: with less, the last steps show who has reported and no more
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
 _HARM = 0.75  # of the variance of a series' changes: the most that a factor may add
 _USUAL_HARM = 0.15  # and to the median series; or else the others only look related by chance
@@ -48,6 +50,7 @@ def estimate(
         return None
     total, weight, own = _average(members, cells, window)
     value = np.maximum(total / np.where(weight > 0, weight, np.nan), LEAST_FACTOR)
+    value[np.flatnonzero(weight >= _COMPLETE * weight[-window:].max())[-1] + 1 :] = np.nan
     slopes, variances = np.transpose(
         [
             _loading(one, total, weight, *part, window)
@@ -61,6 +64,10 @@ def estimate(
         return None
     prior = np.where(is_young, max(spread, _YOUNG_VARIANCE), spread)
     loadings = np.clip(mean + (slopes - mean) * prior / (prior + variances), *_LOADINGS)
+    if of_all:  # noise in the others' average flattens every slope, but the slopes must average one
+        weights = np.array([own_weight for _, own_weight in own])
+        flattened = max(float(weights @ loadings / weights.sum()), _FLATTEST)
+        loadings = np.clip(loadings / np.where(is_young, 1.0, flattened), *_LOADINGS)
     pairs = zip(members, loadings.tolist(), strict=True)
     harms = np.array([_harm(one, value, loading, season) for one, loading in pairs])
     is_harmed = harms > _HARM
@@ -77,11 +84,12 @@ def _harm(one: Member, value: Array, loading: float, season: int) -> float:
 
     They are the changes over a season, and the changes of those, so no steady pattern counts.
     """
-    part = np.nan_to_num(value[one.cell], nan=1.0) ** loading
+    seen = ~np.isnan(value[one.cell])
+    y, part = one.y[seen], value[one.cell[seen]] ** loading
     if len(part) < season + 4:
         return 0.0
-    values = np.array([one.y, one.y / part, part])
-    values += 0.1 * values.mean(axis=1, keepdims=True) * (one.y.min() == 0)
+    values = np.array([y, y / part, part])
+    values += 0.1 * values.mean(axis=1, keepdims=True) * (y.min() == 0)
     changes = np.log(values[:, season:] / values[:, :-season])
     own, *apart = np.transpose([changes.var(axis=1), np.diff(changes).var(axis=1)])
     return float(np.max(sum(apart) / (own + 1e-300)) - 1.0)

@@ -167,10 +167,12 @@ def _check_target(settings: Settings, y: Array, *, is_update: bool = False) -> N
 
 def _fit(panel: Panel, key: Key, step: float, *, provisional: bool = False) -> None:
     history, siblings = panel.history(key), panel.shared and panel.shared.siblings
+    hyperprior = panel.settings.hyperprior
+    settings = replace(panel.settings, hyperprior=hyperprior and hyperprior.of(key))
     if siblings and len(history) < siblings.young_rows and history.y.min() >= 0:
-        (posterior, history), provisional = fit_young(siblings, key, history, panel.settings), True
+        (posterior, history), provisional = fit_young(siblings, key, history, settings), True
     else:
-        posterior, history = fit_or_fall_back(history, panel.settings, step)
+        posterior, history = fit_or_fall_back(history, settings, step)
     panel.series[key] = replace(
         posterior, report=replace(posterior.report, provisional=provisional)
     )

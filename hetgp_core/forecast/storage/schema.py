@@ -108,7 +108,9 @@ HEADER = Record(dict, {
         "categories": Many(BOOL), "seasons": Optional(Many(FLOAT)), "transform": TEXT,
         "bounds": Optional(_BOUNDS), "step": Optional(FLOAT),
         "likelihood": Optional(TEXT, "gaussian"),
-        "hyperprior": Optional(Record(Hyperprior, {"shift": ARRAY, "scale": ARRAY})),
+        "hyperprior": Optional(Record(Hyperprior, {
+            "shift": ARRAY, "scale": ARRAY, "groups": Many(ARRAY),
+        })),
     }),
     "keys": Many(Many(INT)), "series": Many(SERIES),
     "planned": Optional(GAPS), "set_aside": Optional(_ROWS), "notes": Optional(Many(TEXT), ()),

@@ -9,7 +9,18 @@ import pytest
 from dateutil.easter import easter
 
 from hetgp_core.forecast.calendar.days import _easter
-from tests.core.forecast.made_up import DAY, HOUR, MONDAY, ahead, fit, stamp, width
+from tests.core.forecast.made_up import (
+    DAY,
+    HOUR,
+    MONDAY,
+    ahead,
+    fit,
+    hours,
+    load,
+    noisy_load,
+    stamp,
+    width,
+)
 
 
 def days(count, start=MONDAY):
@@ -208,3 +219,18 @@ def test_a_few_steep_rows_are_not_carried_far(last):
     model = fit(days(303), y)
     median = model.predict(ahead(model, 28)).median
     assert 0.45 * min(last) < median.min() <= median.max() < 1.4 * max(100, *last)
+
+
+@pytest.mark.parametrize(("hours_ago", "share"), [(14, 1.0), (72, 0.5)])
+def test_one_low_day_is_expected_to_end_and_three_to_last(hours_ago, share):
+    time = hours(1008)
+    model = fit(time, noisy_load(time) * np.where(np.arange(1008) < 1008 - hours_ago, 1, 0.5))
+    x = ahead(model, 48)[24:]
+    assert np.mean(model.predict(x).median / load(x[:, 0])[0]) == pytest.approx(share, abs=0.12)
+
+
+def test_a_season_that_has_moved_is_not_taken_for_shocks():
+    hour = np.arange(984)
+    mean = 20 + 7 * np.sin(2 * np.pi * (hour + 4 * (hour >= 800)) / 24)
+    model = fit(hours(960), (mean + 0.1 * noise(984))[:960])
+    assert relative_error(model, mean[960:]) < 0.03

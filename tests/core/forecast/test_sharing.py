@@ -80,3 +80,28 @@ def test_sparse_counts_get_about_the_poissons_chances(rate):
     predicted = model.predict(np.full(4, MONDAY + 401 * DAY))
     assert model.describe()["likelihood"] == "count"
     assert predicted.cdf(np.arange(4)) == pytest.approx(poisson.cdf(range(4), y.mean()), abs=0.05)
+
+
+def test_each_group_has_a_prior_of_its_own_where_the_groups_differ():
+    def shifts(is_walk):
+        steps = np.random.default_rng(0).normal(size=(24, 40))
+        y = 100 + np.where(is_walk[:, None], steps.cumsum(axis=1), steps).ravel()
+        x = rows(24, range(40))
+        x = np.column_stack([x, x[:, 1] % 2])
+        model = fit_series(x, y, kinds=["time", "category", "category"], time=0, by=[1, 2])
+        model.save(file := io.BytesIO())
+        return hetgp_core.load(io.BytesIO(file.getvalue()))._panel.settings.hyperprior.groups
+
+    by_series, (of_noise, of_walks) = shifts(np.arange(24) % 2 == 1)
+    assert not len(by_series)
+    assert of_noise[0] > 0 > of_walks[0]  # the white noise's variance
+    assert not any(map(len, shifts(np.zeros(24, dtype=bool))))
+
+
+def test_series_that_have_not_reported_yet_do_not_jump_with_those_that_have():
+    x = rows(12, range(70))
+    growth = np.where(x[:, 1] < 3, 0.01, 0.0) * (x[:, 0] - MONDAY) / DAY
+    y = weekly(x) * np.exp(growth + 0.1 * np.random.default_rng(0).normal(size=len(x)))
+    is_late = (x[:, 1] >= 3) & (x[:, 0] == x[:, 0].max())
+    predicted = fitted(x[~is_late], y[~is_late]).predict(x[is_late])
+    assert np.mean(predicted.mean / weekly(x[is_late])) == pytest.approx(1, abs=0.08)
