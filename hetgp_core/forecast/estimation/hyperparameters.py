@@ -104,9 +104,11 @@ class Tuner:
         return tuner
 
     def deviation(self, tuned: Tuned) -> tuple[Array, Array]:
-        """In units of the prior's sd: how far the vector lies from its mean, and its covariance."""
-        covariance = np.linalg.inv(self._objective(tuned.vector)[2] * np.outer(self._sd, self._sd))
-        return (tuned.vector - self._mean) / self._sd, np.asarray(covariance)
+        """In units of the prior's sd: how far the mode lies from its mean, and its covariance."""
+        _, gradient, curvature = self._objective(tuned.vector)
+        covariance = np.asarray(np.linalg.inv(curvature * np.outer(self._sd, self._sd)))
+        short = covariance @ (gradient * self._sd)  # the tuning stops a little before the mode
+        return (tuned.vector - self._mean) / self._sd - short, covariance
 
     def smoother(self) -> "Tuner":
         """With a long process that is as smooth as Matern 11/2, and next to no rough ones."""

@@ -23,6 +23,7 @@ _PRIOR_DRAWS = 30  # what the previous metric is worth beside a window's draws
 # that their funnel does not shorten its step, and makes a quarter turn, after which z and its
 # square are both independent of before.
 _SLOWED, _ACCEPTANCE_BESIDE, _DURATION_BESIDE = 0.4, 0.88, (1.2, 1.8)
+_TURNS = 2  # of a trajectory and proposals, in one transition
 
 
 class Chains:
@@ -63,8 +64,9 @@ class Chains:
 
     def advance(self) -> float:
         """One transition of every chain; returns the trajectories' mean acceptance probability."""
-        total = 0.0
-        for chain, state in enumerate(self.states):
+        total, turns = 0.0, _TURNS if self._proposals else 1
+        for chain in [*range(CHAINS)] * turns:
+            state = self.states[chain]
             proposal, probability = self._propose(state)
             # A bound rejects a proposal too, but a shorter step would be no cure for that.
             if self._random.random() < probability and proposal.allowed:
@@ -74,7 +76,7 @@ class Chains:
                 self.evaluations += evaluations
             self.states[chain] = state
             total += probability
-        return total / CHAINS
+        return total / (CHAINS * turns)
 
     def _propose(self, start: State) -> tuple[State, float]:
         # A step that is now and then much shorter frees a chain from a stiff corner.

@@ -28,6 +28,9 @@ from hetgp_core.sites import PHI, THETA, F
 
 LEVELS = {PHI: 0, THETA: NOISE_MEAN}  # their places in `Hyperparameters.vector`
 _WATCHED_ROWS = 12
+# Of phi's information. The data holds phi to a curved ridge, and at their full strength the sites
+# would put its far parts many standard deviations out, where a chain sticks.
+_TRUSTED = 0.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +106,7 @@ class Target:
             latent: GaussianSite.about(
                 values[latent] - guide.level,
                 gradients[latent],
-                information if latent == PHI else guide.precisions[0],
+                _TRUSTED * information if latent == PHI else guide.precisions[0],
             )
             for latent, guide in self.guides.items()
         }
