@@ -77,9 +77,6 @@ EXPERIMENTS = {
     "Concrete ARD": Experiment(datasets.concrete, (1, 0, 0), folds=5),
     "Concrete ISO subsample": Experiment(datasets.concrete, (1, 1, 1), "subsample", ard=False),
     "Concrete ARD subsample": Experiment(datasets.concrete, (1, 1, 1), "subsample"),
-    "Motorcycle at length": Experiment(
-        datasets.motorcycle, (0, 0, 0), further=1, stops_early=False
-    ),
     "Speed": Experiment(datasets.motorcycle, (0, 3, 2), "whole", stops_early=False),
 }
 

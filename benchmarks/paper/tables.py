@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .coupling import VARIANTS, sweeps_needed
-from .experiments import EXPERIMENTS, FULL_SAMPLER, METHODS, SUBSAMPLE_ROWS
+from .experiments import EXPERIMENTS, METHODS, SUBSAMPLE_ROWS
 from .jobs import SWEEP_REPEATS
 
 # In the order of METHODS.
@@ -95,13 +95,6 @@ class Tables:
         groups = {name: [name] for name in ONE_INPUT}
         groups["Concrete"] = [name for name in EXPERIMENTS if name.startswith("Concrete")]
         rows = [[m, *(cell(names, m) for names in groups.values())] for m in list(METHODS)[1:]]
-        at_length = cell(["Motorcycle at length"], FULL_SAMPLER)
-        rows.append(
-            [
-                f"{FULL_SAMPLER}, default rule",
-                *(at_length if name == "Motorcycle" else "not run" for name in groups),
-            ]
-        )
         return markdown(["Method", *groups], rows)
 
     def speed(self):

@@ -22,7 +22,7 @@ _PRIOR_DRAWS = 30  # what the previous metric is worth beside a window's draws
 # Beside independence proposals a trajectory is mainly for z. It moves their coordinates less, so
 # that their funnel does not shorten its step, and makes a quarter turn, after which z and its
 # square are both independent of before.
-_SLOWED, _ACCEPTANCE_BESIDE, _DURATION_BESIDE = 0.4, 0.88, (1.2, 1.8)
+_SLOWED, _ACCEPTANCE_BESIDE, _DURATION_BESIDE = 0.55, 0.88, (1.2, 1.8)
 _TURNS = 2  # of a trajectory and proposals, in one transition
 
 

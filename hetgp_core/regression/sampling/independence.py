@@ -11,10 +11,10 @@ from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.regression.sampling.target import State, Target
 from hetgp_core.sites import PHI, THETA, F
 
-_STEPS = {2: 2, 3: 4}  # after each trajectory, by the block's size; a larger one is seldom accepted
+_STEPS = {2: 3, 3: 5}  # after each trajectory, by the block's size; a larger one is seldom accepted
 _FREEDOM = 4.0  # of the Student kernels
 _NARROWER = 0.8  # than Scott's rule, which is for Gaussian kernels
-_WIDE_SHARE, _WIDER = 0.3, 1.4  # of one more kernel, so that no chain sticks beyond the draws
+_WIDE_SHARE, _WIDER = 0.4, 2.0  # of one more kernel, so that no chain sticks beyond the draws
 
 
 def blocks_of(target: Target) -> list[Indices]:
