@@ -57,3 +57,10 @@ class FamilyPrediction(Prediction):
     def _signal_sd(self, probability: float) -> Array:
         log_variance = np.minimum(self._predictive.log_signal_quantile(probability), 300.0)
         return self._linked.amplitude(np.exp(log_variance))
+
+
+def unused_noise_warning(likelihood: str) -> str:
+    return (
+        f"known_noise_sd has no effect under likelihood {likelihood}. To use it, fit with "
+        "likelihood gaussian."
+    )

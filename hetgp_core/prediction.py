@@ -9,12 +9,11 @@ from hetgp_core.caching import cached_property
 from hetgp_core.data.arrays import as_column, as_probability
 from hetgp_core.data.observations import Observations, as_observations
 from hetgp_core.data.scaling import Scaling
+from hetgp_core.likelihoods.base import IMPOSSIBLE
 from hetgp_core.numerics.linalg import Array, Indices
 from hetgp_core.predictive.mixture import Mixture
 from hetgp_core.predictive.protocol import Predictive, noise_quantile
 from hetgp_core.predictive.response import Response
-
-_BEYOND_BOUND = float(np.log(1e-6))  # the chance that a bound is wrong, so that scores stay finite
 
 
 class Prediction:
@@ -91,7 +90,7 @@ class Prediction:
             result[below] = self._by_row(lambda rows, m: m.log_cdf(z[rows]))[below]
         if (above := (values == bounds.high) | (sides > 0)).any():
             result[above] = self._by_row(lambda rows, m: m.mirrored().log_cdf(-z[rows]))[above]
-        result[bounds.excludes(values)] += _BEYOND_BOUND
+        result[bounds.excludes(values)] += IMPOSSIBLE
         return result
 
     @property

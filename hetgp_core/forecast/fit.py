@@ -63,7 +63,7 @@ def _fit(target: Target, warps: list[Warp]) -> tuple[SeriesPosterior, History]:
 
 
 def _posterior(
-    prior: SeriesPrior, history: History, target: Target, echo: Array | None = None
+    prior: SeriesPrior, history: History, target: Target, periodic: Array | None = None
 ) -> tuple[SeriesPosterior, History]:
     at, point_mass = target.covariates, target.point_mass
     prior = refined(prior, history, at)
@@ -80,12 +80,12 @@ def _posterior(
     posterior = SeriesPosterior(
         prior, calibration, state, last, point_mass, report, regressors=regressors
     )
-    if echo is None:
+    if periodic is None:
         return posterior, history
     # The last rows decide the forecast, so they are weighed again under the final prior.
     first, before = tested.checkpoint
     posterior, tail = filter_rows(
-        posterior, before, history[first:], at[first:], expected=echo[first:]
+        posterior, before, history[first:], at[first:], expected=periodic[first:]
     )
     return posterior, history.with_sites(*np.hstack([history.sites[:, :first], tail.sites]))
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array, first_order_recursion
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,7 @@ class DistributedLag:
         means = np.bincount(which, values[later]) / np.bincount(which)
         kept = self._kept(np.diff(times))
         forcing = np.append(self._after_path(times[:1], means[:1]), (1.0 - kept) * means[1:])
-        band = np.array([np.ones(len(times)), np.append(-kept, 0.0)])
-        averages = lapack.dtbtrs(band, forcing[:, None], uplo="L")[0][:, 0]
+        averages = first_order_recursion(kept, forcing)
         return replace(self, path=np.hstack([self.path, [times, averages]]))
 
     def at(self, t: Array, values: Array) -> Array:

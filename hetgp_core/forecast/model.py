@@ -13,6 +13,7 @@ from hetgp_core.analysis.checks import Features, checked_features
 from hetgp_core.analysis.suggestions import Request
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
+from hetgp_core.family_prediction import FamilyPrediction, unused_noise_warning
 from hetgp_core.forecast.panel import (
     checks,
     description,
@@ -177,6 +178,10 @@ class SeriesModel(Model):
                 length = max(posterior.last_state.time, 1.0)
                 far += int(np.sum(np.abs(asked.covariates.t - 0.5 * length) > 1.5 * length))
         warnings = description.assumptions(panel, x, unseen, far)
+        if any(
+            isinstance(part, FamilyPrediction) and new[own].noise_sd.any() for own, part in parts
+        ):
+            warnings += (unused_noise_warning("count"),)
         if len(parts) != 1:
             return GroupedPrediction(parts, len(x), warnings)
         parts[0][1].warnings = warnings

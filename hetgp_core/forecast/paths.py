@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hetgp_core.forecast.calendar.clock import Calendar
 from hetgp_core.forecast.calibration import shape_variance
@@ -11,7 +10,7 @@ from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.history import History
 from hetgp_core.forecast.posterior import Past, SeriesPosterior
 from hetgp_core.forecast.predictive import SeriesPredictive
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array, first_order_recursion
 from hetgp_core.statespace.kalman import FilterState, Measurements, filtered
 from hetgp_core.statespace.simulation import posterior_errors
 
@@ -41,9 +40,8 @@ def path_scores(
     horizon = at.t - now
     if (unknown := posterior.unknown(at, horizon)[1]).any():
         kept = np.exp(-np.minimum(np.diff(at.t) / posterior.unknown_length, 100.0))
-        band = np.array([np.ones(len(at.t)), np.append(-kept, 0.0)])
         fresh = np.sqrt(np.append(1.0, 1.0 - kept * kept))[:, None] * normal()
-        paths += np.sqrt(unknown)[:, None] * lapack.dtbtrs(band, fresh, uplo="L")[0]
+        paths += np.sqrt(unknown)[:, None] * first_order_recursion(kept, fresh)
     return np.asarray(paths / np.sqrt(variance + unknown)[:, None])
 
 

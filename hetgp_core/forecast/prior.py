@@ -42,7 +42,7 @@ class SeriesPrior:
     lags: tuple[DistributedLag, ...] = ()  # those of the last regressors
     days: RecurringDays = field(default_factory=RecurringDays)
     # A calm row's innovation variance at theta = 0. It is 0 to infer no shocks, None in version 1.
-    usual: float | None = 0.0
+    innovation_variance: float | None = 0.0
     shifts: Array = field(default_factory=lambda: np.empty((2, 0)))  # see `legacy`
     is_count: bool = False  # the function is a log rate, and the rows' sites stand for the counts
 
@@ -144,7 +144,7 @@ class SeriesPrior:
         factor = self.noise.at(at.t, at.position)
         rows, unit = (
             self.observed(history.with_spikes(0.0 * factor), at, factor),
-            (self.usual or 0.0) * factor,
+            (self.innovation_variance or 0.0) * factor,
         )
         slope_state = len(self.space.rate) - 1
         return infer_shocks(self.space, rows, unit, slope_state, state, expected, least)

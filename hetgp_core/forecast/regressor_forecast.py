@@ -8,11 +8,10 @@ stays where it is, and a promotion on random days falls back to its average at o
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hetgp_core.forecast.covariates import Covariates
 from hetgp_core.forecast.prior import SeriesPrior
-from hetgp_core.numerics.linalg import Array, Indices, Mask, row_dots
+from hetgp_core.numerics.linalg import Array, Indices, Mask, first_order_recursion, row_dots
 from hetgp_core.statespace.kalman import FilterState
 
 _HORIZONS = 2 ** np.arange(9)  # rows
@@ -103,9 +102,8 @@ def _running(
     order, running = np.lexsort((np.arange(count), phase)), np.empty(effect.shape)
     is_first = np.append(True, np.diff(phase[order]) != 0)
     start = np.where(is_first, regressor.memory, 0.0) * effect.mean(axis=1, keepdims=True)
-    band = np.array([np.ones(count), np.append(-regressor.memory * ~is_first[1:], 0.0)])
     forcing = (1.0 - regressor.memory) * effect[:, order] + start
-    running[:, order] = lapack.dtbtrs(band, forcing.T, uplo="L")[0].T
+    running[:, order] = first_order_recursion(regressor.memory * ~is_first[1:], forcing.T).T
     place = np.searchsorted(
         (phase * count + np.arange(count))[order], phase[row] * count + origin, side="right"
     )

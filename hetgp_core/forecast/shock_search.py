@@ -33,29 +33,29 @@ _REPEATED = 0.5  # the autocorrelation of the shocks at a period
 _RUNS, _BY_CHANCE = (1, 4, 16), 6.0  # rows whose innovations are summed; a margin in chi-squared
 
 
-class Hindsight(NamedTuple):
+class Innovations(NamedTuple):
     """What a pass over all the rows shows. The inference of shocks looks only a few rows ahead, and
     would take a first weekend for one."""
 
     start: FilterState  # with the means that the seasons and regressors end with
-    echo: Array  # the part of each innovation that recurs
+    periodic: Array  # the part of each innovation that recurs
     is_calm: bool  # no run of innovations is beyond chance
 
 
-class Found(NamedTuple):
+class WithShocks(NamedTuple):
     prior: SeriesPrior
     history: History
     target: Target
-    echo: Array | None  # None if the last rows are not to be weighed again
+    periodic: Array | None  # None if the last rows are not to be weighed again
 
 
-def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
+def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> WithShocks:
     """From a prior with steady noise. Each round infers the shocks, and tunes on the rest."""
     work = len(draft.target.y) * (len(prior.space.rate) + 50)
     rounds, is_fresh_start = 0, False
     prior, seen = with_noise(prior, _without_shocks(draft.target), draft.target.covariates)
     if seen.is_calm and draft.target.is_free_of_jumps():
-        return Found(prior, draft.target.history, draft.target, seen.echo)
+        return WithShocks(prior, draft.target.history, draft.target, seen.periodic)
     given = (
         prior,
         with_censoring(prior, draft.target.history, draft.target.covariates),
@@ -66,12 +66,12 @@ def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
         history = with_censoring(prior, old.history, at)
         # A noise level that has risen would explain a sudden change away.
         steady = replace(prior, noise=prior.noise.without_rises())
-        inferred = steady.infer_shocks(history, at, seen.start, seen.echo)
+        inferred = steady.infer_shocks(history, at, seen.start, seen.periodic)
         if _are_seasonal(prior.volatility.effect(at.t, inferred), at, prior.kernel.periods):
-            return Found(*given, None)
+            return WithShocks(*given, None)
         target = _cleaned(old, prior, inferred, must=is_fresh_start and not rounds)
         if target is None:
-            return Found(*_with_large(prior, history, at, inferred), old, seen.echo)
+            return WithShocks(*_with_large(prior, history, at, inferred), old, seen.periodic)
         shrunk = target.scaling.y_scale / old.scaling.y_scale
         if not is_fresh_start and shrunk < _SMALLER[len(target.breaks) > 0]:
             # The shocks may have hidden a season, or passed for a transform.
@@ -89,12 +89,12 @@ def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> Found:
         )
         prior, seen = with_noise(prior, history, at)
         if rounds == _MOST_ROUNDS or (rounds + 1) * work > _WORK:
-            return Found(prior, history, target, seen.echo)
+            return WithShocks(prior, history, target, seen.periodic)
 
 
 def with_noise(
     prior: SeriesPrior, history: History, at: Covariates, point_mass: int = 0
-) -> tuple[SeriesPrior, Hindsight]:
+) -> tuple[SeriesPrior, Innovations]:
     """From a prior with steady noise."""
     error, variance, last = filtered(prior.space, prior.observed(history, at))
     usual = np.square(prior.amplitude(at))
@@ -106,21 +106,21 @@ def with_noise(
     start = FilterState.prior(prior.space, float(at.t[0]))
     for own in prior.state_slices[1:-1]:
         start.mean[own] = last.mean[own] * (prior.space.rate[own] * np.ptp(at.t) < _LASTING)
-    echo = _recurring(error, at.position, sorted({*periods, *calendar_periods(at.step)}))
+    periodic = _periodic_part(error, at.position, sorted({*periods, *calendar_periods(at.step)}))
     z = error / np.sqrt(usual * (noise.without_rises().at(at.t, at.position) + latent))
     largest = max(
         rows * np.square(uniform_filter1d(z, rows, mode="constant")).max() for rows in _RUNS
     )
     is_calm = largest < 2.0 * np.log(len(z)) + _BY_CHANCE and not history.observed.sides.any()
     has_shocks = not point_mass and len(history) >= LEAST_ROWS
-    return replace(prior, noise=noise, usual=typical * has_shocks), Hindsight(
-        start, echo, bool(is_calm)
+    return replace(prior, noise=noise, innovation_variance=typical * has_shocks), Innovations(
+        start, periodic, bool(is_calm)
     )
 
 
 def _cleaned(old: Target, prior: SeriesPrior, inferred: Inferred, *, must: bool) -> Target | None:
     """Without these shocks. None if they are too small or too many to tune again for."""
-    scaling, usual = old.scaling, prior.usual or 0.0
+    scaling, usual = old.scaling, prior.innovation_variance or 0.0
     standardised = scaling.target(old.history.y)
     beyond = standardised - np.clip(standardised, -LARGEST, LARGEST)
     effect = prior.volatility.effect(old.covariates.t, inferred) + beyond
@@ -166,14 +166,14 @@ def _without_shocks(target: Target) -> History:
     return replace(history, observed=replace(history.rates, y=y))
 
 
-def _recurring(error: Array, position: Array, periods: list[float]) -> Array:
+def _periodic_part(error: Array, position: Array, periods: list[float]) -> Array:
     """As far as the nearest cycles agree on it. A jump that comes each week is a season's edge."""
-    echo, order = np.zeros(len(error)), np.argsort(position, kind="stable")
+    periodic, order = np.zeros(len(error)), np.argsort(position, kind="stable")
     for period in (own for own in periods if np.ptp(position) >= 4.0 * own):
         times = position + period * np.array([[-3], [-2], [-1], [1], [2], [3]])
-        others = np.interp(times, position[order], (error - echo)[order], np.nan, np.nan)
+        others = np.interp(times, position[order], (error - periodic)[order], np.nan, np.nan)
         low, high = np.fmin.reduce(others), np.fmax.reduce(others)
-        # Without the largest, or a single jump would echo in the cycles around it.
+        # Without the largest, or a single jump would show in the cycles around it.
         total = np.nansum(others, axis=0) - np.where(low > 0, high, low)
-        echo += np.where(low * high > 0, total / (np.isfinite(others).sum(axis=0) - 1), 0.0)
-    return echo
+        periodic += np.where(low * high > 0, total / (np.isfinite(others).sum(axis=0) - 1), 0.0)
+    return periodic

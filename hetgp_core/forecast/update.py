@@ -29,7 +29,10 @@ def filter_new_rows(
     posterior: SeriesPosterior, rows: History, settings: Settings
 ) -> tuple[SeriesPosterior, History]:
     """`rows` are the posterior's open ones, and then the new. Also gives them with their sites."""
-    posterior, done = _within_bounds(_with_usual(posterior, settings), rows.y), posterior.open_rows
+    posterior, done = (
+        _within_bounds(_with_innovation_variance(posterior, settings), rows.y),
+        posterior.open_rows,
+    )
     at, first_new = posterior.covariates(settings.calendar, rows.time, rows.x), done
     size = int(np.clip(len(rows) // _MOST_PIECES, BIN, _LONGEST_PIECE))
     sites, old = rows.sites.copy(), posterior.prior
@@ -62,7 +65,9 @@ def filter_new_rows(
         lags=tuple(lag.through(new.t, new.x[:, lag.source]) for lag in prior.lags),
     )
     moved = abs(prior.volatility.size.sum() - old.volatility.size.sum())
-    has_break = posterior.report.has_break or bool(moved > _BREAK * (prior.usual or 0.0) ** 0.5)
+    has_break = posterior.report.has_break or bool(
+        moved > _BREAK * (prior.innovation_variance or 0.0) ** 0.5
+    )
     report = replace(posterior.report, has_break=has_break)
     last = posterior.last_state.state()
     regressors = posterior.regressors and posterior.regressors.followed_by(prior, last, new)
@@ -82,7 +87,7 @@ def filter_rows(
 ) -> tuple[SeriesPosterior, History]:
     """From the state before the rows. The last `unseen` of them are new to the noise process."""
     prior, last = posterior.prior, float(rows.time[-1])
-    if not prior.usual:
+    if not prior.innovation_variance:
         after = filtered(prior.space, prior.observed(rows, at), state)[2]
         return replace(posterior, last_state=PackedState.of(after), last_time=last), rows
     inferred = prior.infer_shocks(rows, at, state, expected, prior.least_move)
@@ -113,10 +118,10 @@ def _with_bounded_ramp(
     )
 
 
-def _with_usual(posterior: SeriesPosterior, settings: Settings) -> SeriesPosterior:
+def _with_innovation_variance(posterior: SeriesPosterior, settings: Settings) -> SeriesPosterior:
     """A file of version 1 lacks the usual innovation variance, so the next step's stands in."""
     prior = posterior.prior
-    if prior.usual is not None:
+    if prior.innovation_variance is not None:
         return posterior
     x = np.full((1, len(prior.regressors)), np.nan)
     at = posterior.covariates(
@@ -126,7 +131,7 @@ def _with_usual(posterior: SeriesPosterior, settings: Settings) -> SeriesPosteri
         prior.space, at.t, prior.loadings(at, np.ones(1))
     )[1]
     usual = 0.0 if posterior.point_mass else prior.kernel.white + max(float(variance[0]), 0.0)
-    return replace(posterior, prior=replace(prior, usual=usual))
+    return replace(posterior, prior=replace(prior, innovation_variance=usual))
 
 
 def _censored(posterior: SeriesPosterior, row: History, at: Covariates) -> Array:

@@ -17,6 +17,7 @@ from hetgp_core.predictive.protocol import Predictive
 from hetgp_core.sites import PHI, THETA, F, Moments
 
 LOG_2PI = float(np.log(2.0 * np.pi))
+IMPOSSIBLE = float(np.log(1e-6))  # added to the score of what cannot be, so that it stays finite
 _LOG_LIMIT = 100.0  # keeps exp() finite at nodes that carry no weight anyway
 _MAX_MOVES = 40
 # The nodes move when the tilted mass, in units of their scale, is any of these.

@@ -12,11 +12,11 @@ from scipy.special import log_ndtr, ndtr, ndtri
 
 from hetgp_core.data.bounds import Bounds
 from hetgp_core.data.observations import Observations
+from hetgp_core.likelihoods.base import IMPOSSIBLE
 from hetgp_core.likelihoods.family import Distribution, Family, LinkLikelihood
 from hetgp_core.numerics.linalg import Array, Mask
 from hetgp_core.numerics.tobit import hazard
 
-_IMPOSSIBLE = float(np.log(1e-6))  # added to the nearer outcome's score, so that it stays finite
 _FARTHEST = 1e4
 
 
@@ -99,7 +99,7 @@ class _Chances:
     def log_density(self, y: Array) -> Array:
         probit = np.where(y > 0.5, self.mean, -self.mean) / np.sqrt(1.0 + self.spread)
         result = self.family.log_chance(y, probit)
-        return np.where((y == 0) | (y == 1), result, result + _IMPOSSIBLE)
+        return np.where((y == 0) | (y == 1), result, result + IMPOSSIBLE)
 
     def _chance(self, outcome: float) -> Array:
         return np.exp(self.log_density(np.array(outcome)))

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetgp_core.data.observations import Observations
-from hetgp_core.likelihoods.base import Likelihood
+from hetgp_core.likelihoods.base import IMPOSSIBLE, Likelihood
 from hetgp_core.likelihoods.family import Distribution, Family, LinkLikelihood
 from hetgp_core.numerics import poisson_lognormal
 from hetgp_core.numerics.linalg import Array, Mask
 
-_IMPOSSIBLE = float(np.log(1e-6))  # added to the nearest count's score, so that it stays finite
 _ROUNDING = 1e-3  # of a count, where it is a weight times an average that was written down
 _LARGEST = 1e12
 
@@ -73,7 +72,7 @@ class _Counts:
         counts = _counts(y, self.weight)
         nearest = np.clip(np.round(counts), 0.0, _LARGEST)
         log_chance = poisson_lognormal.tilted_moments(nearest, self.log_rate, self.spread)[0]
-        result: Array = log_chance + _IMPOSSIBLE * (counts != nearest)
+        result: Array = log_chance + IMPOSSIBLE * (counts != nearest)
         return result
 
 

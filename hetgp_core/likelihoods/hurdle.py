@@ -10,10 +10,9 @@ from typing import Self
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammainccinv, gammaln, ndtr, ndtri
 
-from hetgp_core.likelihoods.base import LOG_2PI
+from hetgp_core.likelihoods.base import IMPOSSIBLE, LOG_2PI
 from hetgp_core.numerics.linalg import Array
 
-_IMPOSSIBLE = float(np.log(1e-6))  # the least log chance of zero; a negative value has it twice
 _HALVINGS = 22
 
 
@@ -65,7 +64,7 @@ class Hurdle:
         lognormal = -0.5 * (self._deviate(unit) ** 2 + LOG_2PI) - np.log(self._sd)
         with np.errstate(divide="ignore"):
             shares = np.log([1.0 - self.lognormal_share, self.lognormal_share])
-            zero = np.maximum(np.log1p(-self.nonzero), _IMPOSSIBLE) + _IMPOSSIBLE * (y < 0)
+            zero = np.maximum(np.log1p(-self.nonzero), IMPOSSIBLE) + IMPOSSIBLE * (y < 0)
         positive = np.logaddexp(shares[0] + gamma, shares[1] + lognormal)
         positive += np.log(self.nonzero / self.mean / unit)
         return np.asarray(np.where(y > 0, positive, zero))

@@ -20,7 +20,7 @@ Rows = slice | Indices | Mask
 
 _BLOCK_CELLS = 1 << 16
 _MIN_BLOCK_ROWS = 512
-_TILE = 48
+_TILE = 24
 _WHOLE_INVERSE = 160
 _WELL_SCALED = 1e-3  # the least pivot over the largest, down to which an inverse loses no digits
 
@@ -51,10 +51,36 @@ def tiled_product(a: Array, b: Array) -> Array:
 
     BLAS rounds a row by the shape of the product that it is part of, so all tiles have one size.
     """
-    padded = np.zeros((len(a) + -len(a) % _TILE, a.shape[1]))
-    padded[: len(a)] = a
+    padded = _padded(a)
     tiles = padded.reshape(len(padded) // _TILE, _TILE, a.shape[1]) @ b
     return tiles.reshape(len(padded), b.shape[1])[: len(a)]
+
+
+def tiled_multiplier(b: Array) -> Callable[[Array], Array]:
+    """`tiled_product` by b. Where b is large and upper triangular, its zeros are never read."""
+    if not _WHOLE_INVERSE < len(b) == b.shape[1] or any(row[:i].any() for i, row in enumerate(b)):
+        return partial(tiled_product, b=b)
+
+    def multiply(a: Array) -> Array:
+        padded = _padded(a)
+        for tile in padded.reshape(-1, _TILE, len(b)):
+            tile[:] = blas.dtrmm(1.0, b.T, tile.T, lower=1).T
+        return padded[: len(a)]
+
+    return multiply
+
+
+def _padded(a: Array) -> Array:
+    padded = np.zeros((len(a) + -len(a) % _TILE, a.shape[1]))
+    padded[: len(a)] = a
+    return padded
+
+
+def first_order_recursion(kept: Array, forcing: Array) -> Array:
+    """x[i] = kept[i - 1] x[i - 1] + forcing[i], along the first axis."""
+    band = np.array([np.ones(len(forcing)), np.append(-kept, 0.0)])
+    solved: Array = lapack.dtbtrs(band, forcing.reshape(len(forcing), -1), uplo="L")[0]
+    return solved.reshape(forcing.shape)
 
 
 def weighted_gram(a: Array, weights: Array) -> Array:

@@ -13,6 +13,7 @@ from hetgp_core.analysis.suggestions import Request
 from hetgp_core.caching import cached_property
 from hetgp_core.data.observations import Observations
 from hetgp_core.data.rows import TrainingRows
+from hetgp_core.family_prediction import unused_noise_warning
 from hetgp_core.model import Model
 from hetgp_core.numerics.linalg import Array
 from hetgp_core.prediction import Prediction
@@ -108,10 +109,7 @@ class RegressionModel(Model):
     def _predict(self, x: Array, new: Observations) -> Prediction:
         fitted, warnings = self._fitted, self._extrapolation(x)
         if fitted.family and new.noise_sd.any():
-            warnings += (
-                f"known_noise_sd has no effect under likelihood {fitted.family.name}. To use it, "
-                "fit with likelihood gaussian.",
-            )
+            warnings += (unused_noise_warning(fitted.family.name),)
         return fitted.prediction(fitted.predictive(x, new), new, warnings)
 
     @cached_property

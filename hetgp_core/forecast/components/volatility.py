@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from hetgp_core.forecast.covariates import Covariates
-from hetgp_core.numerics.linalg import Array
+from hetgp_core.numerics.linalg import Array, first_order_recursion
 from hetgp_core.statespace.kalman import Shocks, StateSpace
 from hetgp_core.statespace.switching import RAMP, SPIKE, STEP, Inferred
 
@@ -76,8 +75,7 @@ class Volatility:
         gaps = np.diff(t, prepend=t[0])
         decay = np.exp(-np.minimum(gaps / self.length, 200.0))
         ramps = self.length * inferred.size[RAMP]
-        band = np.array([np.ones(len(t)), np.append(-decay[1:], 0.0)])
-        to_come = lapack.dtbtrs(band, (decay * ramps)[:, None], uplo="L")[0][:, 0]
+        to_come = first_order_recursion(decay[1:], decay * ramps)
         return np.asarray(inferred.size[SPIKE] + np.cumsum(inferred.size[STEP] + ramps) - to_come)
 
     @property

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from hetgp_core.forecast.components.noise import BIN, FINEST, STEADY, NoiseProcess, features
 from hetgp_core.likelihoods.gaussian import GaussianLikelihood
-from hetgp_core.numerics.linalg import Array, Indices, row_dots
+from hetgp_core.numerics.linalg import Array, Indices, first_order_recursion, row_dots
 from hetgp_core.sites import THETA, F, Moments
 
 _SWEEPS, _DAMPING = 5, 0.85
@@ -135,7 +135,6 @@ class _NoisePosterior:
     def _filtered(self) -> Array:
         """Forward elimination leaves what the bins so far say, and the tie to the next bin."""
         shift_sum = self._sums[:, 0] - self._sums[:, 1:] @ self._weights
-        band = np.array([np.ones(len(shift_sum)), np.append(self._lower, 0.0)])
-        eliminated = lapack.dtbtrs(band, shift_sum[:, None], uplo="L")[0][:, 0]
+        eliminated = first_order_recursion(-self._lower, shift_sum)
         variance = 1.0 / (self._forward - self._onward)
         return np.array([eliminated * variance, variance])

@@ -144,12 +144,15 @@ def _shocks(panel: Panel, posterior: SeriesPosterior) -> list[str]:
     prior, warnings = posterior.prior, []
     if prior.is_count:  # its sites are no spikes
         return []
-    limit = _GROSS**2 * (legacy.SPIKE_INFLATION if prior.usual is None else 1.0)
-    limit = max(limit, _SHARP**2 * (prior.usual or 0.0))
+    limit = _GROSS**2 * (legacy.SPIKE_INFLATION if prior.innovation_variance is None else 1.0)
+    limit = max(limit, _SHARP**2 * (prior.innovation_variance or 0.0))
     spikes = (panel.sites[1] > limit) & (panel.rows.observed.sides == 0)
     volatility, t = prior.volatility, prior.clock.steps(panel.rows.x[:, panel.roles.time])
     young = volatility.time >= posterior.last_state.time - _YOUNG_STEPS
-    if abs(move := float(volatility.size[young].sum())) > _SHARP * (prior.usual or 0.0) ** 0.5:
+    if (
+        abs(move := float(volatility.size[young].sum()))
+        > _SHARP * (prior.innovation_variance or 0.0) ** 0.5
+    ):
         began = volatility.time[young][np.abs(volatility.size[young]).argmax()]
         spikes &= t <= began
         row = panel.rows.name(t == t[t > began].min())

@@ -20,8 +20,8 @@ _LOADINGS = (-1.0, 2.0)
 _FLATTEST = 0.6
 _COMPLETE = 0.9  # of the weight: with less, the last steps show who has reported and no more
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
-_HARM = 0.75  # of the variance of a series' changes: the most that a factor may add
-_USUAL_HARM = 0.15  # and to the median series; or else the others only look related by chance
+_MOST_INFLATION = 0.75  # of the variance of a series' changes: the most that a factor may add
+_USUAL_INFLATION = 0.15  # and to the median series; or else the others only look related by chance
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,8 @@ def estimate(
 ) -> Estimate | None:
     """`season` is the shortest one's steps, and `window` those of a moving average."""
     is_young = np.array([one.is_young for one in members], dtype=bool)
-    elders = int(np.sum(~is_young))
-    if elders < (1 if of_all else _LEAST_SERIES):
+    older = int(np.sum(~is_young))
+    if older < (1 if of_all else _LEAST_SERIES):
         return None
     total, weight, own = _average(members, cells, window)
     value = np.maximum(total / np.where(weight > 0, weight, np.nan), LEAST_FACTOR)
@@ -58,7 +58,7 @@ def estimate(
         ]
     )
     mean, spread, evidence = 1.0, _YOUNG_VARIANCE, np.inf
-    if elders >= _LEAST_SERIES:
+    if older >= _LEAST_SERIES:
         mean, spread, evidence = _population(slopes[~is_young], variances[~is_young])
     if evidence <= SIGNIFICANT:
         return None
@@ -69,17 +69,17 @@ def estimate(
         flattened = max(float(weights @ loadings / weights.sum()), _FLATTEST)
         loadings = np.clip(loadings / np.where(is_young, 1.0, flattened), *_LOADINGS)
     pairs = zip(members, loadings.tolist(), strict=True)
-    harms = np.array([_harm(one, value, loading, season) for one, loading in pairs])
-    is_harmed = harms > _HARM
-    if elders < _LEAST_SERIES or np.median(harms[~is_young]) > _USUAL_HARM:
+    inflations = np.array([_inflation(one, value, loading, season) for one, loading in pairs])
+    is_inflated = inflations > _MOST_INFLATION
+    if older < _LEAST_SERIES or np.median(inflations[~is_young]) > _USUAL_INFLATION:
         if not of_all:
             return None
-        is_harmed[:] = True  # the factor serves young and new series alone
-    loadings *= is_young | ~is_harmed
+        is_inflated[:] = True  # the factor serves young and new series alone
+    loadings *= is_young | ~is_inflated
     return Estimate(evidence, value, loadings, float(np.clip(mean, *_LOADINGS)))
 
 
-def _harm(one: Member, value: Array, loading: float, season: int) -> float:
+def _inflation(one: Member, value: Array, loading: float, season: int) -> float:
     """By what share the changes of the two parts, forecast apart, vary more than the series' own.
 
     They are the changes over a season, and the changes of those, so no steady pattern counts.
@@ -101,9 +101,9 @@ def _average(
     """Fit y = level * factor by turns. Gives the factor's weighted sum and weight in each cell, and
     each series' level and weight. Large and quiet series count for more, and young ones not."""
     noise = np.array([np.mean(np.square(_deviations(one.y, window))) for one in members])
-    is_elder = np.array([not one.is_young for one in members])
-    sizes = np.array([one.y.mean() for one in members]) * is_elder
-    weights = sizes / sizes.max() / (noise + np.median(noise[is_elder]) + 1e-12)
+    is_older = np.array([not one.is_young for one in members])
+    sizes = np.array([one.y.mean() for one in members]) * is_older
+    weights = sizes / sizes.max() / (noise + np.median(noise[is_older]) + 1e-12)
     cell, y = (
         np.concatenate([one.cell for one in members]),
         np.concatenate([one.y for one in members]),

@@ -142,12 +142,12 @@ def _fitted(
 
 
 def _siblings(panel: Panel, every: list[Member], young_rows: int, window: int) -> Siblings | None:
-    elders = [one for one in every if one.is_scalable and not one.is_young and one.y.any()]
-    if not elders:
+    older = [one for one in every if one.is_scalable and not one.is_young and one.y.any()]
+    if not older:
         return None
-    sample = elders[:: len(elders) // 200 + 1]
+    sample = older[:: len(older) // 200 + 1]
     counts = np.mean([are_counts(panel.history(one.key), panel.settings) for one in sample])
-    values = [(one.key, one.y) for one in elders]
+    values = [(one.key, one.y) for one in older]
     return fit_siblings(values, young_rows, window, bool(counts > _SOME_COUNTS))
 
 

@@ -20,16 +20,14 @@ _LEAST_LEVEL_VARIANCE = 0.05
 def pooled_regressors(panel: Panel, young_rows: int) -> tuple[Regressor, ...]:
     """By Poisson quasi-likelihood, with a level for each block of each series."""
     columns = panel.roles.regressors
-    elders = [rows for rows in panel.members.values() if len(rows) >= young_rows]
-    elders = elders[:: sum(map(len, elders)) // _POOLED_ROWS + 1]
-    if not columns or not elders:
+    older = [rows for rows in panel.members.values() if len(rows) >= young_rows]
+    older = older[:: sum(map(len, older)) // _POOLED_ROWS + 1]
+    if not columns or not older:
         return ()
-    rows = np.concatenate(elders)
-    block = (
-        np.cumsum(np.concatenate([np.arange(len(own)) % _BLOCK_ROWS == 0 for own in elders])) - 1
-    )
+    rows = np.concatenate(older)
+    block = np.cumsum(np.concatenate([np.arange(len(own)) % _BLOCK_ROWS == 0 for own in older])) - 1
     x, phase = panel.rows.x[rows][:, columns], np.zeros(len(rows))
-    y = np.concatenate([panel.rows.y[own] / (panel.rows.y[own].mean() or 1.0) for own in elders])
+    y = np.concatenate([panel.rows.y[own] / (panel.rows.y[own].mean() or 1.0) for own in older])
     pairs = zip(x.T, panel.settings.categories, strict=True)
     regressors = [
         replace(Regressor.of(own, is_category, phase, 0.0), knots=np.empty(0))
@@ -75,12 +73,12 @@ def pooled_regressors(panel: Panel, young_rows: int) -> tuple[Regressor, ...]:
 
 
 def fit_siblings(
-    elders: list[tuple[Key, Array]], young_rows: int, window: int, is_count: bool
+    older: list[tuple[Key, Array]], young_rows: int, window: int, is_count: bool
 ) -> Siblings:
     """From each series' key, and its values over its exposure."""
-    recent = [y[-8 * window :] for _, y in elders]
+    recent = [y[-8 * window :] for _, y in older]
     levels = np.array(
-        [y.mean() + 1e-3 * whole.mean() for y, (_, whole) in zip(recent, elders, strict=True)]
+        [y.mean() + 1e-3 * whole.mean() for y, (_, whole) in zip(recent, older, strict=True)]
     )
     short, long = (
         np.array(
@@ -98,7 +96,7 @@ def fit_siblings(
         design.T @ design + np.diag([0.0, 1.0]), np.log(noise) @ design
     )
     law = np.array([intercept - slope * log_levels.mean(), slope])
-    codes = np.array([key for key, _ in elders]).T.clip(0)
+    codes = np.array([key for key, _ in older]).T.clip(0)
     has_zeros = any((y == 0).any() for y in recent)
     return Siblings(
         young_rows, *_random_effects(log_levels, codes), law, drift, bool(is_count), has_zeros

@@ -67,7 +67,8 @@ _PRIOR = Record(SeriesPrior, {
     "delays": Many(_LAG), "usual": Optional(FLOAT),
     "volatility": Optional(_VOLATILITY, Volatility()), "days": Optional(_DAYS, RecurringDays()),
     "is_count": Optional(BOOL, False),
-}, openings="structural_zeros", swing="periodic_amplitude", delays="lags")
+}, openings="structural_zeros", swing="periodic_amplitude", delays="lags",
+    usual="innovation_variance")
 _REPORT = Record(FitReport, {
     "rows": INT, "log_likelihood": FLOAT, "converged": BOOL, "simple": TEXT,
     "provisional": BOOL, "added": INT, "dropped": INT, "surprised": BOOL,

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from hetgp_core.caching import cached_property
-from hetgp_core.numerics.linalg import Array, row_dots, tiled_product
+from hetgp_core.numerics.linalg import Array, row_dots, tiled_multiplier, tiled_product
 from hetgp_core.regression.gp.kernels import Kernel
 from hetgp_core.regression.gp.table_kernel import Grouping
 
@@ -76,7 +76,7 @@ class Conditioned:
         if not len(self.centres):
             return np.full(rows, self.offset), np.zeros(rows), np.empty((rows, 0))
         k = np.ascontiguousarray(self._with_centres(x))
-        explained, spread = tiled_product(k, self.explained), tiled_product(k, self.spread)
+        explained, spread = self._times_explained(k), tiled_product(k, self.spread)
         unexplained = self.kernel.diagonal(x) - row_dots(explained, explained)
         variance = np.maximum(unexplained - self.slack, 1e-15 * self.kernel.total_variance)
         variance += self.overlooked(x)
@@ -88,3 +88,7 @@ class Conditioned:
     @cached_property
     def _with_centres(self) -> Callable[[Array], Array]:
         return self.kernel.anchored_at(self.centres)
+
+    @cached_property
+    def _times_explained(self) -> Callable[[Array], Array]:
+        return tiled_multiplier(self.explained)

@@ -79,6 +79,7 @@ def test_sparse_counts_get_about_the_poissons_chances(rate):
     model = fit_series(MONDAY + DAY * np.arange(400), y, kinds=["time"], time=0)
     predicted = model.predict(np.full(4, MONDAY + 401 * DAY))
     assert model.describe()["likelihood"] == "count"
+    assert "has no effect" in model.predict([MONDAY + 401 * DAY], known_noise_sd=1.0).warnings[0]
     assert predicted.cdf(np.arange(4)) == pytest.approx(poisson.cdf(range(4), y.mean()), abs=0.05)
 
 
