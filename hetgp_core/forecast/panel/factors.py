@@ -38,6 +38,7 @@ class Estimate(NamedTuple):
     value: Array  # in each cell, or NaN
     loadings: Array
     usual_loading: float
+    sampling_sd: float  # relative to the value: what the series' own noise adds to their average
 
 
 def estimate(
@@ -76,7 +77,22 @@ def estimate(
             return None
         is_inflated[:] = True  # the factor serves young and new series alone
     loadings *= is_young | ~is_inflated
-    return Estimate(evidence, value, loadings, float(np.clip(mean, *_LOADINGS)))
+    return Estimate(
+        evidence,
+        value,
+        loadings,
+        float(np.clip(mean, *_LOADINGS)),
+        _sampling_sd(members, value, own),
+    )
+
+
+def _sampling_sd(members: list[Member], value: Array, own: list[tuple[float, float]]) -> float:
+    """From the changes of each series' ratio to the average, so no slow drift counts."""
+    shares, variance = np.array([weight for _, weight in own]), 0.0
+    for one, (level, _), share in zip(members, own, shares / shares.sum(), strict=True):
+        changes = np.diff((one.y / (level * value[one.cell] + 1e-300))[~np.isnan(value[one.cell])])
+        variance += 0.5 * share**2 * (changes @ changes) / max(len(changes), 1)
+    return float(np.sqrt(variance))
 
 
 def _inflation(one: Member, value: Array, loading: float, season: int) -> float:

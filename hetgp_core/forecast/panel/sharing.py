@@ -24,13 +24,16 @@ from hetgp_core.forecast.panel.factors import SIGNIFICANT, Estimate, Member, est
 from hetgp_core.forecast.panel.panel import Panel
 from hetgp_core.forecast.panel.shared import (
     ALL,
+    LEAST_FACTOR,
     Factor,
     Shared,
     Siblings,
     log_effect,
 )
 from hetgp_core.forecast.panel.siblings import fit_siblings, pooled_regressors
+from hetgp_core.forecast.posterior import SeriesPosterior
 from hetgp_core.numerics.linalg import Array, Indices
+from hetgp_core.statespace.smoother import Smoother
 
 _YOUNG_SHARE, _YOUNG_ROWS = 0.3, 60  # of a long series' rows, and at most
 _LEAST_CELLS = 8
@@ -131,14 +134,25 @@ def _fitted(
     time, value = times[seen], found.value[seen]
     if len(time) < _LEAST_CELLS or (np.diff(time) <= 0).any():
         return None
-    history = History(time, np.empty((len(time), 0)), Observations(value), np.zeros((2, len(time))))
+    observed = Observations(value, found.sampling_sd * uniform_filter1d(value, 5))
+    history = History(time, np.empty((len(time), 0)), observed, np.zeros((2, len(time))))
     own = replace(
         settings, categories=(), transform="auto", bounds=Bounds(0.0), likelihood="gaussian"
     )
-    posterior = fit_or_fall_back(history, own, settings.step or 1.0)[0]
+    posterior, history = fit_or_fall_back(history, own, settings.step or 1.0)
     if posterior.report.naive_reason:
         return None
+    value = _without_known_noise(posterior, history, settings)
     return Factor(column, code, found.usual_loading, time, value, posterior)
+
+
+def _without_known_noise(posterior: SeriesPosterior, history: History, settings: Settings) -> Array:
+    """The series' own noise is not common to them, and would pass from one to the others."""
+    prior, scaling = posterior.prior, posterior.prior.scaling
+    rows = prior.observed(history, posterior.covariates(settings.calendar, history.time, history.x))
+    error, variance = Smoother(prior.space, rows).left_out()
+    noise = scaling.known_variance(history.rates) * error / variance
+    return np.maximum(scaling.restore_target(scaling.target(history.y) - noise), LEAST_FACTOR)
 
 
 def _siblings(panel: Panel, every: list[Member], young_rows: int, window: int) -> Siblings | None:
