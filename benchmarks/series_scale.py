@@ -24,7 +24,7 @@ AN_HOUR, EARLY = 12, 2000
 def series(rows):
     random, times = np.random.default_rng(0), pd.date_range("2015-01-01", periods=rows, freq="5min")
     day = np.sin(2 * np.pi * np.arange(rows) / 288)
-    truth = 200 + 20 * day - 10 * (times.dayofweek >= 5) + 0.05 * random.normal(size=rows).cumsum()
+    truth = 200 + 20 * day - 10 * (times.weekday >= 5) + 0.05 * random.normal(size=rows).cumsum()
     return pd.DataFrame({"time": times, "y": truth + (2 + day) * random.normal(size=rows)}), truth
 
 

@@ -10,7 +10,7 @@ from hetgp_core.forecast.components.noise import NoiseProcess
 from hetgp_core.forecast.components.periodic_amplitude import PeriodicAmplitude
 from hetgp_core.forecast.components.regressors import Regressor, regressors_of
 from hetgp_core.forecast.components.structural_zeros import find_structural_zeros
-from hetgp_core.forecast.components.volatility import Volatility
+from hetgp_core.forecast.components.volatility import LONGEST_DISTURBANCE, Volatility
 from hetgp_core.forecast.estimation.effects import find_effects
 from hetgp_core.forecast.estimation.hyperparameters import Tuned, Tuner
 from hetgp_core.forecast.estimation.imputation import GapImputation, is_patchy
@@ -150,7 +150,7 @@ def prior_of(draft: Draft) -> SeriesPrior:
         draft.tuner.kernel(draft.tuned, float(np.median(at.t))),
         NoiseProcess.steady(float(at.t[-1])),
         regressors_of(at.x, list(target.settings.categories), at.position, periods),
-        Volatility(day=DAY / (target.step_seconds or np.inf)),
+        Volatility(disturbance=min(DAY / (target.step_seconds or np.inf), LONGEST_DISTURBANCE)),
         lags=target.lags,
         days=target.recurring_days(),
     )

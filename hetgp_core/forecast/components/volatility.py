@@ -11,8 +11,9 @@ from hetgp_core.statespace.kalman import Shocks, StateSpace
 from hetgp_core.statespace.switching import RAMP, SPIKE, STEP, Inferred
 
 _RAMP_STEPS = 5.0  # over which the slope of a ramp dies away
-_YOUNG, _OLD = 0.8, 0.15  # the chance that a move of the level reverts: in its first day, and later
-_SETTLING_DAYS, _SETTLING_STEPS = 1.75, 16.0
+_YOUNG, _OLD = 0.8, 0.15  # the chance that a move of the level reverts: while young, and later
+LONGEST_DISTURBANCE = 32.0  # steps: a level that has held for so many rows tends to stay
+_SETTLING, _SETTLING_STEPS = 1.75, 16.0  # in disturbances, and at least
 _QUICK, _SLOW = 0.33, 2.0  # of its age: the time in which a young move reverts, and an old one
 _PRIOR_EVENTS = 2.0  # past moves that `_YOUNG` counts for
 
@@ -40,7 +41,9 @@ class Volatility:
         default_factory=lambda: np.empty(0)
     )  # by how much they move the level in all
     length: float = _RAMP_STEPS
-    day: float = 0.0  # its steps, or 0 if time is a plain number
+    disturbance: float = (
+        0.0  # the steps that one usually lasts: a day's, up to `LONGEST_DISTURBANCE`
+    )
 
     def states(self) -> StateSpace:
         return StateSpace(np.zeros(1), np.array([1.0 / self.length]))
@@ -81,24 +84,26 @@ class Volatility:
     @property
     def settling(self) -> float:
         """The steps after which a move is the new level."""
-        return max(_SETTLING_DAYS * self.day, _SETTLING_STEPS)
+        return max(_SETTLING * self.disturbance, _SETTLING_STEPS)
 
     def reversion(self, origin: Array) -> Reversion:
-        """Most moves of the level are undone within a day. One that has lasted tends to stay."""
+        """Most moves of the level are soon undone. One that has lasted tends to stay."""
         back = 2.0 * self.settling * np.linspace(0.0, 1.0, 49)
         level = self._level(origin - back[:, None])
         # From the median, so that an outage that has ended leaves none.
         displacement = level[0] - np.median(level, axis=0)
         age = back[np.argmax(np.abs(level - level[0]) > 0.5 * np.abs(displacement), axis=0)] + 0.5
-        youth = self.day**4 / (self.day**4 + age**4)
+        youth = self.disturbance**4 / (self.disturbance**4 + age**4)
         chance = _OLD + (self._young_chance(origin.max(initial=0.0)) - _OLD) * youth
         length = age * (_SLOW + (_QUICK - _SLOW) * youth**0.25)
         return Reversion(chance * (displacement != 0), -displacement, length)
 
     def _young_chance(self, now: float) -> float:
-        """Regress what followed each past shock on the move of the half day before it."""
-        past = self.time[self.time < now - 1.5 * self.day] + 1.0
-        before, level, after = self._level(past + self.day * np.array([[-0.5], [0.0], [1.5]]))
+        """Regress what followed each past shock on the move just before it."""
+        past = self.time[self.time < now - 1.5 * self.disturbance] + 1.0
+        before, level, after = self._level(
+            past + self.disturbance * np.array([[-0.5], [0.0], [1.5]])
+        )
         if not (move := level - before).any():
             return _YOUNG
         undone = float(np.clip(move @ (level - after) / (move @ move), 0.0, 1.0))

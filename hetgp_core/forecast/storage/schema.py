@@ -55,7 +55,7 @@ _REGRESSOR = Record(Regressor, {
 }, usual="recent_means", doubt="missing_variance")
 _LAG = Record(DistributedLag, {"source": INT, "length": FLOAT, "trail": ARRAY}, trail="path")
 _VOLATILITY = Record(Volatility, {
-    "time": ARRAY, "variance": ARRAY, "size": ARRAY, "length": FLOAT, "day": FLOAT,
+    "time": ARRAY, "variance": ARRAY, "size": ARRAY, "length": FLOAT, "disturbance": FLOAT,
 })
 _DAYS = Record(RecurringDays, {"rules": ARRAY, "codes": ARRAY, "variance": ARRAY})
 _PRIOR = Record(SeriesPrior, {

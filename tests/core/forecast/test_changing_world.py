@@ -234,3 +234,11 @@ def test_a_season_that_has_moved_is_not_taken_for_shocks():
     mean = 20 + 7 * np.sin(2 * np.pi * (hour + 4 * (hour >= 800)) / 24)
     model = fit(hours(960), (mean + 0.1 * noise(984))[:960])
     assert relative_error(model, mean[960:]) < 0.03
+
+
+def test_a_step_that_has_held_for_many_rows_stays_though_it_is_hours_old():
+    y = 28 + 0.6 * noise(2000) - 11 * (np.arange(2000) >= 1850)
+    model = fit(MONDAY + 300 * np.arange(2000), y)
+    predicted = model.predict(ahead(model, 288))
+    assert predicted.median == pytest.approx(17, abs=0.5)
+    assert width(predicted, 0.8).max() < 3
