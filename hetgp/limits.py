@@ -15,7 +15,7 @@ class LimitSettings(BaseSettings):
     )
 
     max_body_mb: PositiveFloat = 1024
-    max_rows: PositiveInt = 10_000_000
+    max_rows: PositiveInt = 12_000_000
     max_series: PositiveInt = 30_000
     max_columns: PositiveInt = 2000
     max_features: PositiveInt = 100

@@ -43,7 +43,7 @@ _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "un
 @dataclass(frozen=True)
 class Limits:
     max_bytes: int = 1024 * 2**20
-    max_rows: int = 10_000_000
+    max_rows: int = 12_000_000
     max_features: int = 100
     max_prediction_rows: int = 100_000
     max_json_depth: int = 32
