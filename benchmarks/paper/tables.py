@@ -1,7 +1,5 @@
 """The results as Markdown tables, beside the paper's Table 1."""
 
-from collections import Counter
-
 import numpy as np
 
 from .coupling import VARIANTS, sweeps_needed
@@ -50,15 +48,13 @@ class Tables:
                 f"({_paper(in_paper, method) - _paper(in_paper, 'GP'):.2f})"
                 for method in BY_EP[1:]
             ]
-            kernels = Counter(fit["kernel"] for m in BY_EP[1:] for fit in self._fits(name, m))
-            chosen = ", ".join(f"{kernel} {count}" for kernel, count in kernels.most_common())
-            return [label, f"{plain.mean():.3f}", *gains, chosen]
+            return [label, f"{plain.mean():.3f}", *gains]
 
         rows = [row(name, name, name, name) for name in ("Simulated 1", "SP500")]
         rows.append(row("SP500, `kernel: auto` for EP", "SP500 auto", "SP500", "SP500"))
         rows.append(row("SP500, `kernel: auto` for all", "SP500 auto", "SP500 auto", "SP500"))
         gains = [f"Gain of {method}" for method in BY_EP[1:]]
-        return markdown(["Data", "GP", *gains, "Kernels of the EP fits"], rows)
+        return markdown(["Data", "GP", *gains], rows)
 
     def paired(self):
         def cell(name, method):
