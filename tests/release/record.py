@@ -19,6 +19,7 @@ from tests.release.samples import answers, flights, meters, orders, stored_monit
 from tests.release.series_samples import SERIES as SERIES_MODELS
 from tests.release.series_samples import series_answers
 from tests.release.surface import surface
+from tests.release.table_samples import TABLES, table_answers
 
 SERIES = {"time": "day", "by": "line", "timezone": "Europe/Berlin", "holidays": "DE"}
 MONITOR = {"query": "load", "step": "1m", "history": "1h"}
@@ -66,12 +67,12 @@ def record(site, folder):
     (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")
 
 
-def record_series(folder):
+def record_models(folder, samples, answers_of):
     folder.mkdir()
     answered = {}
-    for fit_one in SERIES_MODELS:
+    for fit_one in samples:
         fit_one().save(file := folder / f"{fit_one.__name__}.hetgp")
-        answered[file.stem] = series_answers(hetgp.load(file))
+        answered[file.stem] = answers_of(hetgp.load(file))
     (folder / "answers.json").write_text(json.dumps(answered) + "\n")
 
 
@@ -96,5 +97,6 @@ if __name__ == "__main__":
         record(site, target)
     shutil.rmtree(scratch)
     if not POSTGRES_URL:
-        record_series(target / "series")
+        record_models(target / "series", SERIES_MODELS, series_answers)
+        record_models(target / "tables", TABLES, table_answers)
     (target / "surface.txt").write_text("\n".join(sorted(surface())) + "\n")

@@ -73,7 +73,20 @@ def censored():
     return hetgp.fit(_rows(24, cells), time="time", known_noise_sd=0.01, transform="log")
 
 
+def catalogue():
+    """Shops that share a factor and a prior. The last is young, and all are busy on each 1st."""
+    common = _weekly(130, 7) * np.where(np.isin(np.arange(130), [0, 31, 61, 92, 122]), 2, 1)
+    shops = [
+        _rows(24, (common * _weekly(130, shop) / 100).round(1).tolist(), shop=[f"s{shop}"] * 130)
+        for shop in range(10)
+    ]
+    shops[-1] = {name: values[-6:] for name, values in shops[-1].items()}
+    rows = {name: [value for shop in shops for value in shop[name]] for name in shops[0]}
+    return hetgp.fit(rows, time="time", by="shop")
+
+
 SERIES = young_shift, run_of_outliers, zeros, holidays_and_regressors, late_regressor, censored
+SERIES += (catalogue,)
 
 
 def series_answers(model):

@@ -12,6 +12,7 @@ from tests.app.harness import POSTGRES_URL, ROOT, ended
 from tests.release.samples import answers, stored_monitors
 from tests.release.series_samples import series_answers
 from tests.release.surface import surface
+from tests.release.table_samples import table_answers
 
 # Listed, not found by a pattern, so that a lost fixture fails. release3 is commit 576eb0b's.
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -19,6 +20,7 @@ MODELS = {
     "release1": ("default", "joint", "sampled"),
     "release2": ("pair", "series", "table"),
     "release3": ("pair", "series", "table"),
+    "release4": ("pair", "series", "table"),
 }
 SERIES_MODELS = {
     "release3": (
@@ -30,6 +32,10 @@ SERIES_MODELS = {
         "censored",
     ),
 }
+SERIES_MODELS["release4"] = (*SERIES_MODELS["release3"], "catalogue")
+TABLE_FILES = [
+    FIXTURES / "release4" / "tables" / f"{name}.hetgp" for name in ("claims", "costs", "lapses")
+]
 RELEASES = [FIXTURES / release for release in MODELS]
 FILES = [FIXTURES / release / f"{name}.hetgp" for release in MODELS for name in MODELS[release]]
 SERIES_FILES = [
@@ -85,15 +91,23 @@ def test_an_exported_model_answers_as_it_did(client, file):
 
 
 def test_every_fixture_is_listed():
-    assert sorted(FIXTURES.glob("release*/**/*.hetgp")) == sorted(FILES + SERIES_FILES)
+    assert sorted(FIXTURES.glob("release*/**/*.hetgp")) == sorted(
+        FILES + SERIES_FILES + TABLE_FILES
+    )
 
 
-@pytest.mark.parametrize("file", SERIES_FILES, ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", SERIES_FILES, ids=lambda file: f"{file.parts[-3]}-{file.stem}")
 def test_a_stored_series_answers_as_it_did_and_again_once_saved_anew(file):
     then, model = recorded(file.parent, "answers")[file.stem], hetgp.load(file)
     assert_holds(series_answers(model), then, 1e-6)
     model.save(copy := io.BytesIO())
     assert_holds(series_answers(hetgp.load(copy)), then, 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("file", TABLE_FILES, ids=lambda file: file.stem)
+def test_a_stored_table_model_answers_as_it_did(file):
+    assert_holds(table_answers(hetgp.load(file)), recorded(file.parent, "answers")[file.stem], 1e-6)
 
 
 @pytest.mark.slow
