@@ -84,13 +84,11 @@ class Tables:
         def cell(names, method):
             fits = [fit for name in names for fit in self._fits(name, method)]
             poor = f"{sum(fit['fell_back'] or not fit['converged'] for fit in fits)} of {len(fits)}"
-            if method in BY_EP:
-                return poor
             return f"{poor}; {_median(fits, 'effective_sample_size'):.0f}"
 
         groups = {name: [name] for name in ONE_INPUT}
         groups["Concrete"] = [name for name in EXPERIMENTS if name.startswith("Concrete")]
-        rows = [[m, *(cell(names, m) for names in groups.values())] for m in list(METHODS)[1:]]
+        rows = [[m, *(cell(names, m) for names in groups.values())] for m in SAMPLED]
         return markdown(["Method", *groups], rows)
 
     def speed(self):

@@ -147,7 +147,7 @@ def _log_chances() -> Array:
     nodes, weights = hermite_rule(NODES)
     sd = np.exp(0.5 * np.outer(_TAILS, nodes)[:, None] + np.linspace(-1.5, 0.75, 46)[:, None])
     beyond = 2.0 * weights @ ndtr(-_SIZES / sd[..., None])
-    return np.log(1e-5 - np.diff(beyond, prepend=1.0, append=0.0))
+    return np.asarray(np.log(1e-5 - np.diff(beyond, prepend=1.0, append=0.0)))
 
 
 def _variance(ordered: Array, effective_weight: Array, prior: Array) -> tuple[float, float, float]:

@@ -1,5 +1,7 @@
 """Tables that a forecast must not get wrong, sent as a user would: with no options."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -163,3 +165,9 @@ def test_times_before_1970_go_on():
     model = fit(times[:60], 50 + noise(60), {"timezone": "Europe/London"})
     assert list(model.forecast(3)["day"]) == list(times[60:])
     assert model.forecast(1, every="1y")["mean"].tolist() == pytest.approx([600], rel=0.02)
+
+
+def test_the_departures_example_passes_its_own_checks():
+    example = Path(__file__).parents[3] / "examples" / "departures.csv"
+    model = hetgp.fit(example, target="departures", timezone="America/New_York")
+    assert model.diagnostics()["status"] == "good"
