@@ -34,7 +34,7 @@ SPIKE, STEP, RAMP = range(3)
 # calm row, and the chance that it goes on. A spike's and a step's largest grows to fit.
 _VARIANCES = ((4.0, 25.0, 200.0), (0.5, 4.0, 30.0, 200.0), (0.05, 0.5, 5.0))
 _ONSET = (0.01, 0.002, 0.002)
-PERSISTENCE = (0.4, 0.7, 0.6)
+_PERSISTENCE = (0.4, 0.7, 0.6)
 _CALM = (11.0, 18.0)  # chi-squared under which the last chunk, and any other, needs no sweep
 _LAG = 16  # rows, after which a shock's kind is final
 _SWEEPS, _SETTLED = 10, 0.15
@@ -267,7 +267,7 @@ def _chain() -> _Chain:
         kind[:, None] == kind, 0.2 ** np.abs(rank[:, None] - rank), 0.03 * np.outer(moves, moves)
     )
     alike[:, 0] = 0.0
-    stays = (np.array(PERSISTENCE)[kind] * (variance > 0))[:, None]
+    stays = (np.array(_PERSISTENCE)[kind] * (variance > 0))[:, None]
     transition = stays * alike / alike.sum(axis=1, keepdims=True) + (1.0 - stays) * onset
     return _Chain(kind, variance, np.cumsum(counts)[:RAMP], of_kind, onset, transition)
 
