@@ -110,7 +110,7 @@ def test_a_young_series_is_due_when_the_others_are(step):
     [
         ({"quantiles": [1.5]}, "Bad 'quantiles'"),
         ({"horizon": 2.5}, "not a span"),
-        ({"horizon": 2_510_000}, "10,040,000 rows of 4 series"),
+        ({"horizon": 3_010_000}, "12,040,000 rows of 4 series"),
         ({"every": "1h"}, "shorter than the series' step of 1d"),
         ({"every": "often"}, "Bad 'every'"),
         ({"sum_by": ["promotion"]}, "Give some of 'region', 'shop', or all"),
