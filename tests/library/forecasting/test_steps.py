@@ -110,7 +110,6 @@ def test_a_young_series_is_due_when_the_others_are(step):
     [
         ({"quantiles": [1.5]}, "Bad 'quantiles'"),
         ({"horizon": 2.5}, "not a span"),
-        ({"horizon": 3_010_000}, "12,040,000 rows of 4 series"),
         ({"every": "1h"}, "shorter than the series' step of 1d"),
         ({"every": "often"}, "Bad 'every'"),
         ({"sum_by": ["promotion"]}, "Give some of 'region', 'shop', or all"),
@@ -120,3 +119,10 @@ def test_a_young_series_is_due_when_the_others_are(step):
 def test_a_bad_option_is_named(shops, options, cause):
     with pytest.raises(hetgp.InputError, match=cause):
         shops.forecast(**options)
+
+
+def test_a_forecast_of_too_many_rows_is_refused():
+    days, noise = pd.date_range("2024-01-01", periods=20), np.random.default_rng(0).normal
+    shops = [pd.DataFrame({"day": days, "shop": name, "y": noise(50, 1, 20)}) for name in "abcde"]
+    with pytest.raises(hetgp.InputError, match="12,500,000 rows of 5 series"):
+        hetgp.fit(pd.concat(shops), by="shop").forecast(2_500_000)
