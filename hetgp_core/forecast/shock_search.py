@@ -56,20 +56,18 @@ def find_shocks(draft: Draft, prior: SeriesPrior, warps: list[Warp]) -> WithShoc
     prior, seen = with_noise(prior, _without_shocks(draft.target), draft.target.covariates)
     if seen.is_calm and draft.target.is_free_of_jumps():
         return WithShocks(prior, draft.target.history, draft.target, seen.periodic)
-    given = (
-        prior,
-        with_censoring(prior, draft.target.history, draft.target.covariates),
-        draft.target,
-    )
+    first_prior, first = prior, draft.target
     while True:
         old, at = draft.target, draft.target.covariates
         history = with_censoring(prior, old.history, at)
         # A noise level that has risen would explain a sudden change away.
         steady = replace(prior, noise=prior.noise.without_rises())
         inferred = steady.infer_shocks(history, at, seen.start, seen.periodic)
-        if _are_seasonal(prior.volatility.effect(at.t, inferred), at, prior.kernel.periods):
-            return WithShocks(*given, None)
-        target = _cleaned(old, prior, inferred, must=is_fresh_start and not rounds)
+        effect = prior.volatility.effect(at.t, inferred)
+        if _are_seasonal(effect, at, prior.kernel.periods):
+            history = with_censoring(first_prior, first.history, first.covariates)
+            return WithShocks(first_prior, history, first, None)
+        target = _cleaned(old, prior, inferred, effect, must=is_fresh_start and not rounds)
         if target is None:
             return WithShocks(*_with_large(prior, history, at, inferred), old, seen.periodic)
         shrunk = target.scaling.y_scale / old.scaling.y_scale
@@ -118,12 +116,14 @@ def with_noise(
     )
 
 
-def _cleaned(old: Target, prior: SeriesPrior, inferred: Inferred, *, must: bool) -> Target | None:
+def _cleaned(
+    old: Target, prior: SeriesPrior, inferred: Inferred, effect: Array, *, must: bool
+) -> Target | None:
     """Without these shocks. None if they are too small or too many to tune again for."""
     scaling, usual = old.scaling, prior.innovation_variance or 0.0
     standardised = scaling.target(old.history.y)
     beyond = standardised - np.clip(standardised, -LARGEST, LARGEST)
-    effect = prior.volatility.effect(old.covariates.t, inferred) + beyond
+    effect = effect + beyond
     change = effect - old.under(scaling.warp)[2] / scaling.y_scale
     # No step's size is known exactly, so the tuning takes no difference across a large one.
     steps = np.square(inferred.size[STEP])

@@ -39,7 +39,7 @@ class Volatility:
     variance: Array = field(default_factory=lambda: np.empty((2, 0)))  # of the step and the ramp
     size: Array = field(default_factory=lambda: np.empty(0))  # how far they move the level in all
     length: float = _RAMP_STEPS
-    disturbance: float = 0.0  # the steps that one lasts: a day's, up to `LONGEST_DISTURBANCE`
+    disturbance: float = 0.0  # the steps of a passing move: a day's, up to `LONGEST_DISTURBANCE`
 
     def states(self) -> StateSpace:
         return StateSpace(np.zeros(1), np.array([1.0 / self.length]))

@@ -17,7 +17,7 @@ SIGNIFICANT = 4.0  # standard errors
 _LEAST_SERIES = 4  # among fewer, a series would mostly be explained by itself
 _DEPENDENCE = 2.0  # by how much autocorrelation inflates a loading's variance
 _LOADINGS = (-1.0, 2.0)
-_FLATTEST = 0.6
+_LEAST_RELIABILITY = 0.6  # of the others' average: a slope is disattenuated by no more
 _COMPLETE = 0.9  # of the weight: with less, the last steps show who has reported and no more
 _YOUNG_VARIANCE = 0.1  # the least prior variance of a young series' loading
 _MOST_INFLATION = 0.75  # of the variance of a series' changes: the most that a factor may add
@@ -65,10 +65,10 @@ def estimate(
         return None
     prior = np.where(is_young, max(spread, _YOUNG_VARIANCE), spread)
     loadings = np.clip(mean + (slopes - mean) * prior / (prior + variances), *_LOADINGS)
-    if of_all:  # noise in the others' average flattens every slope, but the slopes must average one
+    if of_all:  # noise in the others' average attenuates the slopes, which must average one
         weights = np.array([own_weight for _, own_weight in own])
-        flattened = max(float(weights @ loadings / weights.sum()), _FLATTEST)
-        loadings = np.clip(loadings / np.where(is_young, 1.0, flattened), *_LOADINGS)
+        reliability = max(float(weights @ loadings / weights.sum()), _LEAST_RELIABILITY)
+        loadings = np.clip(loadings / np.where(is_young, 1.0, reliability), *_LOADINGS)
     pairs = zip(members, loadings.tolist(), strict=True)
     inflations = np.array([_inflation(one, value, loading, season) for one, loading in pairs])
     is_inflated = inflations > _MOST_INFLATION

@@ -30,7 +30,7 @@ LEVELS = {PHI: 0, THETA: NOISE_MEAN}  # their places in `Hyperparameters.vector`
 _WATCHED_ROWS = 12
 # Of phi's information. The data holds phi to a curved ridge, and at their full strength the sites
 # would put its far parts many standard deviations out, where a chain sticks.
-_TRUSTED = 0.4
+_TEMPERING = 0.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,7 +106,7 @@ class Target:
             latent: GaussianSite.about(
                 values[latent] - guide.level,
                 gradients[latent],
-                _TRUSTED * information if latent == PHI else guide.precisions[0],
+                _TEMPERING * information if latent == PHI else guide.precisions[0],
             )
             for latent, guide in self.guides.items()
         }

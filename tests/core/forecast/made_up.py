@@ -28,9 +28,13 @@ def load(local):
     return mean, 3.5 + 2.5 * np.cos(2 * np.pi * (hour - 14) / 24)
 
 
+def noise(count, seed=0):
+    return np.random.default_rng(seed).normal(size=count)
+
+
 def noisy_load(local, seed=0):
     mean, sd = load(local)
-    return mean + sd * np.random.default_rng(seed).normal(size=len(local))
+    return mean + sd * noise(len(local), seed)
 
 
 def fit(time, y, *columns, kinds=None, **options):

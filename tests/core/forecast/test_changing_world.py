@@ -17,6 +17,7 @@ from tests.core.forecast.made_up import (
     fit,
     hours,
     load,
+    noise,
     noisy_load,
     stamp,
     width,
@@ -25,10 +26,6 @@ from tests.core.forecast.made_up import (
 
 def days(count, start=MONDAY):
     return start + DAY * np.arange(count)
-
-
-def noise(count, seed=0):
-    return np.random.default_rng(seed).normal(size=count)
 
 
 def dates(time):

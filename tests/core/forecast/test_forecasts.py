@@ -18,14 +18,11 @@ from tests.core.forecast.made_up import (
     fit,
     hours,
     load,
+    noise,
     noisy_load,
     stamp,
     width,
 )
-
-
-def noise(count, seed=0):
-    return np.random.default_rng(seed).normal(size=count)
 
 
 def miss(model, steps=24):
